@@ -1,0 +1,46 @@
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+HERE = Path(__file__).parent
+VERSION = re.findall(r'__version__ = "(.+)"', (HERE / "sparksynth/__init__.py").read_text("utf-8"))[0]
+
+setup(
+    name="sparksynth",
+    version=VERSION,
+    description="Synthetic categorical microdata on Apache Spark, with disclosure risk known in advance",
+    long_description=(HERE / "README.md").read_text("utf-8"),
+    long_description_content_type="text/markdown",
+    license="MIT",
+    python_requires=">=3.11",
+    packages=find_packages(include=["sparksynth", "sparksynth.*"]),
+    package_data={"sparksynth": ["py.typed", "report/templates/*"]},
+    install_requires=[
+        "pyspark>=3.5,<5",
+        "numpy>=1.23.5,<3",
+        "scipy>=1.10,<2",
+        "pandas>=1.5.3,<3",  # pyspark warns on pandas 3
+        "pyarrow>=14",
+        "rich>=13",
+        "jinja2>=3.1",
+        "matplotlib>=3.7",
+    ],
+    extras_require={
+        "formats": ["pyreadstat>=1.2", "python-calamine>=0.2"],
+        "connect": ["pyspark[connect]"],
+        "dev": [
+            "pytest>=8",
+            "pytest-xdist",
+            "hypothesis",
+            "mpmath",
+            "statsmodels",
+            "openpyxl",
+            "playwright",
+            "ruff",
+            "mypy",
+            "build",
+        ],
+    },
+    entry_points={"console_scripts": ["sparksynth = sparksynth.cli.main:run"]},
+)

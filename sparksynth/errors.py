@@ -1,0 +1,49 @@
+"""The errors that a user can mend, and helpers to word them."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """A mistake in the call or the data. The message names the cause and quotes no person's record."""
+
+
+class GateError(Exception):
+    """A draw's observed risk is above the bound that the data holder set."""
+
+
+def refuse(faults: Sequence[str]) -> None:
+    """Raise one error for all the faults, if there are any."""
+    if len(faults) == 1:
+        raise InputError(faults[0])
+    if faults:
+        raise InputError(f"{len(faults)} things need mending:" + "".join(f"\n  - {fault}" for fault in faults))
+
+
+def listing(names: Iterable[object], most: int = 60) -> str:
+    """The names, quoted and joined, cut short if there are very many."""
+    shown = [repr(name) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def plural(number: int, noun: str) -> str:
+    """For example `1 record` or `1,200 records`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def faults_of(error: InputError) -> list[str]:
+    """The faults that `refuse` put into one error."""
+    return str(error).split("\n  - ")[1:] or [str(error)]
+
+
+def spark_complaint(error: BaseException) -> str:
+    """The first sentence of a Spark error about a plan, for messages. Never use it on an error about data."""
+    first = str(error).strip().split("\n")[0]
+    return re.split(r" ?SQLSTATE|; line \d|\(line \d", first)[0].rstrip(". ")[:400]
+
+
+def error_class(error: BaseException) -> str:
+    """The name that Spark gives an error, without its text, which may quote a record."""
+    names = re.findall(r"\[([A-Z][A-Z_]{4,}(?:\.[A-Z_]+)?)\]|\.(\w+(?:Exception|Error))\b", str(error))
+    generic = ("SparkException", "ExecutionException")
+    return next((name for pair in names for name in pair if name and name not in generic), type(error).__name__)

@@ -1,0 +1,1 @@
+"""The statistics, in NumPy and SciPy: no Spark and no files."""

@@ -1,0 +1,59 @@
+"""Small array helpers shared by the samplers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def floats(*values: Any) -> list[Array]:
+    """The values as float arrays of one shape, with at least one dimension."""
+    return list(np.broadcast_arrays(*(np.atleast_1d(np.asarray(value, dtype=float)) for value in values)))
+
+
+def row_ids(rows: Array) -> Array:
+    """An integer for each row of a matrix of codes. Ids are equal where rows are, and sort as the rows do."""
+    ids = np.zeros(len(rows), dtype=np.int64)
+    span = 1
+    for column in rows.T:
+        size = int(column.max(initial=0)) + 1
+        if span * size >= 2**62:
+            ids = np.unique(ids, return_inverse=True)[1].astype(np.int64)
+            span = len(rows)
+        ids = ids * size + column
+        span *= size
+    return ids
+
+
+def distinct(rows: Array) -> tuple[Array, Array]:
+    """The position of each distinct row of codes, in sorted order, and the rank of every row among them."""
+    _, first, rank = np.unique(row_ids(rows), return_index=True, return_inverse=True)
+    return first, rank
+
+
+def locate(rows: Array, wanted: Array) -> Array:
+    """Where each wanted row stands in `rows`, or -1."""
+    first, rank = distinct(np.concatenate([rows, wanted]))
+    found = first[rank[len(rows) :]]
+    return np.where(found < len(rows), found, -1)
+
+
+def ragged_range(lengths: Array) -> tuple[Array, Array]:
+    """For runs of these lengths laid end to end: the run of each element, and its place in the run."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def search_within(cumulative: Array, first: Array, last: Array, target: Array) -> Array:
+    """For each target, the first index in first..last whose cumulative value is above it; else `last`."""
+    if len(target) and first.min() == first.max():
+        return first + np.searchsorted(cumulative[first[0] : last[0]], target, side="right")
+    low, high = first.copy(), last.copy()
+    while (unsettled := low < high).any():
+        middle = (low + high) // 2
+        above = cumulative[middle] > target
+        high = np.where(above, middle, high)
+        low = np.where(unsettled & ~above, middle + 1, low)
+    return low

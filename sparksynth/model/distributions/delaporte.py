@@ -1,0 +1,52 @@
+"""The Delaporte model: G = nu + (1 - nu) * gamma, so s is a Poisson count plus a negative binomial one."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import betainc
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.distributions.base import MixedPoisson
+from sparksynth.model.distributions.nbi import NegativeBinomial
+from sparksynth.model.lattice import lattice_sum
+from sparksynth.model.special import log_poisson
+
+_NOISY = NegativeBinomial()
+
+
+class Delaporte(MixedPoisson):
+    nu_range = (0.001, 0.999)
+
+    def logpmf(self, k: Array, mean: Array, sigma: Array) -> Array:
+        """A convolution over the Poisson part j, for whole k only. `between` does without it."""
+        steady, noisy = self.nu * mean, (1 - self.nu) * mean
+        # Tail counts are in the other part, so the Poisson part can stop far above its own mean.
+        last = np.minimum(k, steady + 40 * np.sqrt(steady) + 200)
+        total = np.full(len(k), -np.inf)
+        for j in range(int(last.max(initial=0)) + 1):
+            at = last >= j
+            both = log_poisson(np.array(float(j)), steady[at]) + _NOISY.logpmf(k[at] - j, noisy[at], sigma[at])
+            total[at] = np.logaddexp(total[at], both)
+        return total
+
+    def factor(self, sigma: Array, rng: Generator) -> Array:
+        return self.nu + (1 - self.nu) * _NOISY.factor(sigma, rng)
+
+    def factor_variance(self, sigma: Array) -> Array:
+        return sigma * (1 - self.nu) ** 2
+
+    def between(self, low: Array, high: Array, mean: Array, sigma: Array) -> Array:
+        return np.clip(self._cdf(high, mean, sigma) - self._cdf(low - 1, mean, sigma), 0, 1)
+
+    def _cdf(self, k: Array, mean: Array, sigma: Array) -> Array:
+        """P(s <= k): a sum over the room m that the Poisson part leaves for the other."""
+        steady, noisy, sigma = self.nu * mean, (1 - self.nu) * mean, np.maximum(sigma, 1e-13)
+        odds = sigma * noisy
+
+        def term(m: Array, row: Array) -> Array:
+            fits = 1 - betainc(m + 1, 1 / sigma[row], odds[row] / (1 + odds[row]))
+            return fits * np.exp(log_poisson(k[row] - m, steady[row]))
+
+        reach = 8 * np.sqrt(steady) + 16
+        first, last = np.maximum(np.floor(k - steady - reach), 0), np.minimum(np.ceil(k - steady + reach), k)
+        peaks = [(k - steady, np.sqrt(steady)), (noisy, _NOISY.spread(noisy, sigma))]
+        return lattice_sum(term, first, last, peaks)

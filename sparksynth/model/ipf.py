@@ -1,0 +1,64 @@
+"""Log-linear means by iterative proportional fitting, on a table small enough to hold whole."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.histogram import Classes
+
+MOST_CYCLES = 200
+_TOLERANCE = 1e-8  # of a margin's count, relative
+_CLASS_WIDTH = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A possible cell's probability is the product of its entries in the `factors`, one for each margin."""
+
+    margins: Sequence[tuple[int, ...]]
+    factors: Sequence[Array]
+    cycles: int
+    misfit: float  # the largest relative error in a margin
+
+    @property
+    def converged(self) -> bool:
+        return self.misfit <= _TOLERANCE
+
+    def probabilities(self, codes: Array) -> Array:
+        means = np.ones(len(codes))
+        for margin, factor in zip(self.margins, self.factors, strict=True):
+            means *= factor[tuple(codes[:, column] if column in margin else 0 for column in range(factor.ndim))]
+        return means
+
+
+def fit(counts: Array, possible: Array, margins: Sequence[tuple[int, ...]]) -> tuple[Fit, Classes]:
+    """The fit to these margins of `counts`, and the classes of the cells by size and fitted mean."""
+    targets = [_margin(counts, margin) for margin in margins]
+    factors, means = [np.ones(target.shape) for target in targets], possible.astype(float)
+    cycles, misfit = 0, np.inf
+    while cycles < MOST_CYCLES and misfit > _TOLERANCE:
+        cycles, misfit = cycles + 1, 0.0
+        for margin, target, factor in zip(margins, targets, factors, strict=True):
+            current = _margin(means, margin)
+            misfit = max(misfit, float((np.abs(current - target) / np.maximum(target, 1)).max()))
+            step = target / np.where(current > 0, current, 1)
+            factor *= step
+            means *= step
+    factors[0] /= counts.sum()
+    return Fit(margins, factors, cycles, misfit), _classes(counts[possible], means[possible])
+
+
+def _margin(table: Array, margin: tuple[int, ...]) -> Array:
+    summed = np.einsum(table, list(range(table.ndim)), sorted(margin))
+    return summed.reshape([size if column in margin else 1 for column, size in enumerate(table.shape)])
+
+
+def _classes(sizes: Array, means: Array) -> Classes:
+    band = np.rint(np.log(np.clip(means, 1e-12, None) / 1e-12) / _CLASS_WIDTH).astype(np.int64)
+    values = np.unique(sizes)
+    _, first, which = np.unique(np.searchsorted(values, sizes) * 4096 + band, return_index=True, return_inverse=True)
+    cells = np.bincount(which).astype(float)
+    tilt = np.bincount(which, means) / cells / sizes.sum()
+    return Classes(sizes[first].astype(float), cells, np.zeros(len(cells), dtype=int), tilt)

@@ -1,0 +1,81 @@
+"""The tau metrics and their kin, from a tally of cells by original size f and synthetic size s.
+
+Expected and observed figures differ only in where the tally comes from.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sparksynth.model.arrays import Array
+
+MOST = 10  # the largest k that is reported unless more is asked for
+PER_MILLE = {"0.5": 5, "1": 10, "5": 50, "10": 100, "50": 500}  # "within p%", in whole numbers for exact bounds
+LARGE = 100  # the size from which a cell counts as large
+SIZES = {"1": slice(1, 2), "2": slice(2, 3), "3+": slice(3, None)}
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """`joint[f, s]` counts cells, its last row and column taking all larger sizes.
+
+    `within` counts the non-zero cells within each p%, and `within_large` the `large` ones.
+    """
+
+    joint: Array
+    within: Array
+    within_large: Array
+    large: float
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    """A share, or None where there is nothing to take it of."""
+    return min(float(top / bottom), 1.0) if bottom > 0 else None
+
+
+def taus(joint: Array) -> dict[str, list[float | None]]:
+    total, original, synthetic = joint.sum(), joint.sum(axis=1), joint.sum(axis=0)
+    ks = range(len(joint) - 1)
+    return {
+        "tau1": [ratio(synthetic[k], total) for k in ks],
+        "tau2": [ratio(original[k], total) for k in ks],
+        "tau3": [ratio(joint[k, k], original[k]) for k in ks],
+        "tau4": [ratio(joint[k, k], synthetic[k]) for k in ks],
+    }
+
+
+def summarise(tally: Tally) -> dict[str, Any]:
+    """The figures that `metrics.json` gives both as expected and as observed."""
+    joint = tally.joint
+    groups = {
+        "all": (tally.within + joint[0, 0], joint.sum()),
+        "nonzero": (tally.within, joint[1:].sum()),
+        "large": (tally.within_large, tally.large),
+    }
+    figures: dict[str, Any] = {
+        **taus(joint),
+        "within": {
+            name: {p: ratio(count, cells) for p, count in zip(PER_MILLE, counts, strict=True)}
+            for name, (counts, cells) in groups.items()
+        },
+        "real_given_s": {s: ratio(joint[1:, at].sum(), joint[:, at].sum()) for s, at in SIZES.items()},
+        "unique_given_s": {s: ratio(joint[1, at].sum(), joint[:, at].sum()) for s, at in SIZES.items()},
+        "released_cells": {s: float(joint[:, at].sum()) for s, at in SIZES.items()},
+        "born_cells": float(joint[0, 1:].sum()),
+        "lost_cells": float(joint[1:, 0].sum()),
+    }
+    return {**figures, "undefined": _reasons(figures)}
+
+
+def _reasons(figures: dict[str, Any]) -> dict[str, str]:
+    reasons = {}
+    for name, table in (("tau3", "original"), ("tau4", "synthetic")):
+        for k, value in enumerate(figures[name]):
+            if value is None:
+                reasons[f"{name}({k})"] = f"the {table} table has no cell of size {k}"
+    for s, value in figures["unique_given_s"].items():
+        if value is None:
+            reason = f"the synthetic table has no cell of size {s}"
+            reasons |= {f"real_given_s({s})": reason, f"unique_given_s({s})": reason}
+    if None in figures["within"]["large"].values():
+        reasons["within.large"] = f"the original table has no cell of {LARGE} or more"
+    return reasons
