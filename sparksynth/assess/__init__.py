@@ -1,0 +1,1 @@
+"""Utility, disclosure and inference."""

@@ -1,0 +1,159 @@
+"""All the measures of a synthetic table against its original: the contents of `evaluation.json`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sparksynth.assess.disclosure import disclosure
+from sparksynth.assess.guards import risk_warnings
+from sparksynth.assess.specific import Analysis
+from sparksynth.assess.utility import all_margins, averaged, k_marginal, utility
+from sparksynth.errors import InputError, listing, plural, refuse
+from sparksynth.model.arrays import Array
+from sparksynth.model.layout import Layout
+from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.space import Space
+from sparksynth.names import folded, positions
+from sparksynth.table.align import Aligned
+from sparksynth.table.domain import possible_cells
+from sparksynth.table.frames import DRAWN, REPLICATE, discard, keep
+from sparksynth.table.reduce import observe, observe_together
+from sparksynth.table.rules import truth_table
+from sparksynth.table.tabulate import Tabulation
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measures:
+    """What to measure. `keys` holds sets of columns; each is paired with each `sensitive` column."""
+
+    margins: Sequence[Sequence[str]] | None = None
+    keys: Sequence[Sequence[str]] = ()
+    sensitive: Sequence[str] = ()
+    loglinear: Sequence[str] | None = None
+    terms: Sequence[Sequence[str]] | None = None
+
+    def __post_init__(self) -> None:
+        clash = [name for name in self.sensitive for own in self.keys if folded(name) in map(folded, own)]
+        faults = [
+            (self.sensitive and not self.keys, "--sensitive needs --keys: the columns that an intruder knows."),
+            (clash, f"{listing(clash)} cannot be both a key and sensitive."),
+            (self.terms and not self.loglinear, "--term needs --loglinear."),
+        ]
+        refuse([message for fault, message in faults if fault])
+
+    def check(self, names: Sequence[str]) -> None:
+        groups = {"margin": self.margins or (), "keys": self.keys, "sensitive": [self.sensitive], "loglinear": [self.loglinear or ()]}
+        for setting, lists in groups.items():
+            for own in lists:
+                if not positions(own, names, setting) and setting in ("margin", "keys"):
+                    raise InputError(f"{setting}: give at least one column.")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    figures: dict[str, Any]
+    binned: Array
+    one_way: dict[str, list[tuple[str | None, float, float]]]  # label, original, mean synthetic
+
+
+def evaluate(table: Tabulation, aligned: Aligned, replicates: int, measures: Measures, mechanism: Mechanism | None) -> Evaluation:
+    coding = aligned.coding
+    measures.check(coding.names)
+    analysis = Analysis(table, coding, measures.loglinear, measures.terms) if measures.loglinear else None
+    space = table.space if coding.sizes == table.coding.sizes else possible_cells(table.cells, coding, table.declared)
+    pairs, scale = keep(aligned.pairs), mechanism.scale if mechanism else 1.0
+    try:
+        figures, binned = _risk(table, pairs, coding.keys, space, replicates)
+        rows = figures["rows"]["synthetic"]
+        figures |= _utility(pairs, coding.names, measures, table.histogram.rows, rows, scale)
+        figures["disclosure"] = _disclosure(table, pairs, measures)
+        figures["loglinear"] = None
+        if analysis:
+            parts = tuple(truth_table(pairs.sparkSession, coding, part.where, "the part") for part in (mechanism.parts if mechanism else ()))
+            figures["loglinear"] = analysis.evaluate(pairs, rows, mechanism, Layout(space, parts))
+        else:
+            figures["undefined"]["loglinear"] = "no model was asked for: give --loglinear"
+    finally:
+        discard(pairs)
+    figures["unmatched_levels"] = aligned.unmatched
+    head = {"format_version": FORMAT_VERSION, "columns": coding.names, "mechanism": mechanism and mechanism.describe()}
+    one_way = {
+        name: [(label, original.get(label, 0), synthetic[code] / replicates) for code, label in enumerate(levels)]
+        for name, levels, original, synthetic in zip(coding.names, coding.levels, table.persons, aligned.persons, strict=True)
+    }
+    return Evaluation({**head, **figures, "warnings": _warnings(figures)}, binned, one_way)
+
+
+def _risk(table: Tabulation, pairs: DataFrame, columns: list[str], space: Space, replicates: int) -> tuple[dict[str, Any], Array]:
+    """The tau figures, which leave out impossible cells, and how many rows are in those."""
+    possible, impossible = pairs, [0] * replicates
+    if space.constraints or space.lists:
+
+        def udf(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+            for batch in batches:
+                yield batch.assign(possible=space.contains(batch[columns].to_numpy()))
+
+        marked = pairs.mapInPandas(udf, pairs.withColumn("possible", F.lit(True)).schema)  # type: ignore[arg-type]
+        possible = marked.where("possible")
+        for replicate, rows in marked.where("not possible").groupBy(REPLICATE).sum(DRAWN).collect():
+            impossible[replicate - 1] = rows
+    total, cells, nonzero = Space(space.sizes).count(), space.count(), table.histogram.nonzero
+    observed = observe(possible, cells - nonzero, replicates)
+    figures = {
+        "cells": {"total": total, "structural": total - cells, "nonzero": nonzero},
+        "rows": {"original": table.histogram.rows, "synthetic": [a + b for a, b in zip(observed.rows, impossible, strict=True)], "impossible": impossible},
+        "observed": observed.figures,
+    }
+    if replicates > 1:
+        figures["together"] = {"replicates": replicates, "observed": observe_together(possible, columns, cells - nonzero, replicates)}
+    return figures, observed.binned
+
+
+def _utility(pairs: DataFrame, names: list[str], measures: Measures, original: int, rows: list[int], scale: float) -> dict[str, Any]:
+    two_way = all_margins(len(names), 2)
+    asked = [positions(margin, names, "margin") for margin in measures.margins] if measures.margins else all_margins(len(names), 1, 2)
+    margins = list(dict.fromkeys([*asked, *two_way]))
+    found = utility(pairs, len(names), margins, original, rows, scale)
+    entries = {margin: {"columns": [names[i] for i in margin], **averaged(own)} for margin, own in zip(margins, found, strict=True)}
+    score = k_marginal([entries[margin] for margin in two_way])
+    return {
+        "utility": [entries[margin] for margin in asked],
+        "two_way": [{key: entries[margin][key] for key in ("columns", "MabsDD", "S_pMSE", "L1")} for margin in two_way],
+        "k_marginal": score,
+        "undefined": {"k_marginal": "it needs two columns, and rows in each table"} if score is None else {},
+    }
+
+
+def _disclosure(table: Tabulation, pairs: DataFrame, measures: Measures) -> list[dict[str, Any]]:
+    names, columns, entries = table.coding.names, table.coding.keys, []
+    targets: Sequence[int | None] = positions(measures.sensitive, names, "sensitive") or [None]
+    for own in measures.keys:
+        at = positions(own, names, "keys")
+        for target in targets:
+            sensitive, margin = (None, []) if target is None else (columns[target], list(table.persons[target].values()))
+            found = disclosure(pairs, [columns[i] for i in at], sensitive, margin)
+            entries.append({"keys": [names[i] for i in at], "target": None if target is None else names[target], **averaged(found)})
+    return entries
+
+
+def _warnings(figures: dict[str, Any]) -> list[str]:
+    warnings = [
+        f"column {entry['column']!r} has {plural(entry[side]['levels'], 'level')} found only in the {table}, in {plural(entry[side]['rows'], 'row')}."
+        for entry in figures["unmatched_levels"]
+        for side, table in (("only_original", "original"), ("only_synthetic", "synthetic table"))
+        if entry[side]["levels"]
+    ]
+    if impossible := sum(figures["rows"]["impossible"]):
+        warnings.append(f"{plural(impossible, 'synthetic row')} fall in impossible cells. They count in utility, but not in tau.")
+    if figures["loglinear"] and (infinite := figures["loglinear"]["infinite"]["either"]):
+        warnings.append(
+            f"{infinite:,} of the {figures['loglinear']['parameters']:,} log-linear parameters have no finite estimate in "
+            "one table or both, because of zero margins. The mean overlap leaves them out."
+        )
+    return warnings + risk_warnings(figures["observed"][0], births=any(own["born_cells"] for own in figures["observed"]))

@@ -1,0 +1,72 @@
+"""Refusals, warnings and the release gate, from expected and observed figures."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from sparksynth.errors import InputError
+from sparksynth.model.expected import Outlook
+from sparksynth.model.histogram import Classes
+from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.tuning import Goal, reach
+
+MANY_BIRTHS = 3  # times the input's rows
+HIGH_TAU4 = 0.9
+EXPOSED = 0.5
+
+
+def birth_fault(mechanism: Mechanism, classes: Classes) -> str | None:
+    """What is wrong with an alpha that would bury the real rows under born ones."""
+    born = Outlook(mechanism, classes).born_rows() / mechanism.scale
+    if born <= MANY_BIRTHS * classes.rows:
+        return None
+    alpha = max(mechanism.part_values("alpha"))
+    matched = reach(Goal(model="poisson"), replace(classes, part=0 * classes.part))
+    return (
+        f"alpha = {alpha:.3g} would bear about {born:.3g} rows from random zeros, {born / classes.rows:.3g} times "
+        f"the {classes.rows:,.0f} of the input. Use {'--alpha match-zeros, or ' if matched else ''}--alpha "
+        f"{alpha * classes.rows / born / 10:.2g} for a tenth as many as the input; --allow-many-births overrides this."
+    )
+
+
+def check_births(mechanism: Mechanism, classes: Classes) -> None:
+    if fault := birth_fault(mechanism, classes):
+        raise InputError(fault)
+
+
+def risk_warnings(figures: dict[str, Any], births: bool) -> list[str]:
+    """What a reader of tau4(1) alone would miss. `births` is whether random zeros can be born at all."""
+    warnings, tau4 = [], figures["tau4"][1]
+    if tau4 is not None and tau4 > HIGH_TAU4:
+        warnings.append(
+            f"tau4(1) is {tau4:.2f}, near 1: almost every unique in the release is a real unique. "
+            "Raise alpha, use fewer or coarser columns, or set --target-tau4."
+        )
+    if not births:
+        warnings.append(
+            "no cell is born (alpha = 0, or no random zeros), so every released row is a real combination "
+            "that at least one person has."
+        )
+    for size in ("2", "3+"):
+        unique = figures["unique_given_s"][size]
+        if unique is not None and unique > max(EXPOSED, tau4 or 0) and figures["released_cells"][size] >= 1:
+            headline = f"although tau4(1) is {tau4:.2f}, " if tau4 is not None else ""
+            warnings.append(
+                f"real uniques are exposed: {headline}{unique:.0%} of the released cells of size {size} are real "
+                f"uniques and {figures['real_given_s'][size]:.0%} are real. Use fewer or coarser columns; "
+                "--max-unique-risk puts a bound on this."
+            )
+            break
+    return warnings
+
+
+def gate_faults(observed: Sequence[dict[str, Any]], max_tau4: float | None, max_unique_risk: float | None, word: str = "observed") -> list[str]:
+    """The bounds that some replicate breaks. An undefined figure breaks none: no such cell is released."""
+    faults = []
+    tau4 = max(figures["tau4"][1] or 0 for figures in observed)
+    if max_tau4 is not None and tau4 > max_tau4:
+        faults.append(f"the {word} tau4(1) is {tau4:.4f}, above --max-tau4 {max_tau4:g}")
+    unique, size = max((value or 0, s) for figures in observed for s, value in figures["unique_given_s"].items())
+    if max_unique_risk is not None and unique > max_unique_risk:
+        faults.append(f"the {word} P(f = 1 | s = {size}) is {unique:.4f}, above --max-unique-risk {max_unique_risk:g}")
+    return faults

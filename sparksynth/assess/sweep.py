@@ -1,0 +1,81 @@
+"""Risk and utility over a grid of mechanisms, on cell counts alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyspark.sql import functions as F
+
+from sparksynth.assess.specific import Analysis
+from sparksynth.assess.synthesis import Draws
+from sparksynth.assess.utility import Margin, k_marginal, mean_of, utility
+from sparksynth.table.frames import REPLICATE, SIZE
+from sparksynth.table.reduce import observe_together
+
+UTILITIES = {"overlap": "mean_overlap", "k-marginal": "k_marginal", "l1-error": "l1_error"}
+
+
+@dataclass(frozen=True)
+class Yardsticks:
+    """How utility is measured: by a log-linear model, on margins, or both."""
+
+    analysis: Analysis | None
+    margins: Sequence[Margin]
+
+
+def measure(draws: Draws, counts: Sequence[int], yardsticks: Yardsticks) -> list[dict[str, Any]]:
+    """A point of the map for each number of replicates in `counts`, from the first so many of the draws."""
+    table, observed, scale, analysis = draws.table, draws.observed, draws.mechanism.scale, yardsticks.analysis
+    fits = analysis.fits(draws.pairs, draws.replicates) if analysis else []
+    points = []
+    for m in counts:
+        pairs = draws.pairs.where(F.col(REPLICATE) <= m)
+        singly = mean_of("tau4", [{"tau4": figures["tau4"][1]} for figures in observed.figures[:m]])
+        together = None
+        if m > 1:
+            whole = draws.together if m == draws.replicates else None
+            together = (whole or observe_together(pairs, table.coding.keys, table.histogram.zeros, m))["tau4"][1]
+        point = {
+            "mechanism": draws.mechanism.describe(),
+            "replicates": m,
+            "rows": observed.rows[:m],
+            "born_cells": mean_of("born_cells", observed.figures[:m]),
+            "tau4": singly,
+            "tau4_together": together,
+            "risk": max((value for value in (singly, together) if value is not None), default=None),
+            "large_within_10": mean_of("10", [figures["within"]["large"] for figures in observed.figures[:m]]),
+        }
+        if analysis:
+            compared = analysis.compare(fits[:m], observed.rows[:m], scale)
+            overlaps = [term["overlap"] for term in compared["terms"] if term["overlap"] is not None]
+            point |= {key: compared[key] for key in ("mean_overlap", "trimmed_pct_diff")}
+            point["infinite_parameters"] = compared["infinite"]["either"]
+            point["overlap_quartiles"] = np.percentile(overlaps, [0, 25, 50, 75, 100]).tolist() if overlaps else None
+        if yardsticks.margins:  # of the replicates pooled, as an analyst would use them
+            pooled = pairs.withColumns({SIZE: F.col(SIZE) * (F.col(REPLICATE) == 1).cast("int"), REPLICATE: F.lit(1)})
+            found = utility(pooled, len(table.coding.keys), yardsticks.margins, table.histogram.rows, [sum(observed.rows[:m])], scale * m)
+            entries = [own[0] for own in found]
+            point |= {"k_marginal": k_marginal(entries), "l1_error": mean_of("L1", entries)}
+        points.append(point)
+    return points
+
+
+def rank(points: Sequence[dict[str, Any]], measure_name: str, max_risk: float | None, min_utility: float | None) -> int | None:
+    """Mark the dominated points, and return the position of the best one under the bounds, if there are any.
+
+    Under a bound on risk that is the most useful point; under a bound on utility alone, the safest.
+    """
+    key, sign = UTILITIES[measure_name], -1 if measure_name == "l1-error" else 1
+    scores = {i: (sign * point[key], -point["risk"]) for i, point in enumerate(points) if None not in (point[key], point["risk"])}
+    for i, point in enumerate(points):
+        own = scores.get(i)
+        point["dominated"] = own and any(other != own and other[0] >= own[0] and other[1] >= own[1] for other in scores.values())
+    if max_risk is None and min_utility is None:
+        return None
+    allowed = [
+        i
+        for i, (useful, safe) in scores.items()
+        if (max_risk is None or -safe <= max_risk) and (min_utility is None or useful >= sign * min_utility)
+    ]
+    return max(allowed, key=lambda i: scores[i] if max_risk is not None else scores[i][::-1], default=None)

@@ -1,0 +1,102 @@
+"""General utility on margins, by synthpop's definitions, in one pass however many margins there are."""
+
+import json
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, keys
+
+Margin = tuple[int, ...]
+MEASURES = ("df", "VW", "pMSE", "S_pMSE", "FT", "JSD", "G", "MabsDD", "dBhatt", "SPECKS", "L1")
+
+# o and s are a margin cell's counts, p and q their shares, and r the ratio of the totals.
+_SUMS = {
+    "cells": "1",
+    "squares": "pow(s - o * r, 2) / (o + s)",
+    "roots": "pow(sqrt(p) - sqrt(q), 2)",
+    "entropy": "if(p > 0, p * log2(2 * p / (p + q)), 0) + if(q > 0, q * log2(2 * q / (p + q)), 0)",
+    "both_o": "if(s > 0, o, 0)",
+    "both_s": "if(o > 0, s, 0)",
+    "both_logs": "if(o > 0 and s > 0, s * ln(q / p), 0)",
+    "distance": "abs(p - q)",
+    "error": "abs(s / scale - o)",
+}
+
+
+def all_margins(width: int, *orders: int) -> list[Margin]:
+    return [margin for order in orders for margin in combinations(range(width), order)]
+
+
+def margin_counts(pairs: DataFrame, width: int, margins: Sequence[Margin]) -> DataFrame:
+    """The cells of the margins: `margin` (its position), `replicate`, codes k0, k1, ..., `o` and `s`."""
+    listed = F.from_json(F.lit(json.dumps(margins)), "array<array<int>>")
+    spread = pairs.select(F.array(*keys(width)).alias("codes"), REPLICATE, SIZE, DRAWN)
+    spread = spread.select("*", F.posexplode(listed).alias("margin", "columns"))
+    codes = [F.expr(f"get(codes, get(columns, {j}))").alias(f"k{j}") for j in range(max(map(len, margins)))]
+    return spread.groupBy("margin", REPLICATE, *codes).agg(F.sum(SIZE).alias("o"), F.sum(DRAWN).alias("s"))
+
+
+def utility(pairs: DataFrame, width: int, margins: Sequence[Margin], original: int, synthetic: Sequence[int], scale: float) -> list[list[dict[str, Any]]]:
+    """For each margin, the measures of each replicate. `original` and `synthetic` are the numbers of rows."""
+    total = F.array(*(F.lit(float(max(rows, 1))) for rows in synthetic))[F.col(REPLICATE) - 1]
+    o, s = F.col("o").cast("double"), F.col("s").cast("double")
+    cells = margin_counts(pairs, width, margins).where("o + s > 0")
+    cells = cells.withColumns({"o": o, "s": s, "p": o / original, "q": s / total, "r": total / original, "scale": F.lit(scale)})
+    sums = cells.groupBy("margin", REPLICATE).agg(*(F.expr(f"sum({sql})").alias(name) for name, sql in _SUMS.items()))
+    found = {(row.margin, row[REPLICATE]): row.asDict() for row in sums.collect()}
+    return [[_measures(found[i, m], original, rows) for m, rows in enumerate(synthetic, 1)] for i in range(len(margins))]
+
+
+def _measures(sums: dict[str, Any], original: int, synthetic: int) -> dict[str, Any]:
+    df, error = sums["cells"] - 1, sums["error"] / original
+    if not synthetic:
+        undefined = dict.fromkeys(MEASURES[1:-1], "the synthetic table has no rows")
+        return {**dict.fromkeys(MEASURES), "df": df, "L1": error, "undefined": undefined}
+    n = original + synthetic
+    c = synthetic / n
+    vw, g = sums["squares"] / c, None
+    if sums["both_s"]:
+        g = max(2 * (sums["both_logs"] - sums["both_s"] * math.log(sums["both_s"] / synthetic * original / sums["both_o"])), 0)
+    reasons = {"S_pMSE": not df and "the margin has one cell", "G": g is None and "no cell is in both tables"}
+    return {
+        "df": df,
+        "VW": vw,
+        "pMSE": vw * c * (1 - c) ** 2 / n,
+        "S_pMSE": vw / df if df else None,
+        "FT": 4 * synthetic * sums["roots"],
+        "JSD": max(sums["entropy"] / 2, 0),
+        "G": g,
+        "MabsDD": sums["distance"],
+        "dBhatt": math.sqrt(sums["roots"] / 2),
+        # Propensities order the cells by q / p, so the largest gap between the two distribution functions is
+        # where that passes 1: half the L1 distance.
+        "SPECKS": sums["distance"] / 2,
+        "L1": error,
+        "undefined": {name: reason for name, reason in reasons.items() if reason},
+    }
+
+
+def averaged(replicates: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """One replicate's figures; or the means of several, with each under `replicates`."""
+    if len(replicates) == 1:
+        return replicates[0]
+    values = {name: [own[name] for own in replicates] for name in replicates[0] if name != "undefined"}
+    means = {name: None if None in own else sum(own) / len(own) for name, own in values.items()}
+    undefined = {name: reason for own in replicates for name, reason in own["undefined"].items()}
+    return {**means, "undefined": undefined, "replicates": list(replicates)}
+
+
+def mean_of(measure: str, entries: Sequence[dict[str, Any]]) -> float | None:
+    values = [entry[measure] for entry in entries]
+    return None if not values or None in values else sum(values) / len(values)
+
+
+def k_marginal(two_way: Sequence[dict[str, Any]]) -> float | None:
+    """NIST's score, from 0 to 1,000."""
+    distance = mean_of("MabsDD", two_way)
+    return None if distance is None else 500 * (2 - distance)

@@ -1,0 +1,60 @@
+"""Bands for numbers and for dates, on text labels."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from sparksynth.table.frames import SIZE
+from sparksynth.table.labels import STRING, from_text
+
+PERIODS = {"year": "yyyy", "quarter": "yyyy-'Q'Q", "month": "yyyy-MM"}
+PERIOD_LABEL = r"^\d{4}(-Q\d|-\d\d)?$"
+
+
+def number(key: str) -> Column:
+    """The label as a number; null if it is not one."""
+    plain = F.col(key).rlike(r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$")
+    return F.when(plain, F.expr(f"try_cast({key} as double)"))
+
+
+def band_labels(cuts: Sequence[float]) -> list[str]:
+    """A label for each band. The outer ones are open, so that no label gives away the least or greatest value."""
+    shown = [np.format_float_positional(cut + 0.0, trim="-") for cut in cuts]
+    return [f"<{shown[0]}", *(f"{low} to <{high}" for low, high in pairwise(shown)), f"{shown[-1]}+"] if cuts else ["all"]
+
+
+def number_band(key: str, cuts: Sequence[float]) -> Column:
+    value, labels = number(key), band_labels(cuts)
+    reached = F.size(F.filter(F.array(*map(F.lit, map(float, cuts))).cast("array<double>"), lambda cut: cut <= value))
+    return F.when(value.isNotNull(), F.array(*map(F.lit, labels))[reached])
+
+
+def date_band(key: str, sql_type: str, period: str, pattern: str | None) -> Column:
+    """The label's year, quarter or month; null if it is no date. Text must be ISO unless there is a pattern."""
+    if pattern:
+        date = F.try_to_timestamp(F.col(key), F.lit(pattern))
+    elif sql_type == STRING:
+        date = F.when(F.col(key).rlike(r"^\d{4}-\d\d?-\d\d?([ T]|$)"), F.expr(from_text(key, "date")))
+    else:
+        date = F.expr(from_text(key, sql_type if sql_type.startswith("timestamp") else "date"))
+    return F.date_format(date, PERIODS[period])
+
+
+def quantile_cuts(cells: DataFrame, key: str, bands: int) -> list[float]:
+    """Exact quantiles, each rounded as coarsely as the spread of the values around it allows."""
+    values = cells.groupBy(number(key).alias("value")).agg(F.sum(SIZE).alias(SIZE))
+    values = values.where(F.col("value").isNotNull() & (F.col(SIZE) > 0))
+    # Each value's stretch of the persons, in half-bands. Only values whose stretch holds a mark come back.
+    upto, total = F.sum(SIZE).over(Window.orderBy("value")), F.sum(SIZE).over(Window.partitionBy())
+    last, before = (F.floor(persons * (2 * bands) / total) for persons in (upto, upto - F.col(SIZE)))
+    rows = values.select("value", before.alias("before"), last.alias("last")).where("last > before").collect()
+    marks = {mark: row.value for row in rows for mark in range(row.before + 1, row.last + 1)}
+    cuts = set()
+    for mark in range(2, 2 * bands if marks else 0, 2):
+        gap = marks[mark + 1] - marks[mark - 1]
+        cuts.add(round(marks[mark], -math.floor(math.log10(gap / 4))) if gap > 0 else marks[mark])
+    return sorted(cuts)

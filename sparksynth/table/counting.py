@@ -1,0 +1,99 @@
+"""From rows to counts: the one scan of the input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksynth import limits
+from sparksynth.errors import InputError, listing, plural, refuse
+from sparksynth.names import positions, repeated
+from sparksynth.table.frames import RECORDS, SIZE, discard, keep, keys
+from sparksynth.table.labels import Field, to_text
+
+_REMARK = "remark"
+_BAD_WEIGHTS = ("missing", "not a number", "negative", "fractional", "above the limit of 1e15")
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """A row of `frame` for each combination in the input: its labels as text, its size and its records."""
+
+    frame: DataFrame
+    fields: tuple[Field, ...]
+    unused: tuple[str, ...]  # the input's other columns
+    weight: str | None
+    records: int
+    remarks: dict[str, int]  # rows that a reader set aside, by its remark
+    cached: DataFrame
+
+    @property
+    def names(self) -> list[str]:
+        return [field.name for field in self.fields]
+
+    def close(self) -> None:
+        discard(self.cached)
+
+
+def choose(names: Sequence[str], columns: Sequence[str] | None, weight: str | None) -> tuple[list[int], int | None]:
+    """The positions of the columns to count, and of the weight."""
+    if twice := repeated(names):
+        raise InputError(f"the column {listing(twice)} appears twice. Names must differ by more than case.")
+    at = None if weight is None else positions([weight], names, "weight")[0]
+    chosen = [i for i in range(len(names)) if i != at] if columns is None else list(positions(columns, names, "columns"))
+    if at in chosen:
+        raise InputError(f"{weight!r} is the weight, so it cannot also be one of the columns.")
+    if not chosen:
+        raise InputError("there is no column to synthesize.")
+    if len(chosen) > limits.COLUMNS:
+        raise InputError(f"there are {len(chosen):,} columns and the limit is {limits.COLUMNS}. Choose some with --columns.")
+    return chosen, at
+
+
+def count(rows: DataFrame, columns: Sequence[str] | None = None, weight: str | None = None, remarked: bool = False) -> Counts:
+    """Count the rows. If `remarked`, the last column is a reader's remark: null for a row that is a record."""
+    schema = rows.schema.fields[:-1] if remarked else rows.schema.fields
+    chosen, at = choose([field.name for field in schema], columns, weight)
+    fields = tuple(Field.of(schema[i]) for i in chosen)
+    rows = rows.toDF(*(f"f{i}" for i in range(len(schema) + remarked)))
+    remark = F.col(f"f{len(schema)}") if remarked else F.lit(None).cast("string")
+    size = F.count("*")
+    if at is not None:
+        value, fault = _weight(f"f{at}", schema[at].dataType)
+        remark = F.coalesce(remark, fault)
+        # Doubles are exact far past the limit on persons, and cannot wrap around.
+        size = F.least(F.sum(F.when(fault.isNull(), value)), F.lit(2.0 * limits.COUNT)).cast("long")
+    names = keys(len(chosen))
+    labels = [
+        (F.col(f"f{i}").cast("string") if field.type == "string" else F.col(f"f{i}")).alias(key)
+        for i, field, key in zip(chosen, fields, names, strict=True)
+    ]
+    cached = keep(rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), F.count("*").alias(RECORDS)))
+    try:
+        remarks = {row[0]: row[1] for row in cached.groupBy(_REMARK).agg(F.sum(RECORDS)).collect()}
+        refuse([
+            f"the weight {weight!r} is {fault} in {plural(remarks[fault], 'record')}. A weight must be a whole number, 0 or more."
+            for fault in _BAD_WEIGHTS
+            if fault in remarks
+        ])
+    except BaseException:
+        discard(cached)
+        raise
+    texts = [to_text(key, field.type).alias(key) for key, field in zip(names, fields, strict=True)]
+    frame = cached.where(F.col(_REMARK).isNull()).select(*texts, SIZE, RECORDS)
+    records = remarks.pop(None, 0)
+    unused = tuple(field.name for i, field in enumerate(schema) if i not in chosen)
+    return Counts(frame, fields, unused, None if at is None else schema[at].name, records, remarks, cached)
+
+
+def _weight(name: str, kind: T.DataType) -> tuple[Column, Column]:
+    """The weight as a double, and what is wrong with it, if anything."""
+    usable = isinstance(kind, T.NumericType | T.StringType)
+    value = F.expr(f"try_cast({name} as double)") if usable else F.lit(None).cast("double")
+    # Java reads 5d and 5f as numbers.
+    plain = F.col(name).rlike(r"[0-9.]\s*$") if isinstance(kind, T.StringType) else F.lit(True)
+    tests = [F.col(name).isNull(), value.isNull() | F.isnan(value) | ~plain, value < 0, value % 1 > 0, value > limits.COUNT]
+    fault = F.coalesce(*(F.when(test, word) for test, word in zip(tests, _BAD_WEIGHTS, strict=True)))
+    return value, fault

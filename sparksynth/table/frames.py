@@ -1,0 +1,79 @@
+"""Internal column names, and the few Spark habits that every transform shares."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyspark import cloudpickle
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+import sparksynth
+from sparksynth.model.arrays import Array
+
+# Executors need not have this package: its code travels inside each UDF.
+cloudpickle.register_pickle_by_value(sparksynth)
+
+SIZE = "size"  # persons in a cell of the original: f
+DRAWN = "drawn"  # persons in a cell of a synthetic table: s
+RECORDS = "records"  # input rows behind a cell; the same as its size unless there are weights
+REPLICATE = "replicate"  # numbered from 1
+BLOCK = "block"
+
+
+def keys(width: int) -> list[str]:
+    """The names under which the user's columns travel, so that any name of theirs works."""
+    return [f"c{i}" for i in range(width)]
+
+
+def keep(frame: DataFrame) -> DataFrame:
+    """The frame, cached where the platform allows it. Recomputing it gives the same result, only later."""
+    with suppress(Exception):  # each platform refuses with an error of its own
+        return frame.persist()
+    return frame
+
+
+def discard(frame: DataFrame) -> None:
+    with suppress(Exception):
+        frame.unpersist(blocking=True)
+
+
+def one_row(spark: SparkSession, value: Any, sql_type: str) -> DataFrame:
+    """A frame with the value in its one column, `value`.
+
+    It goes as data and not as a literal, because literals reach the plan and the event log.
+    """
+    text = spark.createDataFrame(pd.DataFrame({"text": [json.dumps(value)]}), "text string")
+    return text.select(F.from_json("text", sql_type, {"mode": "FAILFAST"}).alias("value"))
+
+
+def power_of_two(at_least: float) -> int:
+    return 1 << max(math.ceil(at_least) - 1, 0).bit_length()
+
+
+def code_schema(width: int, rest: str) -> str:
+    return "".join(f"{key} int, " for key in keys(width)) + rest
+
+
+def code_frame(codes: Array, **rest: Any) -> pd.DataFrame:
+    """What a UDF returns: a matrix of codes as columns, then the rest."""
+    return pd.DataFrame({**dict(zip(keys(codes.shape[1]), codes.astype(np.int32).T, strict=True)), **rest})
+
+
+def tally_codes(cells: DataFrame, width: int, by: Sequence[str], marks: Callable[[Array], Mapping[str, Array]], names: Sequence[str]) -> DataFrame:
+    """Count coded cells by the columns `by` and by whole numbers that `marks` computes from their codes."""
+    columns, groups = keys(width), [*by, *names]
+
+    def tally(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+        for batch in batches:
+            marked = batch[list(by)].assign(**marks(batch[columns].to_numpy())).astype(np.int64)
+            yield marked.groupby(groups).size().reset_index(name="cells")
+
+    schema = ", ".join(f"{name} long" for name in [*groups, "cells"])
+    tallies = cells.select(*columns, *by).mapInPandas(tally, schema)  # type: ignore[arg-type]
+    return tallies.groupBy(*groups).agg(F.sum("cells").alias("cells"))

@@ -1,0 +1,86 @@
+"""Labels as text, and back. Spark makes both conversions, and they lose nothing.
+
+Text is what the driver holds, what a CSV release shows, and how 5 and "5" are found to be one level.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from pyspark.sql import Column, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksynth.errors import InputError
+from sparksynth.steps import as_label
+from sparksynth.table.frames import one_row
+
+Label = str | None
+STRING = "string"
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column: its name as the user knows it, and its SQL type."""
+
+    name: str
+    type: str
+
+    @classmethod
+    def of(cls, field: T.StructField) -> "Field":
+        kind = field.dataType
+        if isinstance(kind, T.StringType | T.CharType | T.VarcharType | T.NullType):
+            return cls(field.name, STRING)
+        if not isinstance(kind, T.AtomicType) or kind.typeName() == "variant":
+            raise InputError(
+                f"column {field.name!r} has the type {kind.typeName()}, whose values are not labels. "
+                "Leave it out with --columns."
+            )
+        return cls(field.name, kind.simpleString())
+
+
+def to_text(sql: str, sql_type: str) -> Column:
+    if sql_type == "timestamp":  # in UTC, as a local time can be ambiguous
+        since = f"make_dt_interval(0, 0, 0, cast(unix_micros({sql}) as decimal(19, 0)) * 0.000001)"
+        return F.expr(f"concat(cast(timestamp_ntz'1970-01-01 00:00:00' + {since} as string), 'Z')")
+    return F.expr(f"hex({sql})" if sql_type == "binary" else f"cast({sql} as string)")
+
+
+def from_text(sql: str, sql_type: str) -> str:
+    """SQL for the value that the text stands for; null if there is none."""
+    if sql_type == STRING:
+        return sql
+    return f"unhex({sql})" if sql_type == "binary" else f"try_cast({sql} as {sql_type})"
+
+
+def retyped(sql: str, sql_type: str) -> Column:
+    """Text in the spelling that Spark gives the value, where it is a value of the type; else as it was."""
+    if sql_type in ("tinyint", "smallint", "int", "bigint"):  # other tools write 5 as 5.0
+        whole = rf"regexp_replace({sql}, '^(-?[0-9]+)[.]0+$', '$1')"
+        return F.coalesce(to_text(from_text(whole, sql_type), sql_type), F.expr(sql))
+    return F.coalesce(to_text(from_text(sql, sql_type), sql_type), F.expr(sql))
+
+
+def spelt(spark: SparkSession, values: Iterable[object], field: Field, setting: str) -> list[Label]:
+    """A user's values for a column, spelt as its labels are. In a typed column the empty string is missing."""
+    labels = [as_label(value) for value in values]
+    if field.type == STRING:
+        return labels
+    value = from_text("label", field.type)
+    rows = one_row(spark, labels, "array<string>").select(F.explode("value").alias("label"))
+    found = rows.select("label", retyped("label", field.type), F.expr(f"{value} is null")).collect()
+    if wrong := [label for label, text, invalid in found if label and invalid and text == label]:
+        raise InputError(f"{setting}: {wrong[0]!r} is not a value of {field.name!r}, whose type is {field.type}.")
+    return [text or None for _, text, _ in found]
+
+
+def respelt(spark: SparkSession, labels: Iterable[Label], sql_type: str) -> list[Label]:
+    """`retyped`, for labels on the driver."""
+    if sql_type == STRING:
+        return list(labels)
+    rows = one_row(spark, list(labels), "array<string>").select(F.explode("value").alias("label"))
+    return [row[0] for row in rows.select(retyped("label", sql_type)).collect()]
+
+
+def in_order(labels: Iterable[Label]) -> Sequence[Label]:
+    """The distinct labels in text order, with missing last."""
+    return sorted(set(labels), key=lambda label: (label is None, label or ""))
