@@ -1,0 +1,43 @@
+"""Tables with given cell sizes, on the demo's labels and in random row order, for benchmarks and checks."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from sparksynth.model.census import LEVELS, PAPER_ROWS, census_counts
+from sparksynth.model.histogram import Histogram
+
+
+def cell_sizes(histogram: Path | None) -> np.ndarray:
+    """The non-zero sizes of a histogram file, or else of the full-size demo census."""
+    if histogram is None:
+        counts = census_counts(PAPER_ROWS)
+        return counts[counts > 0]
+    cells = Histogram.from_csv(histogram.read_text()).cells
+    return np.repeat(list(cells)[1:], list(cells.values())[1:])
+
+
+def write_table(path: Path, sizes: np.ndarray, times: int = 1) -> None:
+    """Scatter the sizes over the census's cells, with `times` as many areas and cells."""
+    areas = [f"{area} {n}" if n else area for n in range(times) for area in LEVELS["area"]]
+    levels = {**LEVELS, "area": areas}
+    shape, rng = [len(own) for own in levels.values()], np.random.default_rng(1)
+    cells = rng.choice(math.prod(shape), len(sizes) * times, replace=False).astype(np.int32)
+    rows = rng.permutation(np.repeat(cells, np.tile(sizes, times)))
+    schema = pa.schema([(name, pa.string()) for name in levels])
+    if path.suffix == ".csv":
+        file = path.open("wb")
+        file.write(",".join(levels).encode() + b"\n")
+        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+        writer = pyarrow.csv.CSVWriter(file, schema, write_options=options)
+    else:
+        file = path.open("wb")
+        writer = pyarrow.parquet.ParquetWriter(file, schema)
+    with file, writer:
+        for some in np.array_split(rows, 1 + len(rows) // 1_000_000):
+            columns = zip(levels.values(), np.unravel_index(some, shape), strict=True)
+            writer.write_table(pa.table([pa.array(own).take(codes) for own, codes in columns], schema=schema))

@@ -1,0 +1,3 @@
+from sparksynth.cli.main import run
+
+run()

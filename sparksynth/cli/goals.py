@@ -1,0 +1,56 @@
+"""From settings to the mechanisms that they ask for."""
+
+from functools import partial
+from itertools import product
+from typing import Any
+
+from sparksynth.cli.options import OPTIONS
+from sparksynth.cli.settings import Settings
+from sparksynth.model.distributions import MODELS, MixedPoisson
+from sparksynth.model.mechanism import Part
+from sparksynth.model.tuning import Goal
+
+_GRID = ("model", "sigma", "alpha", "target_tau4", "sigma_decay", "nu")
+
+
+def shared_options(settings: Settings) -> dict[str, Any]:
+    """The options of `Mechanism` that are the same all over a grid."""
+    options = {key: settings[key] for key in ("scale", "shrink", "ipf_margins") if settings[key] is not None}
+    if settings["fix_totals"] or settings["fix_total"]:
+        options["fix_totals"] = tuple(settings["fix_totals"] or ())
+    if settings["prior"]:
+        options["prior"] = "margins" if settings["prior"] == "margins" else "table"
+    if settings["parts"]:
+        options["parts"] = tuple(Part(**part) for part in settings["parts"])
+    return options
+
+
+def one_goal(settings: Settings) -> Goal | None:
+    """The goal of a command that draws one mechanism. Faults are noted in the settings."""
+    lists = [key for key in (*_GRID, "replicates") if len(settings[key] or ()) > 1]
+    settings.faults += [f"{OPTIONS[key].flags[0]} takes one value here; plan and sweep compare several." for key in lists]
+    return next(iter(goals(settings)), None)
+
+
+def goals(settings: Settings, defaults: dict[str, list[Any]] | None = None) -> list[Goal]:
+    """A goal for each point of the grid. Faults are noted in the settings.
+
+    Where several models are compared, each takes only the parameters that it uses.
+    """
+    axes = {key: settings[key] or (defaults or {}).get(key) or [None] for key in _GRID}
+    if settings.faulty & {"sigma", "target_tau4", "target_tau3"}:  # that fault is noted; do not add a false one
+        axes["sigma"] = [1.0] if axes["sigma"] == [None] and axes["model"] != ["poisson"] else axes["sigma"]
+    found: list[Goal] = []
+    for model, sigma, alpha, target, decay, nu in product(*axes.values()):
+        model = (model or "nbi").lower()
+        if len(axes["model"]) > 1 and model in MODELS:
+            mixed = issubclass(MODELS[model], MixedPoisson)
+            sigma = None if model == "poisson" else sigma
+            decay = decay if mixed and model != "poisson" else None
+            nu = nu if MODELS[model].nu_range else None
+        options = shared_options(settings) | {key: value for key, value in (("sigma_decay", decay), ("nu", nu)) if value is not None}
+        given = {"model": model, "sigma": sigma, "alpha": alpha, "target_tau4": target, "target_tau3": settings["target_tau3"]}
+        goal = settings.attempt(partial(Goal, **given, options=options))
+        if goal and goal not in found:
+            found.append(goal)
+    return found

@@ -1,0 +1,178 @@
+"""The Spark session: the platform's own if there is one, else a local one tuned for this job."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sparksynth.cli.scratch import scratch_folder
+from sparksynth.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+# For any session that we start. A platform's or a user's own value wins.
+DEFAULTS = {
+    "spark.app.name": "sparksynth",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.sql.execution.arrow.pyspark.enabled": "true",
+    "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
+    "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",  # as in Spark 4; 3.5 refuses dates before 1582
+    "spark.sql.parquet.int96RebaseModeInWrite": "CORRECTED",
+    "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
+    "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+    "spark.python.sql.dataFrameDebugging.enabled": "false",  # it costs several calls to the JVM for every column
+}
+_QUIET = "rootLogger.level = off\n"
+
+
+def submitted() -> bool:
+    """Whether spark-submit started this process."""
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def active_session() -> "SparkSession | None":
+    """The session of a notebook, or of a program that calls a command."""
+    return sys.modules["pyspark.sql"].SparkSession.getActiveSession() if "pyspark.sql" in sys.modules else None
+
+
+def bare_paths_are_local(conf: Mapping[str, str]) -> bool:
+    """Whether that is known without starting Spark."""
+    hadoop = any(name in os.environ for name in ("HADOOP_CONF_DIR", "YARN_CONF_DIR", "SPARK_CONF_DIR"))
+    return not (submitted() or hadoop or "spark.hadoop.fs.defaultFS" in conf or active_session())
+
+
+@contextmanager
+def spark_session(master: str | None, conf: Mapping[str, str]) -> Iterator["SparkSession"]:
+    """A session for one command. One that was there before is left as it is, and running."""
+    if spark := active_session():
+        yield spark
+        return
+    with ExitStack() as stack:
+        remote = master if (master or "").startswith("sc://") else conf.get("spark.remote") or os.environ.get("SPARK_REMOTE")
+        if remote:
+            spark = _connect(remote, conf)
+        elif submitted():
+            spark = _join(master, conf)
+        else:
+            spark = _launch(master, conf, stack.enter_context(scratch_folder()))
+        try:
+            yield spark
+        finally:
+            with suppress(Exception):  # a session that has died must not hide the reason
+                spark.stop()
+
+
+def _builder(settings: Mapping[str, str]) -> Any:
+    from pyspark.sql import SparkSession
+
+    return SparkSession.Builder().config(map=dict(settings))
+
+
+def _connect(remote: str, conf: Mapping[str, str]) -> "SparkSession":
+    _use_this_python()
+    try:
+        return _builder({**conf, "spark.remote": remote}).getOrCreate()
+    except ImportError as error:
+        raise InputError(f'Spark Connect needs the connect extra (pip install ".[connect]"): {error}') from None
+
+
+def _join(master: str | None, conf: Mapping[str, str]) -> "SparkSession":
+    from pyspark import SparkConf, SparkContext
+
+    SparkContext._ensure_initialized()
+    platform = SparkConf()
+    local = _local_defaults() if (master or platform.get("spark.master", "local")).startswith("local") else {}
+    defaults = {key: value for key, value in {**DEFAULTS, **local}.items() if not platform.contains(key)}
+    if "log4j" not in (platform.get("spark.driver.extraJavaOptions") or "") and not platform.contains("spark.log.level"):
+        jvm: Any = SparkContext._jvm
+        if local and not jvm.java.lang.ClassLoader.getSystemResource("log4j2.properties"):
+            defaults["spark.log.level"] = "OFF"
+    return _builder({**defaults, **conf, **({"spark.master": master} if master else {})}).getOrCreate()
+
+
+def _local_defaults() -> dict[str, str]:
+    return {
+        "spark.ui.enabled": "false",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.sql.shuffle.partitions": str(2 * _cores()),
+    }
+
+
+def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "SparkSession":
+    master = master or conf.get("spark.master") or "local[*]"
+    (scratch / "log4j2.properties").write_text(_QUIET)
+    options = [] if "spark.log.level" in conf else [f'-Dlog4j2.configurationFile="{(scratch / "log4j2.properties").as_uri()}"']
+    settings = {**DEFAULTS, "spark.sql.session.timeZone": "UTC", "spark.master": master}
+    if master.startswith("local"):
+        _use_this_python()
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        settings |= _local_defaults() | {"spark.local.dir": str(scratch), "spark.driver.memory": _heap()}
+        if "GC" not in conf.get("spark.driver.extraJavaOptions", ""):
+            options.append("-XX:+UseParallelGC")
+    if not re.search("utf-?8", os.environ.get("LC_ALL") or os.environ.get("LC_CTYPE") or os.environ.get("LANG", ""), re.IGNORECASE):
+        os.environ["LC_ALL"] = "C.UTF-8"  # or Java cannot open a path with an accent
+    settings |= conf
+    settings["spark.driver.extraJavaOptions"] = " ".join([*options, conf.get("spark.driver.extraJavaOptions", "")])
+    log = scratch / "jvm.log"
+    try:
+        with ExitStack() as stack:
+            if "spark.log.level" not in conf:
+                stack.enter_context(_children_write_to(log))
+            return _builder(settings).getOrCreate()
+    except Exception as error:
+        _check_java()
+        said = log.read_text(errors="replace").strip().splitlines()[-3:] if log.exists() else []
+        cause = [str(getattr(error, "java_exception", error)).split("\n")[0], *(line for line in said if "WARN" not in line and "\tat " not in line)]
+        raise InputError(f"Spark did not start; check --master and --conf. {' '.join(cause)}") from None
+
+
+@contextmanager
+def _children_write_to(log: Path) -> Iterator[None]:
+    """Have the JVM, which inherits our output, write its start-up chatter to a file."""
+    from pyspark import java_gateway
+
+    gateway: Any = java_gateway
+    with log.open("ab") as file:
+        gateway.Popen = lambda *args, **kwargs: subprocess.Popen(*args, **kwargs, stdout=file, stderr=file)
+        try:
+            yield
+        finally:
+            gateway.Popen = subprocess.Popen
+
+
+def _use_this_python() -> None:
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    os.environ.setdefault("PYSPARK_DRIVER_PYTHON", sys.executable)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _heap() -> str:
+    """A quarter of the memory that this process may use, from 1 to 16 GB. Spark's default is 1."""
+    memory = 2**33
+    with suppress(AttributeError, ValueError, OSError):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return f"{min(max(memory // 2**32, 1), 16)}g"
+
+
+def _check_java() -> None:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
+    version = re.search(r'version "(\d+)', said)
+    if not version or int(version[1]) < 17:
+        raise InputError(
+            f"Spark needs Java 17 or later, and there is none {'in JAVA_HOME' if home else 'on the PATH'}. Install it "
+            "with `sudo apt-get install default-jre-headless` or `brew install openjdk@17`, or set JAVA_HOME."
+        ) from None

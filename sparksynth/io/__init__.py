@@ -1,0 +1,1 @@
+"""Sources, storage and the run folder."""

@@ -1,0 +1,75 @@
+"""`release/manifest.json`, for analysts, and `private/domain.json`, from which `evaluate` rebuilds the table."""
+
+from dataclasses import asdict
+from typing import Any
+
+from pyspark.sql import functions as F
+
+from sparksynth.assess.synthesis import Draws
+from sparksynth.io.output import Shape
+from sparksynth.io.run_folder import stamped
+from sparksynth.names import positions
+from sparksynth.steps import Steps, as_label
+from sparksynth.table.domain import Declarations, OutsideTable
+from sparksynth.table.frames import DRAWN
+from sparksynth.table.tabulate import Tabulation
+
+
+def describe_release(draws: Draws, shape: Shape, version: str) -> dict[str, Any]:
+    """The mechanism and the layout. Nothing here may depend on the original but through the released rows."""
+    coding = draws.table.coding
+    manifest = {
+        "version": version,
+        "columns": coding.names,
+        "types": [column.type for column in coding.fields],
+        "mechanism": draws.mechanism.describe(public=True),
+        "replicates": draws.replicates,
+        "format": shape.format,
+        "partition_by": [coding.names[i] for i in positions(shape.partition_by, coding.names, "partition_by")],
+    }
+    if shape.format == "csv":
+        manifest["csv"] = {"null_marker": shape.null_marker, "escape_formulas": shape.escape_formulas}
+    if draws.mechanism.parts:
+        manifest["part_members"] = _part_members(draws)
+    return stamped(manifest)
+
+
+def _part_members(draws: Draws) -> list[dict[str, Any]]:
+    """The released combinations in each part, so that an analyst needs no SQL engine to find a cell's sigma."""
+    coding, members = draws.table.coding, []
+    for predicate in draws.survey.layout.parts:
+        own = coding.subset(predicate.columns)
+        released = draws.pairs.where(F.col(DRAWN) > 0).select(*(coding.keys[i] for i in predicate.columns)).distinct()
+        inside = sorted(tuple(row) for row in released.collect() if predicate.truth[tuple(row)])
+        labels = [[levels[code] for levels, code in zip(own.levels, row, strict=True)] for row in inside]
+        members.append({"columns": own.names, "labels": labels})
+    return members
+
+
+def describe_domain(table: Tabulation, weight: str | None, where: str | None) -> dict[str, Any]:
+    declared = table.declared
+    return stamped({
+        "columns": table.coding.names,
+        "weight": weight,
+        "where": where,
+        "prepare": {name: _plain_steps(steps) for name, steps in table.steps.items()},
+        "levels": {name: list(map(as_label, levels)) for name, levels in declared.levels.items()},
+        "structural_zeros": list(declared.structural_zeros),
+        "observed_combinations": [list(names) for names in declared.observed_combinations],
+        "permitted_combinations": [
+            {"columns": list(known.columns), "rows": [list(map(as_label, row)) for row in known.rows]}
+            for known in declared.permitted_combinations
+        ],
+        "fingerprint": table.fingerprint,
+    })
+
+
+def _plain_steps(steps: Steps) -> dict[str, Any]:
+    labels = {"missing": list(map(as_label, steps.missing)), "keep": list(map(as_label, steps.keep))}
+    return {**asdict(steps), **labels, "recode": {as_label(old): as_label(new) for old, new in steps.recode.items()}}
+
+
+def stored_domain(domain: dict[str, Any]) -> tuple[Declarations, dict[str, Steps]]:
+    permitted = [OutsideTable(**known) for known in domain["permitted_combinations"]]
+    declared = Declarations(domain["levels"], domain["structural_zeros"], domain["observed_combinations"], permitted)
+    return declared, {name: Steps(**steps) for name, steps in domain["prepare"].items()}

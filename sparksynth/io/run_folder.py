@@ -1,0 +1,87 @@
+"""The files of a run folder, as docs/output.md describes them."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from sparksynth.errors import InputError
+from sparksynth.io.storage import Place
+
+FORMAT_VERSION = 1
+GENERATOR = "sparksynth"
+SUCCESS = "_SUCCESS"
+# What a spreadsheet would run: not a plain number. Apostrophes count, so that escaping can be undone.
+FORMULA = re.compile(r"(?![-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)'*\s*[=+\-@]|'*[\t\r]")
+
+
+def data_folder(release: Place, replicate: int, replicates: int) -> Place:
+    return release / "data" if replicates == 1 else release / "data" / f"replicate={replicate}"
+
+
+def stamped(contents: dict[str, Any]) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "generator": GENERATOR, **contents}
+
+
+def write_json(place: Place, contents: Any) -> None:
+    place.write((json.dumps(contents, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
+
+
+def read_json(place: Place) -> dict[str, Any]:
+    """One of our JSON files, refused if a later release wrote it."""
+    try:
+        contents = json.loads(place.read_text())
+        version = int(contents["format_version"])
+    except (json.JSONDecodeError, KeyError, TypeError):
+        raise InputError(f"{place} was not written by sparksynth, or is damaged.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{place} has format version {version}, and this sparksynth reads up to {FORMAT_VERSION}. Upgrade it.")
+    return dict(contents)
+
+
+def is_stamped(place: Place) -> bool:
+    try:
+        return read_json(place).get("generator") == GENERATOR
+    except InputError:
+        return False
+
+
+def find_release(folder: Place) -> Place | None:
+    """The release folder, given it or the run folder around it. An unfinished run is refused."""
+    if (folder / "manifest.json").exists() and is_stamped(folder / "manifest.json"):
+        return folder
+    if not (folder / "release" / "manifest.json").exists():
+        return None
+    if not (folder / SUCCESS).exists():
+        raise InputError(f"{folder} has no {SUCCESS}, so its run did not finish.")
+    return folder / "release"
+
+
+def unescaped(label: str) -> str:
+    """A label as it was before --escape-formulas."""
+    return label[1:] if label.startswith("'") and FORMULA.match(label[1:]) else label
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of folder that we write: the file that marks it as ours, and all that it may hold."""
+
+    noun: str
+    mark: str
+    entries: tuple[str, ...]
+
+    def strangers(self, folder: Place) -> list[str] | None:
+        """What is in the folder that we did not put there; None if it is not ours at all."""
+        if not is_stamped(folder / self.mark):
+            return None
+        own = {*self.entries, SUCCESS}
+        inner = {entry.partition("/")[0] for entry in own if "/" in entry}
+        found = [name for name in folder.names() if name not in inner]
+        found += [f"{name}/{entry}" for name in inner for entry in (folder / name).names()]
+        return [entry for entry in found if entry not in own and not re.search(r"(^|/)\.(.*\.crc|DS_Store)$", entry)]
+
+
+PRIVATE = Kind("private folder", "run.json", ("run.json", "metrics.json", "histogram.csv", "seed", "domain.json", "warnings.txt", "report.html"))
+RUN = Kind("run", "release/manifest.json", ("release/manifest.json", "release/data", *(f"private/{name}" for name in PRIVATE.entries)))
+EVALUATION = Kind("evaluation", "evaluation.json", ("evaluation.json", "report.html"))
+SWEEP = Kind("sweep", "sweep.json", ("sweep.json", "sweep.csv", "report.html", "map.png", "overlap.png"))
