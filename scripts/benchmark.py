@@ -46,7 +46,10 @@ class Cases:
         self.work, self.sizes, self.out = work, cell_sizes(histogram), work / "out"
 
     def parquet(self) -> list[Command]:
-        return [self._floor(table := self._table("census.parquet")), self._synthesize("synthesize", table, PIG, 1.6)]
+        return [
+            self._floor(table := self._table("census.parquet")),
+            self._synthesize("synthesize", table, PIG, 1.6),
+        ]
 
     def csv(self) -> list[Command]:
         return [self._floor(table := self._table("census.csv")), self._synthesize("synthesize", table, PIG, 2)]
@@ -58,7 +61,9 @@ class Cases:
     def skew(self) -> list[Command]:
         # Poisson, so that both tables give about as many rows. Half of the second's are in its last cell.
         flags = ["--model", "poisson", "--alpha", "0.02"]
-        skewed = np.append(np.maximum(self.sizes // 2, 1)[:-1], self.sizes.sum() - np.maximum(self.sizes // 2, 1)[:-1].sum())
+        skewed = np.append(
+            np.maximum(self.sizes // 2, 1)[:-1], self.sizes.sum() - np.maximum(self.sizes // 2, 1)[:-1].sum()
+        )
         commands = [
             self._synthesize("even", self._table("census.parquet"), flags),
             self._synthesize("half in one cell", self._table("skewed.parquet", skewed), flags, 1.3),
@@ -81,24 +86,39 @@ class Cases:
             "prior": ["--prior", "margins"],
         }
         table = self._demo()
-        return [self._synthesize("nbi", table, NBI), *(self._synthesize(name, table, NBI + flags, 1.3) for name, flags in options.items())]
+        return [
+            self._synthesize("nbi", table, NBI),
+            *(self._synthesize(name, table, NBI + flags, 1.3) for name, flags in options.items()),
+        ]
 
     def plan(self) -> list[Command]:
         sizes, cells = np.unique(self.sizes, return_counts=True)
         histogram = self.work / "histogram.csv"
-        histogram.write_text(Histogram({0: 3_468_640 - len(self.sizes), **dict(zip(sizes, cells, strict=True))}).to_csv())
+        histogram.write_text(
+            Histogram({0: 3_468_640 - len(self.sizes), **dict(zip(sizes, cells, strict=True))}).to_csv()
+        )
         flags = ["--histogram", histogram, "--model", "pig", "--target-tau4", "0.25"]
-        return [Command("imports", ["-c", "import scipy.stats, pandas"]), Command("plan", ["-m", "sparksynth", "plan", *flags], 2)]
+        return [
+            Command("imports", ["-c", "import scipy.stats, pandas"]),
+            Command("plan", ["-m", "sparksynth", "plan", *flags], 2),
+        ]
 
     def evaluate(self) -> list[Command]:
         table, run = self._demo(), self.work / "run"
         if not run.exists():
-            subprocess.run([sys.executable, "-m", "sparksynth", "synthesize", "--input", table, "--output", run, *PIG], check=True, capture_output=True)
+            subprocess.run(
+                [sys.executable, "-m", "sparksynth", "synthesize", "--input", table, "--output", run, *PIG],
+                check=True,
+                capture_output=True,
+            )
         evaluate = ["-m", "sparksynth", "evaluate", "--input", table, "--synthetic", run, "--output", self.out]
         return [self._floor(table), Command("evaluate", evaluate, 3)]
 
     def study(self) -> list[Command]:
-        return [self._floor(self._demo()), Command("study", [SCRIPTS / "paper_study.py", self.work / "study", "--census", self._demo()], 20)]
+        return [
+            self._floor(self._demo()),
+            Command("study", [SCRIPTS / "paper_study.py", self.work / "study", "--census", self._demo()], 20),
+        ]
 
     def _demo(self) -> Path:
         if not (path := self.work / "demo.csv").exists():
@@ -114,14 +134,20 @@ class Cases:
         return Command("floor", [SCRIPTS / "floor.py", table, self.out])
 
     def _synthesize(self, name: str, table: Path, flags: list[str], bound: float | None = None) -> Command:
-        return Command(name, ["-m", "sparksynth", "synthesize", "--input", table, "--output", self.out, *flags], bound)
+        return Command(
+            name, ["-m", "sparksynth", "synthesize", "--input", table, "--output", self.out, *flags], bound
+        )
 
 
 def resident_bytes(pid: int) -> int:
     """Of a process and all below it. Linux only; elsewhere 0."""
     try:
         own = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-        children = [int(child) for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split()]
+        children = [
+            int(child)
+            for file in Path(f"/proc/{pid}/task").glob("*/children")
+            for child in file.read_text().split()
+        ]
     except OSError:
         return 0
     return own + sum(map(resident_bytes, children))
@@ -165,10 +191,18 @@ def main() -> int:
                 measure(command, cases.work)
         for command in commands:
             ratio = statistics.median(command.seconds) / statistics.median(commands[0].seconds)
-            verdict = f"{ratio:.2f} times, {'within' if ratio <= command.bound else 'MISSES'} {command.bound}" if command.bound else "baseline"
+            verdict = (
+                f"{ratio:.2f} times, {'within' if ratio <= command.bound else 'MISSES'} {command.bound}"
+                if command.bound
+                else "baseline"
+            )
             missed |= "MISSES" in verdict
             times = ", ".join(f"{seconds:.1f}" for seconds in command.seconds)
-            print(f"{case}: {command.name}: {times} s ({verdict}); peak {command.memory / 2**30:.1f} GB {command.stages or ''}", flush=True)
+            print(
+                f"{case}: {command.name}: {times} s ({verdict}); peak {command.memory / 2**30:.1f} GB "
+                f"{command.stages or ''}",
+                flush=True,
+            )
     return int(missed)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 import pyarrow.parquet
 
@@ -41,3 +42,11 @@ def write_table(path: Path, sizes: np.ndarray, times: int = 1) -> None:
         for some in np.array_split(rows, 1 + len(rows) // 1_000_000):
             columns = zip(levels.values(), np.unravel_index(some, shape), strict=True)
             writer.write_table(pa.table([pa.array(own).take(codes) for own, codes in columns], schema=schema))
+
+
+def listed_table(path: Path) -> np.ndarray:
+    """The whole contingency table of Parquet rows with the demo's labels."""
+    shape = [len(levels) for levels in LEVELS.values()]
+    rows = pyarrow.parquet.read_table(path)
+    codes = [pyarrow.compute.index_in(rows[name], pa.array(levels)).to_numpy() for name, levels in LEVELS.items()]
+    return np.bincount(np.ravel_multi_index(codes, shape), minlength=math.prod(shape)).reshape(shape)

@@ -15,10 +15,26 @@ if TYPE_CHECKING:
     from sparksynth.model.mechanism import Mechanism, Part
 
 __version__ = "0.1.0"
-__all__ = ["GateError", "Histogram", "InputError", "Mechanism", "Part", "Release", "Synthesis", "Table", "evaluate", "plan", "synthesize", "tabulate", "tune"]
+__all__ = [
+    "GateError",
+    "Histogram",
+    "InputError",
+    "Mechanism",
+    "Part",
+    "Release",
+    "Synthesis",
+    "Table",
+    "evaluate",
+    "plan",
+    "synthesize",
+    "tabulate",
+    "tune",
+]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'sparksynth' has no attribute {name!r}")
-    return getattr(importlib.import_module("sparksynth.analyst" if name == "Release" else "sparksynth.library"), name)
+    return getattr(
+        importlib.import_module("sparksynth.analyst" if name == "Release" else "sparksynth.library"), name
+    )

@@ -42,13 +42,17 @@ class Release:
             raise InputError(f"the release in {path} has no rows.")
         self._noise = cell_variance(self.mechanism, self._cells.drawn, self._cells.part)
 
-    def loglinear(self, columns: Sequence[str], *, terms: Sequence[Sequence[str]] | None = None, confidence: float = 0.95) -> pd.DataFrame:
+    def loglinear(
+        self, columns: Sequence[str], *, terms: Sequence[Sequence[str]] | None = None, confidence: float = 0.95
+    ) -> pd.DataFrame:
         """A Poisson log-linear model with these interactions, by default all the two-way ones.
 
         A row for each `term`. The figures are NaN where a zero margin leaves no finite estimate.
         """
         at = self._positions(columns)
-        design = Design([self.columns[i] for i in at], [list(map(as_label, self._cells.levels[i])) for i in at], terms)
+        design = Design(
+            [self.columns[i] for i in at], [list(map(as_label, self._cells.levels[i])) for i in at], terms
+        )
         places = np.ravel_multi_index(tuple(self._cells.codes[:, at].T), design.sizes)
         counts, noise = (sums.reshape(-1, *design.sizes) for sums in self._sums(places, design.matrix.shape[0]))
         combined = combine([fit(design, *own) for own in zip(counts, noise, strict=True)], self.mechanism.scale)
@@ -62,16 +66,24 @@ class Release:
         fits = [Fit(s / scale, s / scale**2, d / scale**2) for s, d in zip(counts, noise, strict=True)]
         return _table(index, combine(fits, scale), confidence)
 
-    def proportions(self, columns: Sequence[str], *, within: Sequence[str] = (), confidence: float = 0.95) -> pd.DataFrame:
+    def proportions(
+        self, columns: Sequence[str], *, within: Sequence[str] = (), confidence: float = 0.95
+    ) -> pd.DataFrame:
         """The share of each combination of the columns, among all persons or in each group of `within`."""
         given = positions(within, self.columns, "within")
-        at = self._positions([*(self.columns[i] for i in given), *(self.columns[i] for i in self._positions(columns))])
+        at = self._positions(
+            [*(self.columns[i] for i in given), *(self.columns[i] for i in self._positions(columns))]
+        )
         index, codes, *sums = self._margin(at)
         # The replicates are pooled before dividing: a mean of ratios would keep each one's bias.
         group, (count, noise) = distinct(codes[:, : len(given)])[1], (own.mean(axis=0) for own in sums)
         whole, whole_noise = np.bincount(group, count)[group], np.bincount(group, noise)[group]
         share = count / whole
-        pooled = Fit(share, share * (1 - share) / whole, ((1 - share) ** 2 * noise + share**2 * (whole_noise - noise)) / whole**2)
+        pooled = Fit(
+            share,
+            share * (1 - share) / whole,
+            ((1 - share) ** 2 * noise + share**2 * (whole_noise - noise)) / whole**2,
+        )
         return _table(index, combine([pooled] * self.replicates, self.mechanism.scale), confidence)
 
     def _positions(self, columns: Sequence[str]) -> list[int]:
@@ -83,18 +95,26 @@ class Release:
         """The margin's labels and codes, and each replicate's counts and synthesis variances."""
         first, place = distinct(self._cells.codes[:, at])
         codes = self._cells.codes[first][:, at]
-        labels = [pd.Index(np.array(self._cells.levels[i], dtype=object)[own], name=self.columns[i], dtype=object) for i, own in zip(at, codes.T, strict=True)]
+        labels = [
+            pd.Index(np.array(self._cells.levels[i], dtype=object)[own], name=self.columns[i], dtype=object)
+            for i, own in zip(at, codes.T, strict=True)
+        ]
         index = pd.MultiIndex.from_arrays(labels) if len(at) > 1 else labels[0] if at else pd.Index(["all"])
         counts, noise = self._sums(place, len(first))
         return index, codes, counts, noise
 
     def _sums(self, place: Array, cells: int) -> list[Array]:
         slot = self._cells.replicate * cells + place
-        return [np.bincount(slot, values, self.replicates * cells).reshape(-1, cells) for values in (self._cells.drawn, self._noise)]
+        return [
+            np.bincount(slot, values, self.replicates * cells).reshape(-1, cells)
+            for values in (self._cells.drawn, self._noise)
+        ]
 
 
 def _table(index: pd.Index, combined: Combined, confidence: float) -> pd.DataFrame:
     if not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}.")
     reach = ndtri((1 + confidence) / 2) * combined.se
-    return pd.DataFrame({**vars(combined), "low": combined.estimate - reach, "high": combined.estimate + reach}, index)
+    return pd.DataFrame(
+        {**vars(combined), "low": combined.estimate - reach, "high": combined.estimate + reach}, index
+    )

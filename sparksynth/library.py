@@ -99,9 +99,13 @@ def tabulate(
 
     steps = {name: Steps.parse(name, given) for name, given in (prepare or {}).items()}
     rules = [structural_zeros] if isinstance(structural_zeros, str) else structural_zeros
-    declared = domain.Declarations(levels or {}, rules, observed_combinations, [domain.collected(frame) for frame in permitted_combinations])
+    declared = domain.Declarations(
+        levels or {}, rules, observed_combinations, [domain.collected(frame) for frame in permitted_combinations]
+    )
     prior = None if prior_counts is None else domain.collected(prior_counts).with_weights("prior_counts")
-    return Table(tabulating.tabulate(counting.count(rows, columns, weight), declared, steps, allow_identifiers), prior)
+    return Table(
+        tabulating.tabulate(counting.count(rows, columns, weight), declared, steps, allow_identifiers), prior
+    )
 
 
 def tune(
@@ -122,16 +126,28 @@ def tune(
     ipf_margins: Sequence[Sequence[str]] = (),
 ) -> Mechanism:
     """The mechanism that meets the targets. Alpha is `"match-zeros"` unless it is given or solved for."""
-    options = {"nu": nu, "sigma_decay": sigma_decay, "scale": scale, "parts": tuple(parts), "fix_totals": fix_totals}
+    options = {
+        "nu": nu,
+        "sigma_decay": sigma_decay,
+        "scale": scale,
+        "parts": tuple(parts),
+        "fix_totals": fix_totals,
+    }
     options |= {"prior": prior, "shrink": shrink, "ipf_margins": ipf_margins}
-    goal = tuning.Goal(model=model, sigma=sigma, alpha=alpha, target_tau4=target_tau4, target_tau3=target_tau3, options=options)
+    goal = tuning.Goal(
+        model=model, sigma=sigma, alpha=alpha, target_tau4=target_tau4, target_tau3=target_tau3, options=options
+    )
     return tuning.tune(goal, _classes(table, goal.template()))
 
 
-def plan(table: Table | Histogram, mechanism: Mechanism, *, replicates: int = 1, max_k: int = tau.MOST) -> dict[str, Any]:
+def plan(
+    table: Table | Histogram, mechanism: Mechanism, *, replicates: int = 1, max_k: int = tau.MOST
+) -> dict[str, Any]:
     """Expected risk and utility, in the form of `metrics.json`."""
     refuse(_not_whole("replicates", replicates, 1, limits.REPLICATES) + _not_whole("max_k", max_k, 2, 1000))
-    histogram, cells = (table.histogram, table._tabulation.cell_counts) if isinstance(table, Table) else (table, None)
+    histogram, cells = (
+        (table.histogram, table._tabulation.cell_counts) if isinstance(table, Table) else (table, None)
+    )
     return expected_metrics(mechanism, _classes(table, mechanism), histogram, cells, replicates, max_k)
 
 
@@ -149,9 +165,13 @@ def synthesize(
     from sparksynth.assess import synthesis
 
     bounds = {"max_tau4": max_tau4, "max_unique_risk": max_unique_risk}
-    faults = [fault for name, bound in bounds.items() if bound is not None for fault in out_of_range(name, bound, 0, 1)]
+    faults = [
+        fault for name, bound in bounds.items() if bound is not None for fault in out_of_range(name, bound, 0, 1)
+    ]
     secret = seeds.new_seed() if seed is None else str(seed).strip()
-    refuse(faults + _not_whole("replicates", replicates, 1, limits.REPLICATES) + ["the seed is empty."] * (not secret))
+    refuse(
+        faults + _not_whole("replicates", replicates, 1, limits.REPLICATES) + ["the seed is empty."] * (not secret)
+    )
     survey = _checked(table)._survey(mechanism)
     if not allow_many_births:
         guards.check_births(mechanism, survey.classes)
@@ -181,7 +201,13 @@ def evaluate(
     from sparksynth.assess import evaluation
     from sparksynth.table import align, counting
 
-    measures = evaluation.Measures(margins=margins, keys=[keys] if keys else [], sensitive=[sensitive] if sensitive else [], loglinear=loglinear, terms=terms)
+    measures = evaluation.Measures(
+        margins=margins,
+        keys=[keys] if keys else [],
+        sensitive=[sensitive] if sensitive else [],
+        loglinear=loglinear,
+        terms=terms,
+    )
     tabulation, ours = _checked(table)._tabulation, isinstance(synthetic, Synthesis)
     if isinstance(synthetic, Synthesis):
         mechanism, synthetic = synthetic.mechanism, [synthetic.rows(m + 1) for m in range(synthetic.replicates)]
@@ -199,7 +225,9 @@ def evaluate(
 
 
 def _classes(table: Table | Histogram, mechanism: Mechanism) -> Classes:
-    return mechanism.classes_of(table) if isinstance(table, Histogram) else _checked(table)._survey(mechanism).classes
+    return (
+        mechanism.classes_of(table) if isinstance(table, Histogram) else _checked(table)._survey(mechanism).classes
+    )
 
 
 def _checked(table: object) -> Table:
@@ -209,7 +237,11 @@ def _checked(table: object) -> Table:
 
 
 def _not_whole(name: str, value: Any, low: int, high: int) -> list[str]:
-    return [] if type(value) is int and low <= value <= high else [f"{name} must be a whole number from {low} to {high:,}."]
+    return (
+        []
+        if type(value) is int and low <= value <= high
+        else [f"{name} must be a whole number from {low} to {high:,}."]
+    )
 
 
 def _logged(warnings: list[str]) -> list[str]:

@@ -43,7 +43,11 @@ class Steps:
         if not isinstance(given, Mapping):
             raise InputError(f"prepare: {column!r} must be a table with the keys {listing(known)}.")
         faults = [f"unknown key {key!r}. The keys are {listing(known)}" for key in given if key not in known]
-        faults += [f"{key} must be {words}" for key, (fits, words) in _FORMS.items() if key in given and not fits(given[key])]
+        faults += [
+            f"{key} must be {words}"
+            for key, (fits, words) in _FORMS.items()
+            if key in given and not fits(given[key])
+        ]
         if sum(key in given for key in ("cuts", "quantiles", "date")) > 1:
             faults.append("give only one of cuts, quantiles and date")
         if "date_format" in given and "date" not in given:
@@ -79,9 +83,15 @@ def _cuts(value: Any) -> bool:
 _FORMS = {
     "missing": (_labels, "a list of labels"),
     "keep": (_labels, "a list of labels"),
-    "recode": (lambda v: isinstance(v, Mapping) and all(map(is_label, v.values())), 'a table such as { old = "new" }'),
+    "recode": (
+        lambda v: isinstance(v, Mapping) and all(map(is_label, v.values())),
+        'a table such as { old = "new" }',
+    ),
     "cuts": (_cuts, f"a list of under {MOST_BANDS:,} rising numbers"),
-    "quantiles": (lambda v: type(v) is int and 2 <= v <= MOST_BANDS, f"a number of bands from 2 to {MOST_BANDS:,}"),
+    "quantiles": (
+        lambda v: type(v) is int and 2 <= v <= MOST_BANDS,
+        f"a number of bands from 2 to {MOST_BANDS:,}",
+    ),
     "date": (lambda v: v in ("year", "quarter", "month"), "year, quarter or month"),
     "date_format": (lambda v: isinstance(v, str), 'a pattern such as "dd/MM/yyyy"'),
     "merge": (lambda v: isinstance(v, bool), "true or false"),

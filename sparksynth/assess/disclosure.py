@@ -20,7 +20,13 @@ _BY_KEY = {
     "ss": "sum(d * d)",
 }
 # Each key's share of the records that a measure counts.
-_IDENTITY = {"UiO": "int(o = 1)", "UiS": "int(s = 1)", "UiOiS": "int(o = 1 and s > 0)", "repU": "int(o = 1 and s = 1)", "iS": "if(s > 0, o, 0)"}
+_IDENTITY = {
+    "UiO": "int(o = 1)",
+    "UiS": "int(s = 1)",
+    "UiOiS": "int(o = 1 and s > 0)",
+    "repU": "int(o = 1 and s = 1)",
+    "iS": "if(s > 0, o, 0)",
+}
 _ATTRIBUTE = {
     "Dorig": "if(o_values = 1, o, 0)",
     "Dsyn": "if(s_values = 1, s, 0)",
@@ -34,20 +40,36 @@ _ATTRIBUTE = {
 _OF_SYNTHETIC = ("UiS", "Dsyn", "CAPs")
 
 
-def disclosure(pairs: DataFrame, keys: Sequence[str], sensitive: str | None, sensitive_margin: Iterable[int]) -> list[dict[str, Any]]:
+def disclosure(
+    pairs: DataFrame, keys: Sequence[str], sensitive: str | None, sensitive_margin: Iterable[int]
+) -> list[dict[str, Any]]:
     """The measures of each replicate, in percent of records. `sensitive_margin` is the original's counts."""
     cells = pairs.groupBy(REPLICATE, *keys, *([sensitive] if sensitive else []))
     counts = cells.agg(F.sum(SIZE).cast("double").alias("f"), F.sum(DRAWN).cast("double").alias("d"))
     by_key = counts.groupBy(REPLICATE, *keys).agg(*(F.expr(sql).alias(name) for name, sql in _BY_KEY.items()))
     wanted = _IDENTITY | (_ATTRIBUTE if sensitive else {})
-    sums = by_key.groupBy(REPLICATE).agg(*(F.expr(f"sum({sql})").alias(name) for name, sql in {**wanted, "o": "o", "s": "s"}.items()))
+    sums = by_key.groupBy(REPLICATE).agg(
+        *(F.expr(f"sum({sql})").alias(name) for name, sql in {**wanted, "o": "o", "s": "s"}.items())
+    )
     squares, results = sum(persons**2 for persons in sensitive_margin), []
     for row in sorted(sums.collect()):
         measures: dict[str, Any] = dict.fromkeys([*_IDENTITY, *_ATTRIBUTE, "baseCAPd", "TCAP"])
-        measures |= {name: 100 * row[name] / total for name in wanted if (total := row.s if name in _OF_SYNTHETIC else row.o)}
+        measures |= {
+            name: 100 * row[name] / total
+            for name in wanted
+            if (total := row.s if name in _OF_SYNTHETIC else row.o)
+        }
         if sensitive:
-            measures |= {"baseCAPd": 100 * squares / row.o**2, "TCAP": 100 * row.DiSCO / row.iS if row.iS else None}
-        results.append({**measures, "undefined": {name: _reason(name, sensitive) for name, value in measures.items() if value is None}})
+            measures |= {
+                "baseCAPd": 100 * squares / row.o**2,
+                "TCAP": 100 * row.DiSCO / row.iS if row.iS else None,
+            }
+        results.append(
+            {
+                **measures,
+                "undefined": {name: _reason(name, sensitive) for name, value in measures.items() if value is None},
+            }
+        )
     return results
 
 

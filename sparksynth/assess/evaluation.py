@@ -48,7 +48,12 @@ class Measures:
         refuse([message for fault, message in faults if fault])
 
     def check(self, names: Sequence[str]) -> None:
-        groups = {"margin": self.margins or (), "keys": self.keys, "sensitive": [self.sensitive], "loglinear": [self.loglinear or ()]}
+        groups = {
+            "margin": self.margins or (),
+            "keys": self.keys,
+            "sensitive": [self.sensitive],
+            "loglinear": [self.loglinear or ()],
+        }
         for setting, lists in groups.items():
             for own in lists:
                 if not positions(own, names, setting) and setting in ("margin", "keys"):
@@ -62,11 +67,15 @@ class Evaluation:
     one_way: dict[str, list[tuple[str | None, float, float]]]  # label, original, mean synthetic
 
 
-def evaluate(table: Tabulation, aligned: Aligned, replicates: int, measures: Measures, mechanism: Mechanism | None) -> Evaluation:
+def evaluate(
+    table: Tabulation, aligned: Aligned, replicates: int, measures: Measures, mechanism: Mechanism | None
+) -> Evaluation:
     coding = aligned.coding
     measures.check(coding.names)
     analysis = Analysis(table, coding, measures.loglinear, measures.terms) if measures.loglinear else None
-    space = table.space if coding.sizes == table.coding.sizes else possible_cells(table.cells, coding, table.declared)
+    space = (
+        table.space if coding.sizes == table.coding.sizes else possible_cells(table.cells, coding, table.declared)
+    )
     pairs, scale = keep(aligned.pairs), mechanism.scale if mechanism else 1.0
     try:
         figures, binned = _risk(table, pairs, coding.keys, space, replicates)
@@ -75,22 +84,33 @@ def evaluate(table: Tabulation, aligned: Aligned, replicates: int, measures: Mea
         figures["disclosure"] = _disclosure(table, pairs, measures)
         figures["loglinear"] = None
         if analysis:
-            parts = tuple(truth_table(pairs.sparkSession, coding, part.where, "the part") for part in (mechanism.parts if mechanism else ()))
+            parts = tuple(
+                truth_table(pairs.sparkSession, coding, part.where, "the part")
+                for part in (mechanism.parts if mechanism else ())
+            )
             figures["loglinear"] = analysis.evaluate(pairs, rows, mechanism, Layout(space, parts))
         else:
             figures["undefined"]["loglinear"] = "no model was asked for: give --loglinear"
     finally:
         discard(pairs)
     figures["unmatched_levels"] = aligned.unmatched
-    head = {"format_version": FORMAT_VERSION, "columns": coding.names, "mechanism": mechanism and mechanism.describe()}
+    head = {
+        "format_version": FORMAT_VERSION,
+        "columns": coding.names,
+        "mechanism": mechanism and mechanism.describe(),
+    }
     one_way = {
         name: [(label, original.get(label, 0), synthetic[code] / replicates) for code, label in enumerate(levels)]
-        for name, levels, original, synthetic in zip(coding.names, coding.levels, table.persons, aligned.persons, strict=True)
+        for name, levels, original, synthetic in zip(
+            coding.names, coding.levels, table.persons, aligned.persons, strict=True
+        )
     }
     return Evaluation({**head, **figures, "warnings": _warnings(figures)}, binned, one_way)
 
 
-def _risk(table: Tabulation, pairs: DataFrame, columns: list[str], space: Space, replicates: int) -> tuple[dict[str, Any], Array]:
+def _risk(
+    table: Tabulation, pairs: DataFrame, columns: list[str], space: Space, replicates: int
+) -> tuple[dict[str, Any], Array]:
     """The tau figures, which leave out impossible cells, and how many rows are in those."""
     possible, impossible = pairs, [0] * replicates
     if space.constraints or space.lists:
@@ -107,24 +127,42 @@ def _risk(table: Tabulation, pairs: DataFrame, columns: list[str], space: Space,
     observed = observe(possible, cells - nonzero, replicates)
     figures = {
         "cells": {"total": total, "structural": total - cells, "nonzero": nonzero},
-        "rows": {"original": table.histogram.rows, "synthetic": [a + b for a, b in zip(observed.rows, impossible, strict=True)], "impossible": impossible},
+        "rows": {
+            "original": table.histogram.rows,
+            "synthetic": [a + b for a, b in zip(observed.rows, impossible, strict=True)],
+            "impossible": impossible,
+        },
         "observed": observed.figures,
     }
     if replicates > 1:
-        figures["together"] = {"replicates": replicates, "observed": observe_together(possible, columns, cells - nonzero, replicates)}
+        figures["together"] = {
+            "replicates": replicates,
+            "observed": observe_together(possible, columns, cells - nonzero, replicates),
+        }
     return figures, observed.binned
 
 
-def _utility(pairs: DataFrame, names: list[str], measures: Measures, original: int, rows: list[int], scale: float) -> dict[str, Any]:
+def _utility(
+    pairs: DataFrame, names: list[str], measures: Measures, original: int, rows: list[int], scale: float
+) -> dict[str, Any]:
     two_way = all_margins(len(names), 2)
-    asked = [positions(margin, names, "margin") for margin in measures.margins] if measures.margins else all_margins(len(names), 1, 2)
+    asked = (
+        [positions(margin, names, "margin") for margin in measures.margins]
+        if measures.margins
+        else all_margins(len(names), 1, 2)
+    )
     margins = list(dict.fromkeys([*asked, *two_way]))
     found = utility(pairs, len(names), margins, original, rows, scale)
-    entries = {margin: {"columns": [names[i] for i in margin], **averaged(own)} for margin, own in zip(margins, found, strict=True)}
+    entries = {
+        margin: {"columns": [names[i] for i in margin], **averaged(own)}
+        for margin, own in zip(margins, found, strict=True)
+    }
     score = k_marginal([entries[margin] for margin in two_way])
     return {
         "utility": [entries[margin] for margin in asked],
-        "two_way": [{key: entries[margin][key] for key in ("columns", "MabsDD", "S_pMSE", "L1")} for margin in two_way],
+        "two_way": [
+            {key: entries[margin][key] for key in ("columns", "MabsDD", "S_pMSE", "L1")} for margin in two_way
+        ],
         "k_marginal": score,
         "undefined": {"k_marginal": "it needs two columns, and rows in each table"} if score is None else {},
     }
@@ -136,24 +174,38 @@ def _disclosure(table: Tabulation, pairs: DataFrame, measures: Measures) -> list
     for own in measures.keys:
         at = positions(own, names, "keys")
         for target in targets:
-            sensitive, margin = (None, []) if target is None else (columns[target], list(table.persons[target].values()))
+            sensitive, margin = (
+                (None, []) if target is None else (columns[target], list(table.persons[target].values()))
+            )
             found = disclosure(pairs, [columns[i] for i in at], sensitive, margin)
-            entries.append({"keys": [names[i] for i in at], "target": None if target is None else names[target], **averaged(found)})
+            entries.append(
+                {
+                    "keys": [names[i] for i in at],
+                    "target": None if target is None else names[target],
+                    **averaged(found),
+                }
+            )
     return entries
 
 
 def _warnings(figures: dict[str, Any]) -> list[str]:
     warnings = [
-        f"column {entry['column']!r} has {plural(entry[side]['levels'], 'level')} found only in the {table}, in {plural(entry[side]['rows'], 'row')}."
+        f"column {entry['column']!r} has {plural(entry[side]['levels'], 'level')} found only in the {table}, in "
+        f"{plural(entry[side]['rows'], 'row')}."
         for entry in figures["unmatched_levels"]
         for side, table in (("only_original", "original"), ("only_synthetic", "synthetic table"))
         if entry[side]["levels"]
     ]
     if impossible := sum(figures["rows"]["impossible"]):
-        warnings.append(f"{plural(impossible, 'synthetic row')} fall in impossible cells. They count in utility, but not in tau.")
+        warnings.append(
+            f"{plural(impossible, 'synthetic row')} fall in impossible cells. They count in utility, but not in "
+            "tau."
+        )
     if figures["loglinear"] and (infinite := figures["loglinear"]["infinite"]["either"]):
         warnings.append(
-            f"{infinite:,} of the {figures['loglinear']['parameters']:,} log-linear parameters have no finite estimate in "
-            "one table or both, because of zero margins. The mean overlap leaves them out."
+            f"{infinite:,} of the {figures['loglinear']['parameters']:,} log-linear parameters have no finite "
+            "estimate in one table or both, because of zero margins. The mean overlap leaves them out."
         )
-    return warnings + risk_warnings(figures["observed"][0], births=any(own["born_cells"] for own in figures["observed"]))
+    return warnings + risk_warnings(
+        figures["observed"][0], births=any(own["born_cells"] for own in figures["observed"])
+    )

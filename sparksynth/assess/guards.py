@@ -23,9 +23,10 @@ def birth_fault(mechanism: Mechanism, classes: Classes) -> str | None:
     alpha = max(mechanism.part_values("alpha"))
     matched = reach(Goal(model="poisson"), replace(classes, part=0 * classes.part))
     return (
-        f"alpha = {alpha:.3g} would bear about {born:.3g} rows from random zeros, {born / classes.rows:.3g} times "
-        f"the {classes.rows:,.0f} of the input. Use {'--alpha match-zeros, or ' if matched else ''}--alpha "
-        f"{alpha * classes.rows / born / 10:.2g} for a tenth as many as the input; --allow-many-births overrides this."
+        f"alpha = {alpha:.3g} would bear about {born:.3g} rows from random zeros, {born / classes.rows:.3g} "
+        f"times the {classes.rows:,.0f} of the input. Use {'--alpha match-zeros, or ' if matched else ''}--alpha "
+        f"{alpha * classes.rows / born / 10:.2g} for a tenth as many as the input; --allow-many-births overrides "
+        "this."
     )
 
 
@@ -60,7 +61,12 @@ def risk_warnings(figures: dict[str, Any], births: bool) -> list[str]:
     return warnings
 
 
-def gate_faults(observed: Sequence[dict[str, Any]], max_tau4: float | None, max_unique_risk: float | None, word: str = "observed") -> list[str]:
+def gate_faults(
+    observed: Sequence[dict[str, Any]],
+    max_tau4: float | None,
+    max_unique_risk: float | None,
+    word: str = "observed",
+) -> list[str]:
     """The bounds that some replicate breaks. An undefined figure breaks none: no such cell is released."""
     faults = []
     tau4 = max(figures["tau4"][1] or 0 for figures in observed)
@@ -68,5 +74,7 @@ def gate_faults(observed: Sequence[dict[str, Any]], max_tau4: float | None, max_
         faults.append(f"the {word} tau4(1) is {tau4:.4f}, above --max-tau4 {max_tau4:g}")
     unique, size = max((value or 0, s) for figures in observed for s, value in figures["unique_given_s"].items())
     if max_unique_risk is not None and unique > max_unique_risk:
-        faults.append(f"the {word} P(f = 1 | s = {size}) is {unique:.4f}, above --max-unique-risk {max_unique_risk:g}")
+        faults.append(
+            f"the {word} P(f = 1 | s = {size}) is {unique:.4f}, above --max-unique-risk {max_unique_risk:g}"
+        )
     return faults

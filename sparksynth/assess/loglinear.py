@@ -23,10 +23,19 @@ _VANISHED = 1e-9  # a fitted mean that is on its way to zero
 class Design:
     """Treatment coding of a full table: the first level of each column is its baseline."""
 
-    def __init__(self, names: Sequence[str], levels: Sequence[Sequence[str | None]], terms: Sequence[Sequence[str]] | None = None) -> None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        levels: Sequence[Sequence[str | None]],
+        terms: Sequence[Sequence[str]] | None = None,
+    ) -> None:
         self.sizes = tuple(len(own) for own in levels)
         every = range(len(names))
-        highest = [tuple(sorted(positions(term, names, "terms"))) for term in terms] if terms else list(combinations(every, 2))
+        highest = (
+            [tuple(sorted(positions(term, names, "terms"))) for term in terms]
+            if terms
+            else list(combinations(every, 2))
+        )
         if any(len(term) > 12 for term in highest):
             raise InputError("terms: an interaction may have at most 12 columns.")
         lower = {own for term in highest for n in range(len(term) + 1) for own in combinations(term, n)}
@@ -34,11 +43,19 @@ class Design:
         cells, widths = math.prod(self.sizes), [math.prod(self.sizes[i] - 1 for i in term) for term in self.terms]
         if cells > limits.MODEL_CELLS or sum(widths) > limits.MODEL_PARAMETERS:
             raise InputError(
-                f"the log-linear model is too large to fit: it has {sum(widths):,} parameters and {cells:,} cells, and the "
-                f"limits are {limits.MODEL_PARAMETERS:,} and {limits.MODEL_CELLS:,}. Choose fewer columns, or band them."
+                f"the log-linear model is too large to fit: it has {sum(widths):,} parameters and {cells:,} "
+                f"cells, and the limits are {limits.MODEL_PARAMETERS:,} and {limits.MODEL_CELLS:,}. Choose fewer "
+                "columns, or band them."
             )
-        named = [[name + ("<missing>" if label is None else label) for label in own[1:]] for name, own in zip(names, levels, strict=True)]
-        self.names = [":".join(own[::-1]) or "(Intercept)" for term in self.terms for own in product(*(named[i] for i in term[::-1]))]
+        named = [
+            [name + ("<missing>" if label is None else label) for label in own[1:]]
+            for name, own in zip(names, levels, strict=True)
+        ]
+        self.names = [
+            ":".join(own[::-1]) or "(Intercept)"
+            for term in self.terms
+            for own in product(*(named[i] for i in term[::-1]))
+        ]
         codes, blocks = np.indices(self.sizes).reshape(len(names), -1), []
         for term, width in zip(self.terms, widths, strict=True):
             rows = np.flatnonzero((codes[list(term)] > 0).all(axis=0))
@@ -84,7 +101,11 @@ def _identified(x: sparse.csr_matrix) -> tuple[Array, Array]:
     """Columns that span the design on these cells, and which parameters these cells determine."""
     upper, order, rank, _ = linalg.lapack.dpstrf((x.T @ x).toarray(), tol=1e-7)
     basis, finite = order[:rank] - 1, np.zeros(x.shape[1], dtype=bool)
-    slack = linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:]) if rank < x.shape[1] else np.zeros((rank, 1))
+    slack = (
+        linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
+        if rank < x.shape[1]
+        else np.zeros((rank, 1))
+    )
     finite[basis] = np.abs(slack).max(axis=1) < 1e-6
     return basis, finite
 

@@ -11,14 +11,22 @@ from sparksynth.model.mechanism import Mechanism
 FORMAT_VERSION = 1
 
 
-def expected_metrics(mechanism: Mechanism, classes: Classes, histogram: Histogram, cells: dict[str, int] | None = None, replicates: int = 1, most: int = tau.MOST) -> dict[str, Any]:
+def expected_metrics(
+    mechanism: Mechanism,
+    classes: Classes,
+    histogram: Histogram,
+    cells: dict[str, int] | None = None,
+    replicates: int = 1,
+    most: int = tau.MOST,
+) -> dict[str, Any]:
     """All that is known before the draw. `cells` counts the structural zeros, which a histogram does not."""
     outlook = Outlook(mechanism, classes)
     expected = outlook.figures(most)
     metrics = {
         "format_version": FORMAT_VERSION,
         "mechanism": mechanism.describe(),
-        "cells": cells or {"total": histogram.zeros + histogram.nonzero, "structural": 0, "nonzero": histogram.nonzero},
+        "cells": cells
+        or {"total": histogram.zeros + histogram.nonzero, "structural": 0, "nonzero": histogram.nonzero},
         "rows": {"original": histogram.rows, "synthetic": []},
         "expected": expected,
         "observed": [],

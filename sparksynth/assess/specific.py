@@ -23,36 +23,60 @@ from sparksynth.table.tabulate import Tabulation
 class Analysis:
     """The model on some columns of a table. `coding` may have levels that only a synthetic table has."""
 
-    def __init__(self, table: Tabulation, coding: Coding, columns: Sequence[str], terms: Sequence[Sequence[str]] | None) -> None:
-        self.at, self.coding, self.rows = positions(columns, coding.names, "loglinear"), coding, table.histogram.rows
+    def __init__(
+        self, table: Tabulation, coding: Coding, columns: Sequence[str], terms: Sequence[Sequence[str]] | None
+    ) -> None:
+        self.at, self.coding, self.rows = (
+            positions(columns, coding.names, "loglinear"),
+            coding,
+            table.histogram.rows,
+        )
         # The baseline is the first level that someone has: an empty one would make every parameter infinite.
         self.orders = []
         for i in self.at:
             first = next(code for code, label in enumerate(coding.levels[i]) if table.persons[i].get(label))
             self.orders.append([first, *(code for code in range(coding.sizes[i]) if code != first)])
-        levels = [[coding.levels[i][code] for code in order] for i, order in zip(self.at, self.orders, strict=True)]
+        levels = [
+            [coding.levels[i][code] for code in order] for i, order in zip(self.at, self.orders, strict=True)
+        ]
         self.design = Design([coding.names[i] for i in self.at], levels, terms)
-        self.original = fit(self.design, self._margins(table.cells.withColumn(REPLICATE, F.lit(1)), 1, [SIZE])[0, 0])
+        self.original = fit(
+            self.design, self._margins(table.cells.withColumn(REPLICATE, F.lit(1)), 1, [SIZE])[0, 0]
+        )
 
     def fits(self, pairs: DataFrame, replicates: int) -> list[Fit]:
         """Each replicate's fit, without the variance that the synthesis adds."""
         return [fit(self.design, drawn) for (drawn,) in self._margins(pairs, replicates, [DRAWN])]
 
-    def compare(self, fits: Sequence[Fit], rows: Sequence[int], scale: float, aware: bool = False) -> dict[str, Any]:
+    def compare(
+        self, fits: Sequence[Fit], rows: Sequence[int], scale: float, aware: bool = False
+    ) -> dict[str, Any]:
         combined: Combined = combine(fits, float(np.mean(rows)) / self.rows)
         combined.estimate[0] -= np.log(scale)
-        return {"columns": [self.coding.names[i] for i in self.at], **compare(self.design, self.original, combined, aware)}
+        return {
+            "columns": [self.coding.names[i] for i in self.at],
+            **compare(self.design, self.original, combined, aware),
+        }
 
-    def evaluate(self, pairs: DataFrame, rows: Sequence[int], mechanism: Mechanism | None, layout: Layout) -> dict[str, Any]:
+    def evaluate(
+        self, pairs: DataFrame, rows: Sequence[int], mechanism: Mechanism | None, layout: Layout
+    ) -> dict[str, Any]:
         """With sigma-aware errors if the mechanism is known, and the bias that the born cells cause."""
         if mechanism is None:
             return self.compare(self.fits(pairs, len(rows)), rows, 1.0)
         real = F.when(F.col(SIZE) > 0, F.col(DRAWN)).otherwise(0)
-        margins = self._margins(self._with_noise(pairs, mechanism, layout).withColumn("real", real), len(rows), [DRAWN, "noise", "real"])
+        margins = self._margins(
+            self._with_noise(pairs, mechanism, layout).withColumn("real", real),
+            len(rows),
+            [DRAWN, "noise", "real"],
+        )
         fits = [fit(self.design, drawn, noise) for drawn, noise, _ in margins]
         result = {**self.compare(fits, rows, mechanism.scale, aware=True), "caveats": caveats(mechanism)}
         if born := float(margins[:, 0].sum() - margins[:, 2].sum()):
-            shifts = [own.estimate - fit(self.design, without).estimate for own, without in zip(fits, margins[:, 2], strict=True)]
+            shifts = [
+                own.estimate - fit(self.design, without).estimate
+                for own, without in zip(fits, margins[:, 2], strict=True)
+            ]
             in_errors = np.abs(np.mean(shifts, axis=0)) / np.sqrt(self.original.variance)
             typical = np.median(in_errors[np.isfinite(in_errors)]) if np.isfinite(in_errors).any() else np.nan
             result["alpha_bias"] = {"born_share": born / sum(rows), "median_shift_in_se": plain(typical)}
@@ -65,7 +89,11 @@ class Analysis:
 
         def udf(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
             for batch in batches:
-                yield batch.assign(noise=cell_variance(mechanism, batch[DRAWN].to_numpy(), layout.part_of(batch[columns].to_numpy())))
+                yield batch.assign(
+                    noise=cell_variance(
+                        mechanism, batch[DRAWN].to_numpy(), layout.part_of(batch[columns].to_numpy())
+                    )
+                )
 
         return pairs.mapInPandas(udf, pairs.withColumn("noise", F.lit(0.0)).schema)  # type: ignore[arg-type]
 

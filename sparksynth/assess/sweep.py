@@ -51,26 +51,45 @@ def measure(draws: Draws, counts: Sequence[int], yardsticks: Yardsticks) -> list
             overlaps = [term["overlap"] for term in compared["terms"] if term["overlap"] is not None]
             point |= {key: compared[key] for key in ("mean_overlap", "trimmed_pct_diff")}
             point["infinite_parameters"] = compared["infinite"]["either"]
-            point["overlap_quartiles"] = np.percentile(overlaps, [0, 25, 50, 75, 100]).tolist() if overlaps else None
+            point["overlap_quartiles"] = (
+                np.percentile(overlaps, [0, 25, 50, 75, 100]).tolist() if overlaps else None
+            )
         if yardsticks.margins:  # of the replicates pooled, as an analyst would use them
-            pooled = pairs.withColumns({SIZE: F.col(SIZE) * (F.col(REPLICATE) == 1).cast("int"), REPLICATE: F.lit(1)})
-            found = utility(pooled, len(table.coding.keys), yardsticks.margins, table.histogram.rows, [sum(observed.rows[:m])], scale * m)
+            pooled = pairs.withColumns(
+                {SIZE: F.col(SIZE) * (F.col(REPLICATE) == 1).cast("int"), REPLICATE: F.lit(1)}
+            )
+            found = utility(
+                pooled,
+                len(table.coding.keys),
+                yardsticks.margins,
+                table.histogram.rows,
+                [sum(observed.rows[:m])],
+                scale * m,
+            )
             entries = [own[0] for own in found]
             point |= {"k_marginal": k_marginal(entries), "l1_error": mean_of("L1", entries)}
         points.append(point)
     return points
 
 
-def rank(points: Sequence[dict[str, Any]], measure_name: str, max_risk: float | None, min_utility: float | None) -> int | None:
+def rank(
+    points: Sequence[dict[str, Any]], measure_name: str, max_risk: float | None, min_utility: float | None
+) -> int | None:
     """Mark the dominated points, and return the position of the best one under the bounds, if there are any.
 
     Under a bound on risk that is the most useful point; under a bound on utility alone, the safest.
     """
     key, sign = UTILITIES[measure_name], -1 if measure_name == "l1-error" else 1
-    scores = {i: (sign * point[key], -point["risk"]) for i, point in enumerate(points) if None not in (point[key], point["risk"])}
+    scores = {
+        i: (sign * point[key], -point["risk"])
+        for i, point in enumerate(points)
+        if None not in (point[key], point["risk"])
+    }
     for i, point in enumerate(points):
         own = scores.get(i)
-        point["dominated"] = own and any(other != own and other[0] >= own[0] and other[1] >= own[1] for other in scores.values())
+        point["dominated"] = own and any(
+            other != own and other[0] >= own[0] and other[1] >= own[1] for other in scores.values()
+        )
     if max_risk is None and min_utility is None:
         return None
     allowed = [

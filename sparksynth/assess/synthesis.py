@@ -38,7 +38,9 @@ class Draws:
 
     def metrics(self) -> dict[str, Any]:
         table = self.table
-        metrics = expected_metrics(self.mechanism, self.survey.classes, table.histogram, table.cell_counts, self.replicates)
+        metrics = expected_metrics(
+            self.mechanism, self.survey.classes, table.histogram, table.cell_counts, self.replicates
+        )
         metrics["rows"]["synthetic"], metrics["observed"] = self.observed.rows, self.observed.figures
         if table.weighting:
             metrics["weights"] = table.weighting
@@ -64,7 +66,10 @@ def synthesize(table: Tabulation, survey: Survey, mechanism: Mechanism, seed: st
     try:
         observed = observe(pairs, zeros, replicates)
         if set(observed.original_rows) != {table.histogram.rows}:
-            raise InputError("some records were lost between counting and drawing: the input changed meanwhile, or holds text that is not valid UTF-8.")
+            raise InputError(
+                "some records were lost between counting and drawing: the input changed meanwhile, or holds "
+                "text that is not valid UTF-8."
+            )
         together = observe_together(pairs, table.coding.keys, zeros, replicates) if replicates > 1 else None
     except BaseException:
         discard(pairs)

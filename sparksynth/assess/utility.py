@@ -41,15 +41,24 @@ def margin_counts(pairs: DataFrame, width: int, margins: Sequence[Margin]) -> Da
     return spread.groupBy("margin", REPLICATE, *codes).agg(F.sum(SIZE).alias("o"), F.sum(DRAWN).alias("s"))
 
 
-def utility(pairs: DataFrame, width: int, margins: Sequence[Margin], original: int, synthetic: Sequence[int], scale: float) -> list[list[dict[str, Any]]]:
+def utility(
+    pairs: DataFrame, width: int, margins: Sequence[Margin], original: int, synthetic: Sequence[int], scale: float
+) -> list[list[dict[str, Any]]]:
     """For each margin, the measures of each replicate. `original` and `synthetic` are the numbers of rows."""
     total = F.array(*(F.lit(float(max(rows, 1))) for rows in synthetic))[F.col(REPLICATE) - 1]
     o, s = F.col("o").cast("double"), F.col("s").cast("double")
     cells = margin_counts(pairs, width, margins).where("o + s > 0")
-    cells = cells.withColumns({"o": o, "s": s, "p": o / original, "q": s / total, "r": total / original, "scale": F.lit(scale)})
-    sums = cells.groupBy("margin", REPLICATE).agg(*(F.expr(f"sum({sql})").alias(name) for name, sql in _SUMS.items()))
+    cells = cells.withColumns(
+        {"o": o, "s": s, "p": o / original, "q": s / total, "r": total / original, "scale": F.lit(scale)}
+    )
+    sums = cells.groupBy("margin", REPLICATE).agg(
+        *(F.expr(f"sum({sql})").alias(name) for name, sql in _SUMS.items())
+    )
     found = {(row.margin, row[REPLICATE]): row.asDict() for row in sums.collect()}
-    return [[_measures(found[i, m], original, rows) for m, rows in enumerate(synthetic, 1)] for i in range(len(margins))]
+    return [
+        [_measures(found[i, m], original, rows) for m, rows in enumerate(synthetic, 1)]
+        for i in range(len(margins))
+    ]
 
 
 def _measures(sums: dict[str, Any], original: int, synthetic: int) -> dict[str, Any]:
@@ -61,7 +70,14 @@ def _measures(sums: dict[str, Any], original: int, synthetic: int) -> dict[str, 
     c = synthetic / n
     vw, g = sums["squares"] / c, None
     if sums["both_s"]:
-        g = max(2 * (sums["both_logs"] - sums["both_s"] * math.log(sums["both_s"] / synthetic * original / sums["both_o"])), 0)
+        g = max(
+            2
+            * (
+                sums["both_logs"]
+                - sums["both_s"] * math.log(sums["both_s"] / synthetic * original / sums["both_o"])
+            ),
+            0,
+        )
     reasons = {"S_pMSE": not df and "the margin has one cell", "G": g is None and "no cell is in both tables"}
     return {
         "df": df,

@@ -56,8 +56,14 @@ class Console:
             return
         from rich import console, progress
 
-        columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.TimeElapsedColumn()
-        with progress.Progress(*columns, console=console.Console(file=sys.stderr), transient=True, redirect_stdout=False) as bar:
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(
+            *columns, console=console.Console(file=sys.stderr), transient=True, redirect_stdout=False
+        ) as bar:
             task, finished = bar.add_task(name, total=None), threading.Event()
 
             def follow() -> None:

@@ -25,7 +25,9 @@ def run(job: Job) -> None:
     census, configuration = folder / "census.csv", folder / "census.toml"
     if any(path.exists() for path in (census, configuration, folder / "run")):
         if not configuration.is_file() or not configuration.read_bytes().startswith(_MARK.encode()):
-            raise InputError(f"{folder} has a census.csv, census.toml or run that is not the demo's. Choose another folder.")
+            raise InputError(
+                f"{folder} has a census.csv, census.toml or run that is not the demo's. Choose another folder."
+            )
         if not settings["overwrite"]:
             raise InputError(f"{folder} holds a demo already. Give --overwrite to replace it.")
     text = _configuration(census, folder / "run")
@@ -41,7 +43,10 @@ def run(job: Job) -> None:
     if job.needs_spark(settings["input"]):  # the cluster's default file system may be another
         settings.values |= {key: f"file://{settings[key]}" for key in ("input", "output")}
     synthesize.run(job)
-    print(f"\nNext, open {folder / 'run/private/report.html'}, or try: sparksynth plan --histogram {folder / 'run/private/histogram.csv'}")
+    print(
+        f"\nNext, open {folder / 'run/private/report.html'}, or try: sparksynth plan --histogram "
+        f"{folder / 'run/private/histogram.csv'}"
+    )
 
 
 def write_census(path: Path, rows: int) -> None:

@@ -1,14 +1,19 @@
 """From settings to the mechanisms that they ask for."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import Any
 
+from sparksynth.assess.guards import check_births
+from sparksynth.cli.job import Job
 from sparksynth.cli.options import OPTIONS
 from sparksynth.cli.settings import Settings
+from sparksynth.errors import InputError, refuse
 from sparksynth.model.distributions import MODELS, MixedPoisson
-from sparksynth.model.mechanism import Part
-from sparksynth.model.tuning import Goal
+from sparksynth.model.histogram import Classes
+from sparksynth.model.mechanism import Mechanism, Part
+from sparksynth.model.tuning import Goal, tune
 
 _GRID = ("model", "sigma", "alpha", "target_tau4", "sigma_decay", "nu")
 
@@ -28,7 +33,9 @@ def shared_options(settings: Settings) -> dict[str, Any]:
 def one_goal(settings: Settings) -> Goal | None:
     """The goal of a command that draws one mechanism. Faults are noted in the settings."""
     lists = [key for key in (*_GRID, "replicates") if len(settings[key] or ()) > 1]
-    settings.faults += [f"{OPTIONS[key].flags[0]} takes one value here; plan and sweep compare several." for key in lists]
+    settings.faults += [
+        f"{OPTIONS[key].flags[0]} takes one value here; plan and sweep compare several." for key in lists
+    ]
     return next(iter(goals(settings)), None)
 
 
@@ -48,9 +55,37 @@ def goals(settings: Settings, defaults: dict[str, list[Any]] | None = None) -> l
             sigma = None if model == "poisson" else sigma
             decay = decay if mixed and model != "poisson" else None
             nu = nu if MODELS[model].nu_range else None
-        options = shared_options(settings) | {key: value for key, value in (("sigma_decay", decay), ("nu", nu)) if value is not None}
-        given = {"model": model, "sigma": sigma, "alpha": alpha, "target_tau4": target, "target_tau3": settings["target_tau3"]}
+        options = shared_options(settings) | {
+            key: value for key, value in (("sigma_decay", decay), ("nu", nu)) if value is not None
+        }
+        given = {
+            "model": model,
+            "sigma": sigma,
+            "alpha": alpha,
+            "target_tau4": target,
+            "target_tau3": settings["target_tau3"],
+        }
         goal = settings.attempt(partial(Goal, **given, options=options))
         if goal and goal not in found:
             found.append(goal)
     return found
+
+
+def tuned(
+    job: Job, asked: list[Goal], classes_of: Callable[[Mechanism], Classes], drawing: bool
+) -> list[Mechanism]:
+    """The goals' mechanisms. Among several, one that is out of reach or would be refused only gets a warning."""
+    mechanisms, failures = [], []
+    for goal in asked:
+        classes = classes_of(goal.template())
+        try:
+            mechanism = tune(goal, classes)
+            if drawing and not job.settings["allow_many_births"]:
+                check_births(mechanism, classes)
+            mechanisms.append(mechanism)
+        except InputError as error:
+            failures.append(str(error))
+    if not mechanisms:
+        refuse(list(dict.fromkeys(failures)))
+    job.console.warn(f"a setting was left out: {failure}" for failure in failures)
+    return mechanisms

@@ -33,7 +33,9 @@ class Job(ExitStack):
             if active_session() and (self.settings["master"] or self.settings["conf"]):
                 self.console.note(["a Spark session is running already, so --master and --conf are not applied."])
             with self.console.stage("Starting Spark"):
-                self._spark = self.enter_context(spark_session(self.settings["master"], self.settings["conf"] or {}))
+                self._spark = self.enter_context(
+                    spark_session(self.settings["master"], self.settings["conf"] or {})
+                )
             if has_jvm(self._spark):
                 self.console.tasks = self._tasks
         return self._spark
@@ -75,7 +77,14 @@ class Job(ExitStack):
 
         def checked() -> Destination:
             sources = [found for place in map(self.place, paths) for found in [place, *place.matches()]]
-            destination = Destination(self.place(settings["output"]), kind, bool(settings["overwrite"]), self.place, self.place(private) if private else None, sources)
+            destination = Destination(
+                self.place(settings["output"]),
+                kind,
+                bool(settings["overwrite"]),
+                self.place,
+                self.place(private) if private else None,
+                sources,
+            )
             destination.check()
             return destination
 
@@ -85,19 +94,32 @@ class Job(ExitStack):
         return destination
 
     def seed(self) -> str:
-        """The fixed seed, if one was given, else a new one."""
+        """The fixed seed, if one was given, else a new one. A fault is noted in the settings."""
+        if (
+            self.settings["seed_file"]
+            and not os.path.exists(self.settings["seed_file"])
+            and self.needs_spark(self.settings["seed_file"])
+        ):
+            self.settings.settle()
+        return self.settings.attempt(self._seed) or ""
+
+    def _seed(self) -> str:
         from sparksynth.model.seeds import new_seed
 
         settings = self.settings
         if settings["seed"] is not None and settings["seed_file"]:
             settings.require("seed_file", "seed")
         if settings["seed"] is not None:
-            self.console.warn([
-                "--seed is for trials: command lines and configurations reach logs, and whoever has or can guess "
-                "the seed can undo much of the noise. For a release use --seed-file, or give no seed."
-            ])
+            self.console.warn(
+                [
+                    "--seed is for trials: command lines and configurations reach logs, and whoever has or can "
+                    "guess the seed can undo much of the noise. For a release use --seed-file, or give no seed."
+                ]
+            )
             return str(settings["seed"])
-        given = self.small_file(settings["seed_file"]).read_text() if settings["seed_file"] else self._environment_seed
+        given = (
+            self.small_file(settings["seed_file"]).read_text() if settings["seed_file"] else self._environment_seed
+        )
         if given is not None and not given.strip():
             raise InputError(f"the seed in {settings['seed_file'] or 'SPARKSYNTH_SEED'} is empty.")
         return new_seed() if given is None else given.strip()

@@ -42,12 +42,17 @@ def main(arguments: Sequence[str]) -> int:
             raise
         # Spark's own text may quote a record, and logs travel further than data.
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if "sparksynth" in frame.filename]
-        cause = f"{error.strerror}: {error.filename}" if isinstance(error, OSError) and error.filename else error_class(error)
+        cause = (
+            f"{error.strerror}: {error.filename}"
+            if isinstance(error, OSError) and error.filename
+            else error_class(error)
+        )
         return _end(
             console,
             FAILED,
-            f"the job failed ({cause}) in {frames[-1].name}, {os.path.basename(frames[-1].filename)}:{frames[-1].lineno}. "
-            "SPARKSYNTH_DEBUG=1 shows the whole error, which may quote records.",
+            f"the job failed ({cause}) in {frames[-1].name}, "
+            f"{os.path.basename(frames[-1].filename)}:{frames[-1].lineno}. SPARKSYNTH_DEBUG=1 shows the whole "
+            "error, which may quote records.",
         )
     return DONE
 

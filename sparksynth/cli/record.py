@@ -21,15 +21,21 @@ _SECRET = ("seed", "conf", "input_options", "master")  # all but the first can h
 
 def run_record(job: Job) -> dict[str, Any]:
     versions = {"sparksynth": __version__, "spark": job.spark.version, "python": platform.python_version()}
-    versions |= {name: sys.modules[name].__version__ for name in ("numpy", "scipy", "pandas", "pyarrow") if name in sys.modules}
+    versions |= {
+        name: sys.modules[name].__version__
+        for name in ("numpy", "scipy", "pandas", "pyarrow")
+        if name in sys.modules
+    }
     settings = {key: value for key, value in job.settings.values.items() if key not in _SECRET}
-    return stamped({
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": versions,
-        "seconds": job.console.seconds,
-        "notices": job.console.notices,
-        "settings": json.loads(json.dumps(settings, default=_plain), parse_constant=str),
-    })
+    return stamped(
+        {
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": versions,
+            "seconds": job.console.seconds,
+            "notices": job.console.notices,
+            "settings": json.loads(json.dumps(settings, default=_plain), parse_constant=str),
+        }
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -55,7 +55,11 @@ def spark_session(master: str | None, conf: Mapping[str, str]) -> Iterator["Spar
         yield spark
         return
     with ExitStack() as stack:
-        remote = master if (master or "").startswith("sc://") else conf.get("spark.remote") or os.environ.get("SPARK_REMOTE")
+        remote = (
+            master
+            if (master or "").startswith("sc://")
+            else conf.get("spark.remote") or os.environ.get("SPARK_REMOTE")
+        )
         if remote:
             spark = _connect(remote, conf)
         elif submitted():
@@ -90,7 +94,9 @@ def _join(master: str | None, conf: Mapping[str, str]) -> "SparkSession":
     platform = SparkConf()
     local = _local_defaults() if (master or platform.get("spark.master", "local")).startswith("local") else {}
     defaults = {key: value for key, value in {**DEFAULTS, **local}.items() if not platform.contains(key)}
-    if "log4j" not in (platform.get("spark.driver.extraJavaOptions") or "") and not platform.contains("spark.log.level"):
+    if "log4j" not in (platform.get("spark.driver.extraJavaOptions") or "") and not platform.contains(
+        "spark.log.level"
+    ):
         jvm: Any = SparkContext._jvm
         if local and not jvm.java.lang.ClassLoader.getSystemResource("log4j2.properties"):
             defaults["spark.log.level"] = "OFF"
@@ -109,7 +115,11 @@ def _local_defaults() -> dict[str, str]:
 def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "SparkSession":
     master = master or conf.get("spark.master") or "local[*]"
     (scratch / "log4j2.properties").write_text(_QUIET)
-    options = [] if "spark.log.level" in conf else [f'-Dlog4j2.configurationFile="{(scratch / "log4j2.properties").as_uri()}"']
+    options = (
+        []
+        if "spark.log.level" in conf
+        else [f'-Dlog4j2.configurationFile="{(scratch / "log4j2.properties").as_uri()}"']
+    )
     settings = {**DEFAULTS, "spark.sql.session.timeZone": "UTC", "spark.master": master}
     if master.startswith("local"):
         _use_this_python()
@@ -117,7 +127,11 @@ def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "Spar
         settings |= _local_defaults() | {"spark.local.dir": str(scratch), "spark.driver.memory": _heap()}
         if "GC" not in conf.get("spark.driver.extraJavaOptions", ""):
             options.append("-XX:+UseParallelGC")
-    if not re.search("utf-?8", os.environ.get("LC_ALL") or os.environ.get("LC_CTYPE") or os.environ.get("LANG", ""), re.IGNORECASE):
+    if not re.search(
+        "utf-?8",
+        os.environ.get("LC_ALL") or os.environ.get("LC_CTYPE") or os.environ.get("LANG", ""),
+        re.IGNORECASE,
+    ):
         os.environ["LC_ALL"] = "C.UTF-8"  # or Java cannot open a path with an accent
     settings |= conf
     settings["spark.driver.extraJavaOptions"] = " ".join([*options, conf.get("spark.driver.extraJavaOptions", "")])
@@ -130,7 +144,10 @@ def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "Spar
     except Exception as error:
         _check_java()
         said = log.read_text(errors="replace").strip().splitlines()[-3:] if log.exists() else []
-        cause = [str(getattr(error, "java_exception", error)).split("\n")[0], *(line for line in said if "WARN" not in line and "\tat " not in line)]
+        cause = [
+            str(getattr(error, "java_exception", error)).split("\n")[0],
+            *(line for line in said if "WARN" not in line and "\tat " not in line),
+        ]
         raise InputError(f"Spark did not start; check --master and --conf. {' '.join(cause)}") from None
 
 
@@ -173,6 +190,7 @@ def _check_java() -> None:
     version = re.search(r'version "(\d+)', said)
     if not version or int(version[1]) < 17:
         raise InputError(
-            f"Spark needs Java 17 or later, and there is none {'in JAVA_HOME' if home else 'on the PATH'}. Install it "
-            "with `sudo apt-get install default-jre-headless` or `brew install openjdk@17`, or set JAVA_HOME."
+            f"Spark needs Java 17 or later, and there is none {'in JAVA_HOME' if home else 'on the PATH'}. "
+            "Install it with `sudo apt-get install default-jre-headless` or `brew install openjdk@17`, or set "
+            "JAVA_HOME."
         ) from None

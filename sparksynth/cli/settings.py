@@ -77,7 +77,11 @@ class Settings:
         except InputError as error:
             self.faults += faults_of(error)
         except (ValueError, TypeError, OverflowError):
-            shown = "" if key in ("seed", "conf", "input_options") or isinstance(value, dict | list | tuple) else f", not {value!r}"
+            shown = (
+                ""
+                if key in ("seed", "conf", "input_options") or isinstance(value, dict | list | tuple)
+                else f", not {value!r}"
+            )
             self.faults.append(f"{label} must be {kind.expected}{shown}.")
         if key not in self.values:
             self.faulty.add(key)
@@ -90,7 +94,9 @@ class Settings:
             return re.sub(r"\{run_date(?::([^{}]*))?\}", lambda match: date.strftime(match[1] or "%Y-%m-%d"), text)
 
         for key, value in self.values.items():
-            if key in ("where", "input_table", "output_table") or (key in OPTIONS and OPTIONS[key].kind.metavar == "PATH"):
+            if key in ("where", "input_table", "output_table") or (
+                key in OPTIONS and OPTIONS[key].kind.metavar == "PATH"
+            ):
                 self.values[key] = filled(value) if isinstance(value, str) else [filled(path) for path in value]
 
 
@@ -100,12 +106,23 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse_flags(arguments: Sequence[str]) -> Settings:
-    parser = _Parser(prog="sparksynth", description="Synthesize categorical microdata, with its disclosure risk known in advance.", allow_abbrev=False)
+    parser = _Parser(
+        prog="sparksynth",
+        description="Synthesize categorical microdata, with its disclosure risk known in advance.",
+        allow_abbrev=False,
+    )
     parser.add_argument("--version", action="version", version=f"sparksynth {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         usage = f"sparksynth {name}{' DIR' * (name == 'demo')} [flags]"
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", usage=usage, allow_abbrev=False, argument_default=argparse.SUPPRESS)
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary.capitalize() + ".",
+            usage=usage,
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+        )
         command._negative_number_matcher = re.compile(r"-(\d|\.\d|inf)")  # so that --nu -2,-1 and -1e-3 are values
         if name == "demo":
             command.add_argument("folder", metavar="DIR", help="where to write census.csv, census.toml and run/")
@@ -113,9 +130,17 @@ def parse_flags(arguments: Sequence[str]) -> Settings:
             group = command.add_argument_group(title)
             for option in options:
                 if name in option.commands and option.kind.metavar is not None:
-                    how: dict[str, Any] = {"metavar": option.kind.metavar, "action": "append" if option.kind.repeats else "store"}
+                    how: dict[str, Any] = {
+                        "metavar": option.kind.metavar,
+                        "action": "append" if option.kind.repeats else "store",
+                    }
                     how = {"action": "store_true"} if option.kind is kinds.SWITCH else how
-                    group.add_argument(*option.flags, dest=option.key, help=option.help + " (repeats)" * option.kind.repeats, **how)
+                    group.add_argument(
+                        *option.flags,
+                        dest=option.key,
+                        help=option.help + " (repeats)" * option.kind.repeats,
+                        **how,
+                    )
     known, unknown = parser.parse_known_args(arguments)
     given = vars(known)
     settings = Settings(given.pop("command"))
@@ -124,7 +149,9 @@ def parse_flags(arguments: Sequence[str]) -> Settings:
     strays = [word.partition("=")[0] for word in unknown if word.startswith("--")]
     settings.faults += [f"{settings.command} has no flag {flag}.{_suggestion(flag, flags)}" for flag in strays]
     if unknown and not strays:
-        settings.faults.append(f"{len(unknown)} of the arguments follow no flag. Quote a glob, or a path with spaces.")
+        settings.faults.append(
+            f"{len(unknown)} of the arguments follow no flag. Quote a glob, or a path with spaces."
+        )
     for key, value in given.items():
         settings.flags.add(key)
         if key == "folder":

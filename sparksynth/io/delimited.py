@@ -21,7 +21,9 @@ from sparksynth.table.counting import Counts
 _ENCODING_NAMES = {"cp1252": "Windows-1252"}
 
 
-def count_delimited(spark: SparkSession, files: Files, options: TextOptions, all_named: bool, count: Callable[[DataFrame], Counts]) -> tuple[Counts, list[str]]:
+def count_delimited(
+    spark: SparkSession, files: Files, options: TextOptions, all_named: bool, count: Callable[[DataFrame], Counts]
+) -> tuple[Counts, list[str]]:
     """The counts, and notices of what was detected. `count` takes the rows, whose last column is a remark."""
     places = {place.path: place for place in files.places}
     found = {path: dialect_of(place, options) for path, place in places.items()}
@@ -33,7 +35,10 @@ def count_delimited(spark: SparkSession, files: Files, options: TextOptions, all
         groups: dict[tuple[Dialect, str | None], list[Place]] = {}
         for path, dialect in dialects.items():
             groups.setdefault((dialect, _packing(places[path])), []).append(places[path])
-        frames = [_rows(spark, replace(files, places=own), *group, options, names, all_named) for group, own in groups.items()]
+        frames = [
+            _rows(spark, replace(files, places=own), *group, options, names, all_named)
+            for group, own in groups.items()
+        ]
         remark = "_" * (1 + max(map(len, [*names, *files.partitions])))
         counts = count(reduce(lambda one, other: one.union(other), frames).toDF(*names, *files.partitions, remark))
         try:
@@ -75,7 +80,15 @@ def _common_names(dialects: dict[str, Dialect]) -> list[str]:
     return names
 
 
-def _rows(spark: SparkSession, files: Files, dialect: Dialect, packing: str | None, options: TextOptions, names: list[str], all_named: bool) -> DataFrame:
+def _rows(
+    spark: SparkSession,
+    files: Files,
+    dialect: Dialect,
+    packing: str | None,
+    options: TextOptions,
+    names: list[str],
+    all_named: bool,
+) -> DataFrame:
     """The rows of files that share a dialect, with their columns in the order of `names`."""
     paths = [place.pattern for place in files.places]
     # With a schema, a folder named area=007 stays 007.
@@ -83,9 +96,15 @@ def _rows(spark: SparkSession, files: Files, dialect: Dialect, packing: str | No
     reader = spark.read.options(**({"basePath": files.base.uri} if files.partitions else {}))
     fast = text_fast.suits(dialect) and not packing
     if packing:
-        reader = reader.format("binaryFile").schema(f"path string, modificationTime timestamp, length long, content binary{typed}")
+        reader = reader.format("binaryFile").schema(
+            f"path string, modificationTime timestamp, length long, content binary{typed}"
+        )
     else:
-        reader = reader.format("text").schema(f"{LINE} string{typed}").options(**({} if fast else {"lineSep": dialect.newline}))
+        reader = (
+            reader.format("text")
+            .schema(f"{LINE} string{typed}")
+            .options(**({} if fast else {"lineSep": dialect.newline}))
+        )
     partitions = [f"p{i}" for i in range(len(files.partitions))]
     pieces = reader.load(paths).select(
         F.col("content" if packing else LINE).alias(LINE),
@@ -117,8 +136,12 @@ def _second_thoughts(remarks: dict[str, int], dialects: dict[str, Dialect]) -> d
         if kind == text_fast.NOT_UTF8 and dialect.guessed and all(line.isascii() for line in dialect.preamble):
             changes[path] = replace(changes.get(path, dialect), encoding="cp1252")
         elif kind == text_fast.NOT_UTF8 and dialect.guessed:
-            raise InputError(f"{path}: the header is UTF-8 but some records are not. Mend the file, or choose with --encoding.")
-        elif kind != text_fast.PREAMBLE or number != sum(bool(line.strip(dialect.syntax.delimiter + dialect.syntax.padding)) for line in dialect.preamble):
+            raise InputError(
+                f"{path}: the header is UTF-8 but some records are not. Mend the file, or choose with --encoding."
+            )
+        elif kind != text_fast.PREAMBLE or number != sum(
+            bool(line.strip(dialect.syntax.delimiter + dialect.syntax.padding)) for line in dialect.preamble
+        ):
             changes[path] = replace(changes.get(path, dialect), irregular=True)
     return changes
 
@@ -126,14 +149,21 @@ def _second_thoughts(remarks: dict[str, int], dialects: dict[str, Dialect]) -> d
 def _path_of(uri: str, dialects: dict[str, Dialect]) -> str:
     """The file that Spark reports by this URI."""
     plain = unquote(uri)
-    return plain if plain in dialects else max((path for path in dialects if plain.endswith(path.split(":", 1)[-1].lstrip("/"))), key=len)
+    return (
+        plain
+        if plain in dialects
+        else max((path for path in dialects if plain.endswith(path.split(":", 1)[-1].lstrip("/"))), key=len)
+    )
 
 
 def _notices(remarks: dict[str, int], dialects: dict[str, Dialect], empty_files: int) -> list[str]:
     words = {delimiter: word for word, delimiter in DELIMITERS.items()}
-    kinds = Counter((_ENCODING_NAMES.get(d.encoding, d.encoding.upper()), d.syntax.delimiter) for d in dialects.values())
+    kinds = Counter(
+        (_ENCODING_NAMES.get(d.encoding, d.encoding.upper()), d.syntax.delimiter) for d in dialects.values()
+    )
     notices = [
-        f"read {plural(number, 'file')} as {encoding} (--encoding), {words.get(delimiter, repr(delimiter))}-delimited (--delimiter)."
+        f"read {plural(number, 'file')} as {encoding} (--encoding), "
+        f"{words.get(delimiter, repr(delimiter))}-delimited (--delimiter)."
         for (encoding, delimiter), number in kinds.items()
     ]
     skipped = {
@@ -146,5 +176,8 @@ def _notices(remarks: dict[str, int], dialects: dict[str, Dialect], empty_files:
     if found := [plural(number, noun) + flag for noun, (number, flag) in skipped.items() if number]:
         notices.append(f"skipped {', '.join(found)}.")
     if repeats := sum(number for remark, number in remarks.items() if remark.startswith(text_exact.REPEAT)):
-        notices.append(f"{plural(repeats, 'record')} repeat the header and were counted. If files were joined, drop them with --where.")
+        notices.append(
+            f"{plural(repeats, 'record')} repeat the header and were counted. If files were joined, drop them "
+            "with --where."
+        )
     return notices

@@ -58,12 +58,16 @@ def detect(start: bytes, whole: bool, options: TextOptions, name: str) -> Dialec
     """The dialect of a file that starts so (`whole` if that is all of it); None if the file is empty."""
     encoding, guessed = _encoding(start, options, name)
     try:
-        text = codecs.getincrementaldecoder(encoding)("surrogateescape").decode(start, whole).removeprefix("\ufeff")
+        text = (
+            codecs.getincrementaldecoder(encoding)("surrogateescape").decode(start, whole).removeprefix("\ufeff")
+        )
     except UnicodeError:
         raise InputError(f"{name} is not valid {encoding}. Give its encoding with --encoding.") from None
     lines = list(io.StringIO(text, newline=""))[: None if whole else -1]
     if not whole and len(lines) < 2:
-        raise InputError(f"{name} has no line end in its first {len(start):,} bytes, which is past the limit on a header.")
+        raise InputError(
+            f"{name} has no line end in its first {len(start):,} bytes, which is past the limit on a header."
+        )
     if not text.strip():
         return None
     stated = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0], re.IGNORECASE)
@@ -82,16 +86,37 @@ def detect(start: bytes, whole: bool, options: TextOptions, name: str) -> Dialec
             return None
         header = records[at]
         if header.fault or undecoded(header.text):
-            raise InputError(f"{name}, line {header.line}: {header.fault or f'not valid {encoding}. Check --encoding'}.")
-        names, body = [field.strip() for field in header.fields], header.line + len(re.findall(r"\r\n?|\n", header.text.rstrip("\r\n")))
+            raise InputError(
+                f"{name}, line {header.line}: {header.fault or f'not valid {encoding}. Check --encoding'}."
+            )
+        names, body = (
+            [field.strip() for field in header.fields],
+            header.line + len(re.findall(r"\r\n?|\n", header.text.rstrip("\r\n"))),
+        )
         titles = skipped + sum(not record.blank for record in records[:at])
         under = records[at + 1].fields if at + 1 < len(records) else []
-        if len(under) > 1 and all(re.fullmatch("-+", field) and len(field) >= len(title) > 1 for field, title in zip(under, names, strict=False)):
+        if len(under) > 1 and all(
+            re.fullmatch("-+", field) and len(field) >= len(title) > 1
+            for field, title in zip(under, names, strict=False)
+        ):
             body, titles = body + 1, titles + 1  # SQL Server's tools underline the header
     check_names(names, name)
     preamble = tuple(line.rstrip("\r\n") for line in lines[:body])
-    irregular = any(record.fault or len(record.text.splitlines()) > 1 for record in records[: None if whole else -1] if syntax.quote in record.text)
-    return Dialect(syntax, encoding, guessed, tuple(names), preamble, titles, "\n" if "\n" in text or "\r" not in text else "\r", irregular)
+    irregular = any(
+        record.fault or len(record.text.splitlines()) > 1
+        for record in records[: None if whole else -1]
+        if syntax.quote in record.text
+    )
+    return Dialect(
+        syntax,
+        encoding,
+        guessed,
+        tuple(names),
+        preamble,
+        titles,
+        "\n" if "\n" in text or "\r" not in text else "\r",
+        irregular,
+    )
 
 
 def check_names(names: Sequence[str], file: str) -> None:
@@ -136,10 +161,15 @@ def _best_syntax(samples: dict[Syntax, list[Record]], name: str) -> Syntax:
         width, agreeing = _width(records)
         first = next((record for record in records if not record.blank and not record.fault), None)
         # A header with several fields over records with one is a ragged file, not a table of one column.
-        scores[syntax] = agreeing if width > 1 else 0.5 * bool(first and first is records[0] and len(first.fields) > 1)
+        scores[syntax] = (
+            agreeing if width > 1 else 0.5 * bool(first and first is records[0] and len(first.fields) > 1)
+        )
     best = [syntax for syntax, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and max(scores.values()) > 0:
-        raise InputError(f"{name} could be delimited by any of {listing(s.delimiter for s in best)}. Say which with --delimiter.")
+        raise InputError(
+            f"{name} could be delimited by any of {listing(s.delimiter for s in best)}. Say which with "
+            "--delimiter."
+        )
     return best[0]
 
 
@@ -159,13 +189,19 @@ def header_position(records: Sequence[Record], guess: bool, name: str) -> int | 
     at = next((i for i in candidates if not is_title(i)), candidates[0])
     # In categorical data a record's values recur below it, and a header's do not.
     header = records[at]
-    below = [record.fields for record in records[at + 1 :] if len(record.fields) == len(header.fields) and record.fields != header.fields]
-    recurring = sum(bool(field) and any(fields[i] == field for fields in below) for i, field in enumerate(header.fields))
+    below = [
+        record.fields
+        for record in records[at + 1 :]
+        if len(record.fields) == len(header.fields) and record.fields != header.fields
+    ]
+    recurring = sum(
+        bool(field) and any(fields[i] == field for fields in below) for i, field in enumerate(header.fields)
+    )
     titled = at != candidates[0]
     if 2 * recurring >= len(header.fields) and recurring >= (1 if titled else 2):
         raise InputError(
-            f"{name}, line {header.line}: this should be the header, but it looks like a record. If the file has no "
-            "header, name its columns with --header a,b,c. If it has one, say how many lines come before it with "
-            "--skip-lines, and check --delimiter."
+            f"{name}, line {header.line}: this should be the header, but it looks like a record. If the file has "
+            "no header, name its columns with --header a,b,c. If it has one, say how many lines come before it "
+            "with --skip-lines, and check --delimiter."
         )
     return at

@@ -80,8 +80,8 @@ def detect_format(files: Files) -> str:
         found[next((name for name, suffixes in _FORMATS.items() if suffix in suffixes), "csv")] = place
     if len(found) > 1:
         raise InputError(
-            f"{files.base} holds files of different formats, such as {listing(place.name for place in found.values())}. "
-            "Choose some with a glob, as in 'folder/*.csv'."
+            f"{files.base} holds files of different formats, such as "
+            f"{listing(place.name for place in found.values())}. Choose some with a glob, as in 'folder/*.csv'."
         )
     if "csv" not in found:
         return next(iter(found))
@@ -93,7 +93,14 @@ def detect_format(files: Files) -> str:
 
 def compression(place: Place) -> str | None:
     start = place.read(8)
-    return next((kind for magic, kind in _MAGIC.items() if start.startswith(magic) and (kind != "bz2" or start[4:7] == b"1AY")), None)
+    return next(
+        (
+            kind
+            for magic, kind in _MAGIC.items()
+            if start.startswith(magic) and (kind != "bz2" or start[4:7] == b"1AY")
+        ),
+        None,
+    )
 
 
 def unpacked(data: bytes, kind: str | None, name: str) -> IO[bytes]:
@@ -101,9 +108,13 @@ def unpacked(data: bytes, kind: str | None, name: str) -> IO[bytes]:
     raw = io.BytesIO(data)
     if kind == "zip":
         archive = zipfile.ZipFile(raw)
-        members = [entry for entry in archive.namelist() if not entry.endswith("/") and not entry.startswith("__MACOSX")]
+        members = [
+            entry for entry in archive.namelist() if not entry.endswith("/") and not entry.startswith("__MACOSX")
+        ]
         if len(members) != 1:
-            raise InputError(f"{name} holds {len(members)} files. Unpack it, or for a workbook give --input-format excel.")
+            raise InputError(
+                f"{name} holds {len(members)} files. Unpack it, or for a workbook give --input-format excel."
+            )
         return archive.open(members[0])
     opener: Any = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}.get(kind or "")
     return opener(raw) if opener else raw

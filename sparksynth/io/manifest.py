@@ -39,7 +39,9 @@ def _part_members(draws: Draws) -> list[dict[str, Any]]:
     coding, members = draws.table.coding, []
     for predicate in draws.survey.layout.parts:
         own = coding.subset(predicate.columns)
-        released = draws.pairs.where(F.col(DRAWN) > 0).select(*(coding.keys[i] for i in predicate.columns)).distinct()
+        released = (
+            draws.pairs.where(F.col(DRAWN) > 0).select(*(coding.keys[i] for i in predicate.columns)).distinct()
+        )
         inside = sorted(tuple(row) for row in released.collect() if predicate.truth[tuple(row)])
         labels = [[levels[code] for levels, code in zip(own.levels, row, strict=True)] for row in inside]
         members.append({"columns": own.names, "labels": labels})
@@ -48,28 +50,36 @@ def _part_members(draws: Draws) -> list[dict[str, Any]]:
 
 def describe_domain(table: Tabulation, weight: str | None, where: str | None) -> dict[str, Any]:
     declared = table.declared
-    return stamped({
-        "columns": table.coding.names,
-        "weight": weight,
-        "where": where,
-        "prepare": {name: _plain_steps(steps) for name, steps in table.steps.items()},
-        "levels": {name: list(map(as_label, levels)) for name, levels in declared.levels.items()},
-        "structural_zeros": list(declared.structural_zeros),
-        "observed_combinations": [list(names) for names in declared.observed_combinations],
-        "permitted_combinations": [
-            {"columns": list(known.columns), "rows": [list(map(as_label, row)) for row in known.rows]}
-            for known in declared.permitted_combinations
-        ],
-        "fingerprint": table.fingerprint,
-    })
+    return stamped(
+        {
+            "columns": table.coding.names,
+            "weight": weight,
+            "where": where,
+            "prepare": {name: _plain_steps(steps) for name, steps in table.steps.items()},
+            "levels": {name: list(map(as_label, levels)) for name, levels in declared.levels.items()},
+            "structural_zeros": list(declared.structural_zeros),
+            "observed_combinations": [list(names) for names in declared.observed_combinations],
+            "permitted_combinations": [
+                {"columns": list(known.columns), "rows": [list(map(as_label, row)) for row in known.rows]}
+                for known in declared.permitted_combinations
+            ],
+            "fingerprint": table.fingerprint,
+        }
+    )
 
 
 def _plain_steps(steps: Steps) -> dict[str, Any]:
     labels = {"missing": list(map(as_label, steps.missing)), "keep": list(map(as_label, steps.keep))}
-    return {**asdict(steps), **labels, "recode": {as_label(old): as_label(new) for old, new in steps.recode.items()}}
+    return {
+        **asdict(steps),
+        **labels,
+        "recode": {as_label(old): as_label(new) for old, new in steps.recode.items()},
+    }
 
 
 def stored_domain(domain: dict[str, Any]) -> tuple[Declarations, dict[str, Steps]]:
     permitted = [OutsideTable(**known) for known in domain["permitted_combinations"]]
-    declared = Declarations(domain["levels"], domain["structural_zeros"], domain["observed_combinations"], permitted)
+    declared = Declarations(
+        domain["levels"], domain["structural_zeros"], domain["observed_combinations"], permitted
+    )
     return declared, {name: Steps(**steps) for name, steps in domain["prepare"].items()}

@@ -38,9 +38,18 @@ def check_shape(shape: Shape, coding: Coding) -> list[str]:
     formulas = []
     for i, (column, levels) in enumerate(zip(coding.fields, coding.levels, strict=True)):
         if i in partitions and ({"", "__HIVE_DEFAULT_PARTITION__"} & set(levels) or column.type == "binary"):
-            faults.append(f"partition_by: {column.name!r} has labels, such as the empty string, that a folder name cannot keep.")
-        if shape.format == "orc" and column.type.startswith(("date", "timestamp")) and any("1582-10-05" <= (label or "")[:10] <= "1582-10-14" for label in levels):
-            faults.append(f"ORC cannot hold the days 5 to 14 October 1582, which {column.name!r} has. Use --format parquet.")
+            faults.append(
+                f"partition_by: {column.name!r} has labels, such as the empty string, that a folder name cannot "
+                "keep."
+            )
+        if (
+            shape.format == "orc"
+            and column.type.startswith(("date", "timestamp"))
+            and any("1582-10-05" <= (label or "")[:10] <= "1582-10-14" for label in levels)
+        ):
+            faults.append(
+                f"ORC cannot hold the days 5 to 14 October 1582, which {column.name!r} has. Use --format parquet."
+            )
         if shape.format != "csv":
             continue
         if shape.null_marker is None and "" in levels and None in levels:
@@ -49,13 +58,19 @@ def check_shape(shape: Shape, coding: Coding) -> list[str]:
                 "apart. Give --null-marker, or use --format parquet."
             )
         if shape.null_marker is not None and shape.null_marker in levels:
-            faults.append(f"the null marker {shape.null_marker!r} is also a label of {column.name!r}. Choose another --null-marker.")
+            faults.append(
+                f"the null marker {shape.null_marker!r} is also a label of {column.name!r}. Choose another "
+                "--null-marker."
+            )
         if any(FORMULA.match(label) and label[0] != "'" for label in [column.name, *levels] if label):
             formulas.append(column.name)
     refuse(faults)
     if not formulas or shape.escape_formulas:
         return []
-    return [f"a spreadsheet would run some labels of {listing(formulas)} as formulas. --escape-formulas puts an apostrophe before them."]
+    return [
+        f"a spreadsheet would run some labels of {listing(formulas)} as formulas. --escape-formulas puts an "
+        "apostrophe before them."
+    ]
 
 
 def write_rows(draws: Draws, shape: Shape, release: Place) -> None:
@@ -65,7 +80,11 @@ def write_rows(draws: Draws, shape: Shape, release: Place) -> None:
     if shape.format == "csv":
         texts = [text for levels in [coding.names, *coding.levels] for text in levels if text]
         # A record with no value at all must not be a blank line.
-        can_be_blank = all(None in levels or "" in levels for i, levels in enumerate(coding.levels) if coding.names[i] not in partitions)
+        can_be_blank = all(
+            None in levels or "" in levels
+            for i, levels in enumerate(coding.levels)
+            if coding.names[i] not in partitions
+        )
         options |= {
             "header": "true",
             "escape": '"',
@@ -80,7 +99,9 @@ def write_rows(draws: Draws, shape: Shape, release: Place) -> None:
         writer = rows.write.format(shape.format).options(**options).mode("errorifexists")
         (writer.partitionBy(*partitions) if partitions else writer).save(folder.uri)
         if not folder.exists():
-            raise InputError(f"Spark wrote to {folder} on a disk that this process cannot see. Use a path that both share.")
+            raise InputError(
+                f"Spark wrote to {folder} on a disk that this process cannot see. Use a path that both share."
+            )
         if shape.single_file:
             (name,) = (name for name in folder.names() if name.startswith("part-"))
             (folder / name).move(folder / f"synthetic.{shape.format}")
@@ -97,7 +118,10 @@ def _as_written(coding: Coding, shape: Shape) -> Coding:
             return shape.null_marker
         return "'" + label if shape.escape_formulas and FORMULA.match(label) else label
 
-    return Coding([Field(str(written(name)), STRING) for name in coding.names], [list(map(written, levels)) for levels in coding.levels])
+    return Coding(
+        [Field(str(written(name)), STRING) for name in coding.names],
+        [list(map(written, levels)) for levels in coding.levels],
+    )
 
 
 def check_table(spark: SparkSession, name: str, data: Place, overwrite: bool) -> None:
@@ -114,7 +138,10 @@ def check_table(spark: SparkSession, name: str, data: Place, overwrite: bool) ->
         raise InputError(f"output_table: {name!r} is not a table name.") from None
     described = spark.sql(f"DESCRIBE EXTENDED {_identifier(name)}").collect()
     location = next((row[1] for row in reversed(described) if row[0] == "Location"), "")
-    if not any(path.rstrip("/").endswith(data.path.split(":", 1)[-1].lstrip("/")) for path in (location, unquote(location))):
+    if not any(
+        path.rstrip("/").endswith(data.path.split(":", 1)[-1].lstrip("/"))
+        for path in (location, unquote(location))
+    ):
         raise InputError(f"the table {name} exists and is not of this run folder. Choose another --output-table.")
     if not overwrite:
         raise InputError(f"the table {name} exists. Give --overwrite to replace it.")
@@ -123,12 +150,18 @@ def check_table(spark: SparkSession, name: str, data: Place, overwrite: bool) ->
 def register_table(spark: SparkSession, name: str, data: Place, draws: Draws, shape: Shape) -> None:
     """An external table over the published rows, so that it is replaced whole when they are."""
     coding = draws.table.coding
-    partitions = ["replicate"] * (draws.replicates > 1) + [coding.names[i] for i in positions(shape.partition_by, coding.names, "partition_by")]
-    columns = [f"{quoted(column.name)} {column.type}" for column in coding.fields] + ["replicate int"] * (draws.replicates > 1)
+    partitions = ["replicate"] * (draws.replicates > 1) + [
+        coding.names[i] for i in positions(shape.partition_by, coding.names, "partition_by")
+    ]
+    columns = [f"{quoted(column.name)} {column.type}" for column in coding.fields] + ["replicate int"] * (
+        draws.replicates > 1
+    )
     location = data.uri.replace("\\", "\\\\").replace("'", "\\'")
     by = f"PARTITIONED BY ({', '.join(map(quoted, partitions))})" if partitions else ""
     spark.sql(f"DROP TABLE IF EXISTS {_identifier(name)}")
-    spark.sql(f"CREATE TABLE {_identifier(name)} ({', '.join(columns)}) USING {shape.format} {by} LOCATION '{location}'")
+    spark.sql(
+        f"CREATE TABLE {_identifier(name)} ({', '.join(columns)}) USING {shape.format} {by} LOCATION '{location}'"
+    )
     if partitions:
         spark.catalog.recoverPartitions(name)
 

@@ -27,7 +27,9 @@ def read_table(place: Place, encoding: str | None = None) -> OutsideTable:
         raise InputError(f"{place} is past the limit of {limits.DRIVER_FILE_BYTES:,} bytes.")
     if place.read(4) == b"PAR1":
         table = pyarrow.parquet.read_table(io.BytesIO(place.read()))
-        return OutsideTable(table.column_names, list(zip(*(column.to_pylist() for column in table.columns), strict=True)))
+        return OutsideTable(
+            table.column_names, list(zip(*(column.to_pylist() for column in table.columns), strict=True))
+        )
     options, rows = TextOptions(encoding=encoding), []
     if dialect := dialect_of(place, options):
         named = [i for i, name in enumerate(dialect.names) if name]
@@ -60,7 +62,9 @@ def read_codebook(place: Place) -> dict[str, list[Any]]:
     table = read_table(place)
     names = [folded(name) for name in table.columns]
     if not {"column", "level"} <= set(names):
-        raise InputError(f"the codebook {place} must have the columns 'column' and 'level', not {listing(table.columns)}.")
+        raise InputError(
+            f"the codebook {place} must have the columns 'column' and 'level', not {listing(table.columns)}."
+        )
     levels_by_column: dict[str, list[Any]] = {}
     for row in table.rows:
         levels_by_column.setdefault(str(row[names.index("column")]), []).append(row[names.index("level")])
@@ -74,4 +78,6 @@ def _json_levels(entry: Any) -> list[Any]:
         if type(low) is not int or type(high) is not int or high - low >= limits.LEVELS:
             return []
         return [*(key for key in values if key not in ("min", "max")), *range(low, high + 1)]
-    return [value for value in values if value is None or is_label(value)] if isinstance(values, list | dict) else []
+    return (
+        [value for value in values if value is None or is_label(value)] if isinstance(values, list | dict) else []
+    )

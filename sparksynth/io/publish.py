@@ -1,12 +1,15 @@
-"""Making an output appear whole or not at all, without a lock.
+"""Making an output appear whole or not at all.
 
-Each run builds in a hidden work folder beside the output. The swap moves the old output into that folder
-and the new one out of it; a private folder placed apart is swapped in between those two moves. So while
-the work folder still holds the new output, the swap has not happened, and any later run can undo it.
+Each run builds in a hidden work folder beside the output. To publish, it renames that folder to a name that
+all runs share, which only one can do at a time. It then moves the old output in and the new one out; a
+private folder placed apart is swapped between those two moves. So while the new output is still inside, the
+swap has not happened and can be undone. Nobody waits for a dead run: any run may take over the shared folder,
+by renaming what is in it, which also stops the former holder should it be alive.
 """
 
 import json
 import secrets
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +19,7 @@ from sparksynth.io.run_folder import PRIVATE, SUCCESS, Kind, is_stamped, read_js
 from sparksynth.io.storage import Place
 
 _OWNER, _OLD = "owner", "old"
+_GRACE = 0.2  # seconds in which a live run can finish its swap
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,7 @@ class Destination:
 
     def check(self) -> None:
         """Undo any swap that was cut short, then refuse an output that may not be written."""
-        for work in _work_folders(self.folder):
-            self._undo(work)
+        self._take_over()
         if self.private and (self.private.holds(self.folder) or self.folder.holds(self.private)):
             raise InputError("--private must be a folder apart from --output: neither may hold the other.")
         self._check_free()
@@ -48,29 +51,45 @@ class Destination:
     def staged(self) -> Iterator[Staging]:
         """Build inside this block; leaving it without an error publishes."""
         run = secrets.token_hex(8)
-        work, side = _work_folder(self.folder, run), self.private and _work_folder(self.private, run)
-        new = work / _new(run)
-        staging = Staging(run, new, side / _new(run) if side else new / "private")
+        work, side = _hidden(self.folder, run), self.private and _hidden(self.private, run)
+        new, swapping = work / run / _new(run), False
+        lost = InputError(
+            f"another run published {self.folder} first, or it cannot be replaced. This run's output was dropped."
+        )
         try:
-            try:
-                (work / _OWNER).write(json.dumps(self.private and self.private.uri).encode())
-                new.make_folder()
-                if side:
-                    side.make_folder(secret=True)
-                    (side / _OWNER).write(b"null")
-            except Exception as error:  # the operating system's, or Hadoop's
-                raise InputError(f"cannot write beside {self.private if work.exists() else self.folder} ({type(error).__name__}). Check the path and its permissions.") from None
-            yield staging
-            self._swap(work, side, staging)
+            self._begin(work / run, side)
+            yield Staging(run, new, side / _new(run) if side else new / "private")
+            (new / SUCCESS).write(b"")
+            # The owner file is written once. If it is gone, another run cleared this one, and only a part is there.
+            if (work / run / _OWNER).exists():
+                swapping = work.move(self._shared) or (self._take_over() and work.move(self._shared))
+            if not swapping or not self._swap(self._shared / run, side):
+                raise lost
         finally:
-            self._clear(work)
-            if side:
-                side.delete()
-        for leftover in _work_folders(self.folder):
+            if swapping:
+                self._let_go(self._shared / run, side)
+            else:
+                self._delete(work, side)
+        for leftover in _all_hidden(self.folder):
             # Renaming it first stops a run that is still alive from publishing what is half deleted.
-            taken = _work_folder(self.folder, f"{_run_of(leftover)}-{run}")
-            if leftover.move(taken):
-                self._clear(taken)
+            if leftover != self._shared and leftover.move(taken := _hidden(self.folder, _renamed(leftover))):
+                private = self._private_of(taken / _run_of(taken))
+                self._delete(taken, *(_all_hidden(private, _run_of(taken)) if private else ()))
+
+    @property
+    def _shared(self) -> Place:
+        return _hidden(self.folder, "swap")
+
+    def _begin(self, own: Place, side: Place | None) -> None:
+        try:
+            (own / _OWNER).write(json.dumps(self.private and self.private.uri).encode())
+            if side:
+                side.make_folder(secret=True)
+        except Exception as error:  # the operating system's, or Hadoop's
+            beside = self.private if own.exists() else self.folder
+            raise InputError(
+                f"cannot write beside {beside} ({type(error).__name__}). Check the path and its permissions."
+            ) from None
 
     def _check_free(self) -> None:
         for folder, kind in ((self.folder, self.kind), (self.private, PRIVATE)):
@@ -80,59 +99,73 @@ class Destination:
                 if folder.holds(source):
                     raise InputError(f"the output {folder} holds the input {source}. Choose another folder.")
                 if source.is_folder() and source.holds(folder) and kind.noun != "evaluation":
-                    raise InputError(f"the output {folder} is inside the input {source}, so a later run would read it. Choose another folder.")
+                    raise InputError(
+                        f"the output {folder} is inside the input {source}, so a later run would read it. Choose "
+                        "another folder."
+                    )
             if not folder.exists() or (folder.is_folder() and not folder.names()):
                 continue
             strangers = kind.strangers(folder) if folder.is_folder() else None
             if strangers is None:
-                raise InputError(f"{folder} exists and is not a sparksynth {kind.noun}, so not even --overwrite replaces it. Choose another folder.")
+                raise InputError(
+                    f"{folder} exists and is not a sparksynth {kind.noun}, so not even --overwrite replaces it. "
+                    "Choose another folder."
+                )
             if not self.overwrite:
                 raise InputError(f"{folder} exists already. Give --overwrite to replace it.")
             if strangers:
-                raise InputError(f"{folder} holds {listing(strangers)}, which --overwrite would delete. Move that away first.")
+                raise InputError(
+                    f"{folder} holds {listing(strangers)}, which --overwrite would delete. Move that away first."
+                )
             if kind is PRIVATE and read_json(folder / "run.json").get("output") != self.folder.path:
                 raise InputError(f"{folder} is the private folder of another output. Choose another --private.")
 
-    def _swap(self, work: Place, side: Place | None, staging: Staging) -> None:
-        (staging.folder / SUCCESS).write(b"")
-        lost = InputError(f"another run published {self.folder} first, or it cannot be replaced. This run's output was dropped.")
-        # The owner file is written once. If it is gone, the folder was cleared and what is there now is a part.
-        if not all((folder / _OWNER).exists() for folder in (work, side) if folder):
-            raise lost
+    def _swap(self, own: Place, side: Place | None) -> bool:
         self._check_free()
-        swaps = [(self.folder, work, staging.folder)]
-        if self.private and side:
-            swaps.append((self.private, side, staging.private))
-        for target, folder, _ in swaps:
-            if self.overwrite and target.names() and not target.move(folder / _OLD):
-                raise lost
-        for target, _, new in reversed(swaps):
-            if not new.move(target):
-                raise lost
+        swaps = [(self.folder, own), *([(self.private, side)] if self.private and side else [])]
+        cleared = all(
+            not target.names() or (self.overwrite and target.move(work / _OLD)) for target, work in swaps
+        )
+        return cleared and all((work / _new(own.name)).move(target) for target, work in reversed(swaps))
 
-    def _undo(self, work: Place) -> None:
-        """Put back what an unfinished swap moved."""
-        run = _run_of(work)
-        if not (work / _new(run)).exists():
-            return
-        if private := self._private_of(work):
-            side = _work_folder(private, run)
-            if is_stamped(private / "run.json") and read_json(private / "run.json").get("run") == run:
-                private.move(side / "dropped")
-            if (side / _OLD).exists():
+    def _take_over(self) -> bool:
+        """Undo a swap that another run began. True if there was one."""
+        if not self._shared.exists():
+            return False
+        time.sleep(_GRACE)
+        for name in self._shared.names():
+            held = self._shared / name
+            if not name.startswith(".") and held.move(own := self._shared / _renamed(held)):
+                private, side = self._private_of(own), None
+                for theirs in _all_hidden(private, _run_of(own)) if private else ():
+                    side = theirs.parent / f"{theirs.name}-"
+                    theirs.move(side)
+                self._let_go(own, side)
+        self._shared.delete_if_empty()
+        return True
+
+    def _let_go(self, own: Place, side: Place | None) -> None:
+        """Put back what an unfinished swap moved, free the shared name, and delete what is left."""
+        run = _run_of(own)
+        if (own / _new(run)).exists():
+            if side and (private := self._private_of(own)):
+                if is_stamped(private / "run.json") and read_json(private / "run.json").get("run") == run:
+                    private.move(side / "dropped")
                 (side / _OLD).move(private)
-        if (work / _OLD).exists():
-            (work / _OLD).move(self.folder)
+            if not (own / _OLD).move(self.folder) and (own / _OLD).exists() and not self.folder.exists():
+                return  # the only copy of the earlier run; the next run tries again
+        work = _hidden(self.folder, _renamed(own))
+        work.make_folder()
+        freed = own.move(work / run)
+        self._shared.delete_if_empty()
+        self._delete(work, side if freed else None)
 
-    def _clear(self, work: Place) -> None:
-        self._undo(work)
-        if (work / _OLD).exists() and (work / _new(_run_of(work))).exists() and not self.folder.exists():
-            return  # the only copy of the earlier run; the next run tries again
-        if private := self._private_of(work):
-            _work_folder(private, _run_of(work)).delete()
-        (work / _OWNER).delete()
-        (work / _OLD).move(work / "dropped")  # so that a half-deleted run is never restored
-        work.delete()
+    @staticmethod
+    def _delete(work: Place, *sides: Place | None) -> None:
+        """The work folder goes last, as it tells where the others are."""
+        for folder in (*sides, work):
+            if folder:
+                folder.delete()
 
     def _private_of(self, work: Place) -> Place | None:
         try:
@@ -146,14 +179,17 @@ def _new(run: str) -> str:
     return f".new-{run}"
 
 
-def _work_folder(folder: Place, run: str) -> Place:
-    return folder.parent / f".{folder.name}.sparksynth~{run}"
+def _hidden(folder: Place, tag: str) -> Place:
+    return folder.parent / f".{folder.name}.sparksynth~{tag}"
 
 
-def _work_folders(folder: Place) -> list[Place]:
-    prefix = _work_folder(folder, "").name
-    return [folder.parent / name for name in folder.parent.names() if name.startswith(prefix)]
+def _all_hidden(folder: Place, tag: str = "") -> list[Place]:
+    return [folder.parent / name for name in folder.parent.names() if name.startswith(_hidden(folder, tag).name)]
 
 
 def _run_of(work: Place) -> str:
     return work.name.rpartition("~")[2].partition("-")[0]
+
+
+def _renamed(work: Place) -> str:
+    return f"{_run_of(work)}-{secrets.token_hex(4)}"

@@ -55,16 +55,24 @@ def parse(lines: Iterable[str], syntax: Syntax, first_line: int = 1) -> Iterator
                         text, fault = _extended(text, numbered, quote)
                     if not match:
                         break
-                    fields.append(re.sub(f"{e}([{q}{e}])", r"\1", match[1]) if e else match[1].replace(quote * 2, quote))
+                    fields.append(
+                        re.sub(f"{e}([{q}{e}])", r"\1", match[1]) if e else match[1].replace(quote * 2, quote)
+                    )
                 elif match := bare.match(text, at):
                     fields.append(match[0].strip(padding))
                 at = match.end() + 1 if match else len(text)
                 if text[at - 1 : at] in "\r\n":
                     break
                 if text[at - 1] != delimiter:
-                    fault = f"field {len(fields)} goes on after its closing quote. Check --delimiter, --quote and --escape"
+                    fault = (
+                        f"field {len(fields)} goes on after its closing quote. Check --delimiter, --quote and "
+                        "--escape"
+                    )
         if len(text) > limits.RECORD_LENGTH:
-            fault = f"a record is longer than the limit of {limits.RECORD_LENGTH:,} characters, or a quote is never closed"
+            fault = (
+                f"a record is longer than the limit of {limits.RECORD_LENGTH:,} characters, or a quote is never "
+                "closed"
+            )
         yield Record(number, fields, not text.strip(delimiter + padding + "\r\n\x1a"), text, fault)
 
 

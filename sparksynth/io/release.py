@@ -51,7 +51,13 @@ def read_cells(release: Place, manifest: dict[str, Any]) -> ReleasedCells:
         levels.append([values[i] for i in order])
         codes.append(np.argsort(order)[encoded.indices.to_numpy()])
     matrix = np.column_stack(codes)
-    return ReleasedCells(levels, matrix, cells["replicate"].to_numpy(), cells["count_all_sum"].to_numpy(), _parts(manifest, levels, matrix))
+    return ReleasedCells(
+        levels,
+        matrix,
+        cells["replicate"].to_numpy(),
+        cells["count_all_sum"].to_numpy(),
+        _parts(manifest, levels, matrix),
+    )
 
 
 def _tables(folder: Path, manifest: dict[str, Any]) -> Iterator[pa.Table]:
@@ -60,10 +66,15 @@ def _tables(folder: Path, manifest: dict[str, Any]) -> Iterator[pa.Table]:
     for file in sorted(folder.rglob("*")):
         if file.is_file() and not file.name.startswith((".", "_")):
             texts = [unquote(name.partition("=")[2]) for name in file.relative_to(folder).parts[:-1]]
-            values = {name: None if text == "__HIVE_DEFAULT_PARTITION__" else text for name, text in zip(manifest["partition_by"], texts, strict=True)}
+            values = {
+                name: None if text == "__HIVE_DEFAULT_PARTITION__" else text
+                for name, text in zip(manifest["partition_by"], texts, strict=True)
+            }
             for batch in _batches(file, manifest, len(stored)):
                 columns = dict(zip(stored, batch.columns, strict=True))
-                columns |= {name: pa.repeat(pa.scalar(value, pa.string()), len(batch)) for name, value in values.items()}
+                columns |= {
+                    name: pa.repeat(pa.scalar(value, pa.string()), len(batch)) for name, value in values.items()
+                }
                 if len(batch):
                     yield pa.table({name: columns[name] for name in manifest["columns"]})
 
@@ -73,7 +84,11 @@ def _batches(file: Path, manifest: dict[str, Any], width: int) -> Iterator[pa.Re
         return iter(pyarrow.dataset.dataset(file, format=manifest["format"]).to_batches())
     names = [str(i) for i in range(width)]
     read = pyarrow.csv.ReadOptions(column_names=names, block_size=2**24)
-    convert = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), null_values=[manifest["csv"]["null_marker"] or ""], strings_can_be_null=True)
+    convert = pyarrow.csv.ConvertOptions(
+        column_types=dict.fromkeys(names, pa.string()),
+        null_values=[manifest["csv"]["null_marker"] or ""],
+        strings_can_be_null=True,
+    )
     batches = pyarrow.csv.open_csv(file, read, pyarrow.csv.ParseOptions(newlines_in_values=True), convert)
     return (batch.slice(int(number == 0)) for number, batch in enumerate(batches))  # less the header
 
@@ -84,10 +99,15 @@ def _parts(manifest: dict[str, Any], levels: Sequence[Sequence[Any]], codes: Arr
         at = [manifest["columns"].index(name) for name in members["columns"]]
         types = [manifest["types"][i] for i in at]
         inside = {tuple(map(_comparable, labels, types)) for labels in members["labels"]}
-        texts = [[_comparable(as_label(value), kind) for value in levels[i]] for i, kind in zip(at, types, strict=True)]
+        texts = [
+            [_comparable(as_label(value), kind) for value in levels[i]] for i, kind in zip(at, types, strict=True)
+        ]
         if "csv" in manifest and manifest["csv"]["null_marker"] is None:
             inside = {tuple(text or None for text in row) for row in inside}
-        found = [tuple(own[code] for own, code in zip(texts, row, strict=True)) in inside for row in codes[:, at].tolist()]
+        found = [
+            tuple(own[code] for own, code in zip(texts, row, strict=True)) in inside
+            for row in codes[:, at].tolist()
+        ]
         part[found] = number
     return part
 

@@ -35,7 +35,9 @@ def read_json(place: Place) -> dict[str, Any]:
     except (json.JSONDecodeError, KeyError, TypeError):
         raise InputError(f"{place} was not written by sparksynth, or is damaged.") from None
     if version > FORMAT_VERSION:
-        raise InputError(f"{place} has format version {version}, and this sparksynth reads up to {FORMAT_VERSION}. Upgrade it.")
+        raise InputError(
+            f"{place} has format version {version}, and this sparksynth reads up to {FORMAT_VERSION}. Upgrade it."
+        )
     return dict(contents)
 
 
@@ -78,10 +80,20 @@ class Kind:
         inner = {entry.partition("/")[0] for entry in own if "/" in entry}
         found = [name for name in folder.names() if name not in inner]
         found += [f"{name}/{entry}" for name in inner for entry in (folder / name).names()]
-        return [entry for entry in found if entry not in own and not re.search(r"(^|/)\.(.*\.crc|DS_Store)$", entry)]
+        return [
+            entry for entry in found if entry not in own and not re.search(r"(^|/)\.(.*\.crc|DS_Store)$", entry)
+        ]
 
 
-PRIVATE = Kind("private folder", "run.json", ("run.json", "metrics.json", "histogram.csv", "seed", "domain.json", "warnings.txt", "report.html"))
-RUN = Kind("run", "release/manifest.json", ("release/manifest.json", "release/data", *(f"private/{name}" for name in PRIVATE.entries)))
+PRIVATE = Kind(
+    "private folder",
+    "run.json",
+    ("run.json", "metrics.json", "histogram.csv", "seed", "domain.json", "warnings.txt", "report.html"),
+)
+RUN = Kind(
+    "run",
+    "release/manifest.json",
+    ("release/manifest.json", "release/data", *(f"private/{name}" for name in PRIVATE.entries)),
+)
 EVALUATION = Kind("evaluation", "evaluation.json", ("evaluation.json", "report.html"))
 SWEEP = Kind("sweep", "sweep.json", ("sweep.json", "sweep.csv", "report.html", "map.png", "overlap.png"))

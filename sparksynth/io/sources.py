@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sparksynth.errors import InputError, listing
+from sparksynth.errors import InputError, error_class, listing, spark_complaint
 from sparksynth.io import statistical
 from sparksynth.io.delimited import count_delimited
 from sparksynth.io.dialect import TextOptions
@@ -18,14 +18,26 @@ from sparksynth.io.listing import Files, detect_format, list_files, table_format
 from sparksynth.io.storage import LocalPlace, has_jvm, is_remote, locate
 from sparksynth.names import folded
 from sparksynth.table.counting import Counts, count
-from sparksynth.errors import error_class, spark_complaint
+from sparksynth.table.labels import holds_labels
 from sparksynth.table.rules import check_predicate
 
 _FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro", *statistical.FORMATS)
 _ALIASES = {"tsv": "csv", "delimited": "csv", "jsonl": "json", "xlsx": "excel", "sav": "spss", "dta": "stata"}
 _FOOTERS_CHECKED = 2_000
 # Errors that come from what a file holds, as against a failure of the cluster.
-_DATA_ERRORS = ("FAILED_READ_FILE", "MALFORMED", "CANNOT_READ", "CAST_", "DIVIDE_BY", "INCONSISTENT_BEHAVIOR", "not a Parquet file", "SchemaColumnConvert", "EOFException", "ZipException", "Malformed")
+_DATA_ERRORS = (
+    "FAILED_READ_FILE",
+    "MALFORMED",
+    "CANNOT_READ",
+    "CAST_",
+    "DIVIDE_BY",
+    "INCONSISTENT_BEHAVIOR",
+    "not a Parquet file",
+    "SchemaColumnConvert",
+    "EOFException",
+    "ZipException",
+    "Malformed",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,58 +60,99 @@ class Source:
 class Reading:
     counts: Counts
     notices: list[str]
-    format: str
 
 
-def read_counts(spark: SparkSession, source: Source, columns: Sequence[str] | None = None, weight: str | None = None, allow_empty: bool = False) -> Reading:
+def read_counts(
+    spark: SparkSession,
+    source: Source,
+    columns: Sequence[str] | None = None,
+    weight: str | None = None,
+    allow_empty: bool = False,
+    labels_only: bool = False,
+) -> Reading:
+    """With `labels_only` and no `columns`, columns of arrays and the like are left out and not refused."""
     try:
-        reading = _read(spark, source, columns, weight)
+        reading = _read(spark, source, columns, weight, labels_only)
     except InputError:
         raise
     except (AnalysisException, ParseException) as error:
         raise InputError(f"{source} cannot be read: {spark_complaint(error)}.") from None
     except Exception as error:
         if "DATA_SOURCE_NOT_FOUND" in str(error):
-            raise InputError(f"{source} cannot be read: Spark has no reader for its format. Add the jar, or check --input-format.") from None
+            raise InputError(
+                f"{source} cannot be read: Spark has no reader for its format. Add the jar, or check "
+                "--input-format."
+            ) from None
         if not any(sign in str(error) for sign in _DATA_ERRORS):
             raise
         filtered = ", or --where fails on one of its values" if source.where else ""
-        raise InputError(f"{source} cannot be read ({error_class(error)}): a file is damaged or unlike the others{filtered}.") from None
+        raise InputError(
+            f"{source} cannot be read ({error_class(error)}): a file is damaged or unlike the others{filtered}."
+        ) from None
     if not reading.counts.records and not allow_empty:
         reading.counts.close()
-        raise InputError(f"there are no records in {source}" + (f" for which {source.where!r} holds." if source.where else "."))
+        raise InputError(
+            f"there are no records in {source}" + (f" for which {source.where!r} holds." if source.where else ".")
+        )
     if source.where:
         reading.notices.append(f"kept only the records for which {source.where!r} holds.")
     return reading
 
 
-def _read(spark: SparkSession, source: Source, columns: Sequence[str] | None, weight: str | None) -> Reading:
+def _read(
+    spark: SparkSession, source: Source, columns: Sequence[str] | None, weight: str | None, labels_only: bool
+) -> Reading:
     def counted(rows: DataFrame, remarked: bool = False) -> Counts:
         if source.where:
             check_predicate(rows.drop(rows.columns[-1]) if remarked else rows, source.where, "the filter")
             wanted = F.expr(source.where)
-            rows = rows.where(F.when(F.col(rows.columns[-1]).isNull(), wanted).otherwise(True) if remarked else wanted)
+            rows = rows.where(
+                F.when(F.col(rows.columns[-1]).isNull(), wanted).otherwise(True) if remarked else wanted
+            )
+        if labels_only and columns is None and not remarked:
+            return count(
+                rows,
+                [
+                    f.name
+                    for f in rows.schema
+                    if holds_labels(f.dataType) and folded(f.name) != folded(weight or "")
+                ],
+                weight,
+            )
         return count(rows, columns, weight, remarked)
 
     if source.table:
-        return Reading(counted(spark.read.options(**source.options).table(source.table)), [], "table")
+        return Reading(counted(spark.read.options(**source.options).table(source.table)), [])
     kind = source.format and _ALIASES.get(source.format.lower(), source.format.lower())
-    unlisted = source.path and is_remote(source.path) and not has_jvm(spark) and kind in ("parquet", "orc", "json", "avro")
+    unlisted = (
+        source.path
+        and is_remote(source.path)
+        and not has_jvm(spark)
+        and kind in ("parquet", "orc", "json", "avro")
+    )
     if kind and (kind not in _FILE_FORMATS or unlisted or not source.path):
         path = source.path if not source.path or is_remote(source.path) else locate(source.path, spark).uri
-        return Reading(counted(_reader(spark, kind, source).load(path)), [], kind)
+        return Reading(counted(_reader(spark, kind, source).load(path)), [])
     place = locate(str(source.path), spark)
     if not kind and (kind := table_format(place)):
-        return Reading(counted(_reader(spark, kind, source).load(place.uri)), [f"read {place} as {kind}."], kind)
+        return Reading(counted(_reader(spark, kind, source).load(place.uri)), [f"read {place} as {kind}."])
     files = list_files(place)
     kind = kind or detect_format(files)
     if kind == "csv":
         if source.options:
-            raise InputError("--input-option does not apply to delimited text. Use --delimiter, --encoding and their kin.")
-        counts, notices = count_delimited(spark, files, source.text, columns is None, lambda rows: counted(rows, True))
-        return Reading(counts, notices, kind)
-    rows, notices = _from_driver(spark, files, kind, source) if kind in statistical.FORMATS else (_from_files(spark, files, kind, source), [])
-    return Reading(counted(rows), notices, kind)
+            raise InputError(
+                "--input-option does not apply to delimited text. Use --delimiter, --encoding and their kin."
+            )
+        counts, notices = count_delimited(
+            spark, files, source.text, columns is None, lambda rows: counted(rows, True)
+        )
+        return Reading(counts, notices)
+    rows, notices = (
+        _from_driver(spark, files, kind, source)
+        if kind in statistical.FORMATS
+        else (_from_files(spark, files, kind, source), [])
+    )
+    return Reading(counted(rows), notices)
 
 
 def _reader(spark: SparkSession, kind: str, source: Source) -> DataFrameReader:
@@ -115,8 +168,15 @@ def _from_files(spark: SparkSession, files: Files, kind: str, source: Source) ->
     if files.partitions:
         # With a schema, a folder named area=007 stays 007.
         partitions = {folded(name) for name in files.partitions}
-        own = _reader(spark, kind, source).load(paths[:1] if kind == "parquet" and "mergeSchema" not in source.options else paths).schema
-        fields = [*(f for f in own if folded(f.name) not in partitions), *(T.StructField(name, T.StringType()) for name in files.partitions)]
+        own = (
+            _reader(spark, kind, source)
+            .load(paths[:1] if kind == "parquet" and "mergeSchema" not in source.options else paths)
+            .schema
+        )
+        fields = [
+            *(f for f in own if folded(f.name) not in partitions),
+            *(T.StructField(name, T.StringType()) for name in files.partitions),
+        ]
         reader = reader.option("basePath", files.base.uri).schema(T.StructType(fields))
     rows = reader.load(paths)
     if not rows.columns:
@@ -137,8 +197,8 @@ def _check_footers(files: Files) -> None:
         first = first or (place.path, names)
         if names != first[1]:
             raise InputError(
-                f"{first[0]} and {place} have different columns: {listing(sorted(names ^ first[1]))} are not in both. "
-                "--input-option mergeSchema=true reads them as missing."
+                f"{first[0]} and {place} have different columns: {listing(sorted(names ^ first[1]))} are not in "
+                "both. --input-option mergeSchema=true reads them as missing."
             )
 
 
@@ -150,6 +210,10 @@ def _from_driver(spark: SparkSession, files: Files, kind: str, source: Source) -
         names, values, notes = statistical.read_statistical(place, kind, source.text, source.sheet)
         values = values.astype(object).where(values.notna(), None)
         schema = ", ".join(f"f{i} string" for i in range(len(names)))
-        frames.append(spark.createDataFrame(values.set_axis([f"f{i}" for i in range(len(names))], axis=1), schema).toDF(*names))
+        frames.append(
+            spark.createDataFrame(values.set_axis([f"f{i}" for i in range(len(names))], axis=1), schema).toDF(
+                *names
+            )
+        )
         notices += notes
     return reduce(lambda one, other: one.unionByName(other), frames), notices

@@ -19,20 +19,33 @@ from sparksynth.io.storage import Place
 FORMATS = ("spss", "stata", "sas", "excel")
 
 
-def read_statistical(place: Place, kind: str, options: TextOptions, sheet: str | None) -> tuple[list[str], pd.DataFrame, list[str]]:
+def read_statistical(
+    place: Place, kind: str, options: TextOptions, sheet: str | None
+) -> tuple[list[str], pd.DataFrame, list[str]]:
     """The column names, the values as text, and notices."""
     if place.size() > limits.DRIVER_FILE_BYTES:
-        raise InputError(f"{place} is past the limit of {limits.DRIVER_FILE_BYTES:,} bytes for its format. Export it as CSV or Parquet.")
+        raise InputError(
+            f"{place} is past the limit of {limits.DRIVER_FILE_BYTES:,} bytes for its format. Export it as CSV "
+            "or Parquet."
+        )
     try:
         library = importlib.import_module("python_calamine" if kind == "excel" else "pyreadstat")
     except ImportError:
-        raise InputError(f'reading {place} needs the formats extra: pip install ".[formats]" in the sparksynth folder.') from None
+        raise InputError(
+            f'reading {place} needs the formats extra: pip install ".[formats]" in the sparksynth folder.'
+        ) from None
     try:
-        return _workbook(library, place, options, sheet) if kind == "excel" else _labelled(library, place, kind, options)
+        return (
+            _workbook(library, place, options, sheet)
+            if kind == "excel"
+            else _labelled(library, place, kind, options)
+        )
     except InputError:
         raise
     except Exception as error:  # each library has errors of its own
-        raise InputError(f"{place} cannot be read as {kind} ({type(error).__name__}). Check --input-format and --encoding.") from None
+        raise InputError(
+            f"{place} cannot be read as {kind} ({type(error).__name__}). Check --input-format and --encoding."
+        ) from None
 
 
 def _text(value: Any) -> str | None:
@@ -46,9 +59,15 @@ def _text(value: Any) -> str | None:
     return str(value).upper() if isinstance(value, bool) else str(value)
 
 
-def _labelled(library: Any, place: Place, kind: str, options: TextOptions) -> tuple[list[str], pd.DataFrame, list[str]]:
+def _labelled(
+    library: Any, place: Place, kind: str, options: TextOptions
+) -> tuple[list[str], pd.DataFrame, list[str]]:
     suffix = place.name.lower().rpartition(".")[2]
-    reader = {"por": "read_por", "xpt": "read_xport"}.get(suffix) or {"spss": "read_sav", "stata": "read_dta", "sas": "read_sas7bdat"}[kind]
+    reader = {"por": "read_por", "xpt": "read_xport"}.get(suffix) or {
+        "spss": "read_sav",
+        "stata": "read_dta",
+        "sas": "read_sas7bdat",
+    }[kind]
     settings: dict[str, Any] = {"encoding": options.encoding} if options.encoding else {}
     if reader not in ("read_por", "read_xport"):
         settings["user_missing"] = True  # "Refused" and "Don't know" are categories
@@ -62,7 +81,9 @@ def _labelled(library: Any, place: Place, kind: str, options: TextOptions) -> tu
 
         frame, meta = getattr(library, reader)(local(place), **settings)
         labels = dict(meta.variable_value_labels)
-        catalogs = [place.parent / name for name in (place.name.rpartition(".")[0] + ".sas7bcat", "formats.sas7bcat")]
+        catalogs = [
+            place.parent / name for name in (place.name.rpartition(".")[0] + ".sas7bcat", "formats.sas7bcat")
+        ]
         if kind == "sas" and (catalog := next((file for file in catalogs if file.exists()), None)):
             formats = library.read_sas7bcat(local(catalog))[1].value_labels
             labels |= {column: formats[name] for column, name in meta.variable_to_label.items() if name in formats}
@@ -70,21 +91,31 @@ def _labelled(library: Any, place: Place, kind: str, options: TextOptions) -> tu
         named = labels.get(column, {})
         texts = {value: named.get(value) or _text(value) for value in frame[column].dropna().unique()}
         shared = Counter(texts.values())  # two codes with one label stay two levels
-        texts = {value: f"{text} ({_text(value)})" if text and shared[text] > 1 else text for value, text in texts.items()}
+        texts = {
+            value: f"{text} ({_text(value)})" if text and shared[text] > 1 else text
+            for value, text in texts.items()
+        }
         frame[column] = frame[column].astype(object).map(texts)
     labelled = sum(bool(labels.get(column)) for column in frame)
     return list(frame.columns), frame, [f"used the value labels of {plural(labelled, 'column')} of {place.name}."]
 
 
-def _workbook(library: Any, place: Place, options: TextOptions, sheet: str | None) -> tuple[list[str], pd.DataFrame, list[str]]:
+def _workbook(
+    library: Any, place: Place, options: TextOptions, sheet: str | None
+) -> tuple[list[str], pd.DataFrame, list[str]]:
     book = library.CalamineWorkbook.from_filelike(io.BytesIO(place.read()))
-    sheets = [name for name in book.sheet_names if (name == sheet if sheet else book.get_sheet_by_name(name).height)]
+    sheets = [
+        name for name in book.sheet_names if (name == sheet if sheet else book.get_sheet_by_name(name).height)
+    ]
     if not sheets and not sheet:
         raise InputError(f"there are no records in {place}.")
     if len(sheets) != 1:
         raise InputError(f"{place} has the sheets {listing(book.sheet_names)}. Choose one with --sheet.")
     grid = book.get_sheet_by_name(sheets[0]).to_python(skip_empty_area=False)
-    rows = [[(_text(value) or "") if options.keep_spaces else (_text(value) or "").strip(" ") for value in row] for row in grid]
+    rows = [
+        [(_text(value) or "") if options.keep_spaces else (_text(value) or "").strip(" ") for value in row]
+        for row in grid
+    ]
     records = [Record(line, row, not any(row), "") for line, row in enumerate(rows, 1)][options.skip_lines or 0 :]
     at = -1 if options.header else header_position(records[:300], options.skip_lines is None, str(place))
     if at is None:
@@ -92,10 +123,18 @@ def _workbook(library: Any, place: Place, options: TextOptions, sheet: str | Non
     names = list(options.header or [name.strip() for name in records[at].fields])
     check_names(names, str(place))
     keep_blanks = options.keep_blank_rows or len(names) == 1
-    body = [[field or None for field in record.fields] for record in records[at + 1 :] if keep_blanks or not record.blank]
+    body = [
+        [field or None for field in record.fields]
+        for record in records[at + 1 :]
+        if keep_blanks or not record.blank
+    ]
     frame = pd.DataFrame(body, columns=range(len(names)), dtype=object)
     if unnamed := [i + 1 for i, name in enumerate(names) if not name and frame[i].notna().any()]:
-        raise InputError(f"{place}: column {unnamed[0]} has values but a blank name. Name it, or check --skip-lines.")
+        raise InputError(
+            f"{place}: column {unnamed[0]} has values but a blank name. Name it, or check --skip-lines."
+        )
     skipped = len(rows) - len(body) - (not options.header)
-    notice = f"read the sheet {sheets[0]!r} (--sheet), less {plural(skipped, 'title or blank row')} (--skip-lines)."
+    notice = (
+        f"read the sheet {sheets[0]!r} (--sheet), less {plural(skipped, 'title or blank row')} (--skip-lines)."
+    )
     return [name for name in names if name], frame[[i for i, name in enumerate(names) if name]], [notice]

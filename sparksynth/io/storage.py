@@ -95,6 +95,9 @@ class Place(ABC):
         """Rename to a target that is absent or an empty folder. False if that cannot be done."""
 
     @abstractmethod
+    def delete_if_empty(self) -> None: ...
+
+    @abstractmethod
     def delete(self) -> None:
         """Delete whatever is there, as far as possible."""
 
@@ -130,7 +133,9 @@ class LocalPlace(Place):
         patterns = [self.path[len(base) :]]
         while braces := re.search(r"\{([^{}]*)\}", patterns[0]):
             first = patterns.pop(0)
-            patterns += [first[: braces.start()] + choice + first[braces.end() :] for choice in braces[1].split(",")]
+            patterns += [
+                first[: braces.start()] + choice + first[braces.end() :] for choice in braces[1].split(",")
+            ]
         found = {path for pattern in patterns for path in glob.glob(glob.escape(base) + pattern, recursive=True)}
         return (replace(self, path=path) for path in sorted(found))
 
@@ -140,7 +145,9 @@ class LocalPlace(Place):
 
     def write(self, data: bytes, secret: bool = False) -> None:
         self.parent.make_folder()
-        with open(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600 if secret else 0o666), "wb") as file:
+        with open(
+            os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600 if secret else 0o666), "wb"
+        ) as file:
             file.write(data)
 
     def make_folder(self, secret: bool = False) -> None:
@@ -151,6 +158,10 @@ class LocalPlace(Place):
             os.rename(self.path, target.path)
             return True
         return False
+
+    def delete_if_empty(self) -> None:
+        with suppress(OSError):
+            os.rmdir(self.path)
 
     def delete(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
@@ -177,10 +188,16 @@ class HadoopPlace(Place):
         return int(self.files.getFileStatus(self._java).getLen())
 
     def names(self) -> list[str]:
-        return sorted(entry.getPath().getName() for entry in self.files.listStatus(self._java)) if self.is_folder() else []
+        return (
+            sorted(entry.getPath().getName() for entry in self.files.listStatus(self._java))
+            if self.is_folder()
+            else []
+        )
 
     def matches(self) -> Iterator[Self]:
-        return (replace(self, path=entry.getPath().toString()) for entry in self.files.globStatus(self._java) or [])
+        return (
+            replace(self, path=entry.getPath().toString()) for entry in self.files.globStatus(self._java) or []
+        )
 
     def read(self, most: int = -1) -> bytes:
         stream = self.files.open(self._java)
@@ -205,14 +222,11 @@ class HadoopPlace(Place):
             self._restrict("700")
 
     def move(self, target: Self) -> bool:
-        from py4j.protocol import Py4JJavaError
-
+        target.delete_if_empty()
         try:
-            if target.exists() and not self.files.delete(target._java, False):
+            if target.exists() or not self.files.rename(self._java, target._java):
                 return False
-            if not self.files.rename(self._java, target._java):
-                return False
-        except Py4JJavaError:
+        except Exception:  # some file systems raise where others return false
             return False
         # If the target appeared meanwhile, Hadoop has put this place inside it. Take it out again.
         if (inside := target / self.name).exists():
@@ -220,10 +234,12 @@ class HadoopPlace(Place):
             return False
         return True
 
-    def delete(self) -> None:
-        from py4j.protocol import Py4JJavaError
+    def delete_if_empty(self) -> None:
+        with suppress(Exception):  # py4j's or pyspark's wrapper of the Java error
+            self.files.delete(self._java, False)
 
-        with suppress(Py4JJavaError):
+    def delete(self) -> None:
+        with suppress(Exception):
             self.files.delete(self._java, True)
 
     def _restrict(self, mode: str) -> None:
@@ -252,13 +268,15 @@ def locate(path: str, spark: "SparkSession | None" = None) -> Place:
                 files = java.getFileSystem(configuration)
             except Exception as error:  # py4j's and pyspark's wrappers of any Java error
                 cause = str(getattr(error, "java_exception", error)).split("\n")[0]
-                raise InputError(f"{path} cannot be reached: {cause}. Give Spark that file system's jars and settings.") from None
+                raise InputError(
+                    f"{path} cannot be reached: {cause}. Give Spark that file system's jars and settings."
+                ) from None
             return HadoopPlace(files.makeQualified(java).toString(), files, session._jvm)
     if is_remote(path):
         raise InputError(
-            f"{path} cannot be opened under Spark Connect, which gives no access to Hadoop file systems. Use a path "
-            "that this process and the server share, or the library. As input, --input-table works, and so does a "
-            "URI with an --input-format such as parquet."
+            f"{path} cannot be opened under Spark Connect, which gives no access to Hadoop file systems. Use a "
+            "path that this process and the server share, or the library. As input, --input-table works, and so "
+            "does a URI with an --input-format such as parquet."
         )
     if path.lower().startswith("file:"):
         path = re.sub(r"^file:(//(localhost)?)?", "", path, flags=re.IGNORECASE)

@@ -23,12 +23,16 @@ _BATCH = 10_000
 Remarked = tuple[list[str | None], str | None]
 
 
-def rows(stream: IO[bytes], dialect: Dialect, options: TextOptions, file: str, all_named: bool) -> Iterator[Remarked]:
+def rows(
+    stream: IO[bytes], dialect: Dialect, options: TextOptions, file: str, all_named: bool
+) -> Iterator[Remarked]:
     """Each record's values, with a remark if it is no record. It stops at the first fault."""
     width, missing, header = len(dialect.names), options.null_marker or "", list(dialect.names)
     nothing: list[str | None] = [None] * width
     unnamed = [i for i, name in enumerate(header) if all_named and not name]
-    text = io.TextIOWrapper(stream, "utf-8-sig" if dialect.encoding == "utf-8" else dialect.encoding, "surrogateescape", "")
+    text = io.TextIOWrapper(
+        stream, "utf-8-sig" if dialect.encoding == "utf-8" else dialect.encoding, "surrogateescape", ""
+    )
     lines = iter(lambda: text.readline(limits.RECORD_LENGTH + 1), "")
     mixed = re.compile(NOT_1252) if dialect.guessed and dialect.encoding == "cp1252" else None
     skipped = len(dialect.preamble)
@@ -41,8 +45,15 @@ def rows(stream: IO[bytes], dialect: Dialect, options: TextOptions, file: str, a
                 if dialect.guessed and dialect.encoding == "utf-8":
                     yield nothing, f"{NOT_UTF8}|{file}"
                     return
-                fault = f"the text is not valid {'UTF-8 or Windows-1252' if mixed else dialect.encoding}. Give its --encoding"
-            elif mixed and not record.text.isascii() and mixed.search(record.text.encode("cp1252").decode("latin-1")):
+                fault = (
+                    f"the text is not valid {'UTF-8 or Windows-1252' if mixed else dialect.encoding}. Give its "
+                    "--encoding"
+                )
+            elif (
+                mixed
+                and not record.text.isascii()
+                and mixed.search(record.text.encode("cp1252").decode("latin-1"))
+            ):
                 fault = "this line is UTF-8 but others are not. Mend the file, or choose with --encoding"
             elif record.blank and width > 1 and not (options.keep_blank_rows and len(fields) == width):
                 yield nothing, BLANK
@@ -57,7 +68,10 @@ def rows(stream: IO[bytes], dialect: Dialect, options: TextOptions, file: str, a
                 elif line < skipped + 3:
                     fault += ". Check --delimiter and --skip-lines"
             elif not fault and (filled := [i for i in unnamed if fields[i]]):
-                fault = f"column {filled[0] + 1} has values but a blank name. Name it, or choose the others with --columns"
+                fault = (
+                    f"column {filled[0] + 1} has values but a blank name. Name it, or choose the others with "
+                    "--columns"
+                )
             if fault:
                 yield nothing, f"{FAULT}|{file}|line {line}: {fault}"
                 return
@@ -65,26 +79,45 @@ def rows(stream: IO[bytes], dialect: Dialect, options: TextOptions, file: str, a
                 yield nothing, f"{REPEAT}|{file}"
             yield [None if field == missing else field for field in fields], None
     except (UnicodeError, EOFError, OSError):
-        yield nothing, f"{FAULT}|{file}|after line {line}: the file is damaged, cut off or not valid {dialect.encoding}"
+        yield (
+            nothing,
+            f"{FAULT}|{file}|after line {line}: the file is damaged, cut off or not valid {dialect.encoding}",
+        )
 
 
-def read(pieces: DataFrame, dialect: Dialect, options: TextOptions, partitions: list[str], all_named: bool, packing: str | None) -> DataFrame:
+def read(
+    pieces: DataFrame,
+    dialect: Dialect,
+    options: TextOptions,
+    partitions: list[str],
+    all_named: bool,
+    packing: str | None,
+) -> DataFrame:
     """As `text_fast.read`, from the lines in `_line` or, with a `packing` that Spark cannot undo, whole files."""
     names = [*(f"f{i}" for i in range(len(dialect.names))), *partitions, "remark"]
-    newline, unit = dialect.newline.encode(), len(codecs.encode("aa", dialect.encoding)) - len(codecs.encode("a", dialect.encoding))
+    newline, unit = (
+        dialect.newline.encode(),
+        len(codecs.encode("aa", dialect.encoding)) - len(codecs.encode("a", dialect.encoding)),
+    )
 
     def remarked(batches: Iterable[pa.RecordBatch]) -> Iterator[list[str | None]]:
-        listed = chain.from_iterable(zip(*(column.to_pylist() for column in batch.columns), strict=True) for batch in batches)
+        listed = chain.from_iterable(
+            zip(*(column.to_pylist() for column in batch.columns), strict=True) for batch in batches
+        )
         for (file, *values), own in groupby(listed, key=lambda piece: piece[1:]):
             data = (piece[0] for piece in own)
-            stream = unpacked(next(data), packing, file) if packing else io.BufferedReader(_Joined(data, newline, unit))
+            stream = (
+                unpacked(next(data), packing, file) if packing else io.BufferedReader(_Joined(data, newline, unit))
+            )
             for fields, remark in rows(stream, dialect, options, file, all_named):
                 yield [*fields, *values, remark]
 
     def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         found = remarked(batches)
         while batch := list(islice(found, _BATCH)):
-            yield pa.RecordBatch.from_arrays([pa.array(column, pa.string()) for column in zip(*batch, strict=True)], names)
+            yield pa.RecordBatch.from_arrays(
+                [pa.array(column, pa.string()) for column in zip(*batch, strict=True)], names
+            )
 
     if not packing:
         pieces = pieces.withColumn("order", F.monotonically_increasing_id()).repartition(FILE)

@@ -20,10 +20,14 @@ NOT_1252 = r"[\x81\x8d\x8f\x90\x9d]|^[\x00-\x7f]*+(?:(?:[\xc2-\xdf]|[\xe0-\xef][
 
 def suits(dialect: Dialect) -> bool:
     lone_blanks = len(dialect.names) == 1 and any(not line.strip() for line in dialect.preamble)
-    return dialect.encoding in ("utf-8", "cp1252") and not (dialect.irregular or dialect.syntax.escape or lone_blanks)
+    return dialect.encoding in ("utf-8", "cp1252") and not (
+        dialect.irregular or dialect.syntax.escape or lone_blanks
+    )
 
 
-def read(lines: DataFrame, dialect: Dialect, options: TextOptions, partitions: list[str], all_named: bool) -> DataFrame:
+def read(
+    lines: DataFrame, dialect: Dialect, options: TextOptions, partitions: list[str], all_named: bool
+) -> DataFrame:
     """From `_line`, `_file` and the partition columns: a column for each field, those, and a remark."""
     syntax, width = dialect.syntax, len(dialect.names)
     line, undecoded = _decoded(F.col(LINE), dialect, lines.sparkSession.version)
@@ -38,10 +42,22 @@ def read(lines: DataFrame, dialect: Dialect, options: TextOptions, partitions: l
         ended = F.concat(line, F.lit(f"{syntax.delimiter}\n{syntax.delimiter}"))
         has_quote = line.contains(syntax.quote)
         fields = F.when(has_quote, F.regexp_extract_all(ended, F.lit(pattern), F.lit(1))).otherwise(fields)
-        whole = F.when(has_quote, (F.size("fields") == width + 1) & (F.get("fields", width) == "\n")).otherwise(whole)
+        whole = F.when(has_quote, (F.size("fields") == width + 1) & (F.get("fields", width) == "\n")).otherwise(
+            whole
+        )
     lines = lines.withColumn("fields", fields)
-    bare = [F.btrim(F.get("fields", i), F.lit(syntax.padding)) if syntax.padding != " " else F.trim(F.get("fields", i)) for i in range(width)]
-    lines = lines.select(*(field.alias(f"f{i}") for i, field in enumerate(bare)), whole.alias("whole"), LINE, FILE, "undecoded", *partitions)
+    bare = [
+        F.btrim(F.get("fields", i), F.lit(syntax.padding)) if syntax.padding != " " else F.trim(F.get("fields", i))
+        for i in range(width)
+    ]
+    lines = lines.select(
+        *(field.alias(f"f{i}") for i, field in enumerate(bare)),
+        whole.alias("whole"),
+        LINE,
+        FILE,
+        "undecoded",
+        *partitions,
+    )
     values = [_value(F.col(f"f{i}"), syntax.quote, options.null_marker) for i in range(width)]
     irregular = ~F.col("whole")
     for i, name in enumerate(dialect.names):
@@ -49,7 +65,9 @@ def read(lines: DataFrame, dialect: Dialect, options: TextOptions, partitions: l
             irregular = irregular | (F.col(f"f{i}") != "")
     blank = (F.btrim(line, F.lit(syntax.delimiter + syntax.padding + "\x1a")) == "") & F.lit(width > 1)
     remark = (
-        F.when(F.col("undecoded"), F.concat(F.lit(f"{NOT_UTF8 if dialect.encoding == 'utf-8' else IRREGULAR}|"), FILE))
+        F.when(
+            F.col("undecoded"), F.concat(F.lit(f"{NOT_UTF8 if dialect.encoding == 'utf-8' else IRREGULAR}|"), FILE)
+        )
         .when(blank & (irregular if options.keep_blank_rows else F.lit(True)), BLANK)
         .when(line.isin(*dialect.preamble), F.concat(F.lit(f"{PREAMBLE}|"), FILE))
         .when(irregular & line.rlike(f"^{FOOTER}$"), FOOT)
@@ -68,7 +86,9 @@ def _decoded(raw: Column, dialect: Dialect, version: str) -> tuple[Column, Colum
     if dialect.encoding == "utf-8":
         if int(version.split(".")[0]) >= 4:
             return raw, ~F.call_function("is_valid_utf8", raw)
-        return raw, F.regexp_replace(raw, "\ufffd", "\ufffd") != raw  # a trip through Java's strings alters such bytes
+        return raw, F.regexp_replace(
+            raw, "\ufffd", "\ufffd"
+        ) != raw  # a trip through Java's strings alters such bytes
     latin = F.decode(raw.cast("binary"), "ISO-8859-1")
     mended = F.translate(latin, _CONTROLS.decode("latin-1"), _CONTROLS.decode("cp1252"))
     suspect = latin.rlike(NOT_1252 if dialect.guessed else NOT_1252.partition("|")[0])

@@ -11,7 +11,10 @@ from sparksynth.model.arrays import Array
 
 PAPER_ROWS = 8_190_870
 
-_STARTS = "Alder Ash Birch Brack Cold Dun Elm Fern Glen Hart Haw Kings Lang Marl Nether Oak Raven Stan Thorn Wex Whit Yar"
+_STARTS = (
+    "Alder Ash Birch Brack Cold Dun Elm Fern Glen Hart Haw Kings Lang Marl Nether Oak Raven Stan Thorn Wex Whit "
+    "Yar"
+)
 _ENDS = "borough bridge bury combe dale field ford ham haven ley minster moor mouth wick worth"
 _LANGUAGES = ["English", "Not stated", "Other", "Panjabi", "Polish", "Somali", "Urdu"]
 # Each group's share of pupils, and its usual shares of the languages after English, all in percent.
@@ -37,9 +40,11 @@ _GROUPS = {
     "White and Black African": (0.6, (1, 14, 0.1, 1, 1, 0.1)),
     "White and Black Caribbean": (1.4, (1, 1.5, 0.1, 0.3, 0.1, 0.1)),
 }
-_SEXES = {"Female": 48.9, "Invalid": 0.03, "Male": 51.0, "Not stated": 0.07}
-_AGES = dict(enumerate([0.7, 4, 8, 8, 8, 7.8, 7.6, 7.4, 7.2, 7.1, 7.1, 7.3, 7.4, 7.4, 3.2, 2.7, 0.4, 0.05, 0.01], 2))
-_AREA_SPREAD, _DIVERSITY_SPREAD, _SETTLEMENT_SPREAD, _LANGUAGE_SPREAD = 0.6, 1.0, 1.0, 1.0
+_SEXES = {"Female": 48.9, "Invalid": 0.01, "Male": 51.0, "Not stated": 0.04}
+_AGES = dict(
+    enumerate([0.7, 4, 8, 8, 8, 7.8, 7.6, 7.4, 7.2, 7.1, 7.1, 7.3, 7.4, 7.4, 3.2, 2.7, 0.4, 0.05, 0.01], 2)
+)
+_AREA_SPREAD, _DIVERSITY_SPREAD, _SETTLEMENT_SPREAD, _LANGUAGE_SPREAD = 1.0, 1.3, 1.6, 1.1
 
 LEVELS = {
     "area": ["".join(name) for name in product(_STARTS.split(), _ENDS.split())][:326],
@@ -56,14 +61,18 @@ def census_counts(rows: int) -> Array:
     areas, groups = len(LEVELS["area"]), len(_GROUPS)
     minority = np.array([name != "White British" for name in _GROUPS])
     # Some areas are more mixed than others, and each group has settled in some more than others.
-    diversity = rng.normal(-0.5, _DIVERSITY_SPREAD, (areas, 1)) + rng.normal(-0.3, _SETTLEMENT_SPREAD, (areas, groups))
+    diversity = rng.normal(-0.5, _DIVERSITY_SPREAD, (areas, 1)) + rng.normal(
+        -0.3, _SETTLEMENT_SPREAD, (areas, groups)
+    )
     people = np.array([share for share, _ in _GROUPS.values()]) * np.exp(diversity * minority)
     people *= rng.lognormal(0, _AREA_SPREAD, (areas, 1)) / people.sum(axis=1, keepdims=True)
     # Minority groups are younger, and younger pupils are likelier to have another first language.
     youth = (11 - np.array(list(_AGES))) / 30
     ages = np.array(list(_AGES.values())) * np.exp(youth * minority[:, None])
     spoken = np.array([(100 - sum(others), *others) for _, others in _GROUPS.values()])
-    spoken = spoken * rng.lognormal(0, _LANGUAGE_SPREAD, (areas, groups, len(_LANGUAGES))) ** (spoken < spoken[:, :1])
+    spoken = spoken * rng.lognormal(0, _LANGUAGE_SPREAD, (areas, groups, len(_LANGUAGES))) ** (
+        spoken < spoken[:, :1]
+    )
     spoken = spoken[:, :, None, :] * np.exp(youth[:, None] * (np.arange(len(_LANGUAGES)) > 0))
     spoken /= spoken.sum(axis=3, keepdims=True)
     shares = np.einsum("ae,s,ey,aeyl->aesyl", people, list(_SEXES.values()), ages, spoken)

@@ -49,6 +49,11 @@ class Outlook:
         value = tau.ratio(ones[unique].sum(), self.cells[unique].sum() if metric == "tau3" else ones.sum())
         return np.nan if value is None else value
 
+    def unique_risk(self) -> float:
+        """The largest P(f = 1 | s) for s = 1, 2, and 3 or more."""
+        joint = self._joint(self._pmf(2), -np.expm1(self.log_zero()))
+        return max(tau.ratio(joint[1, at].sum(), joint[:, at].sum()) or 0 for at in tau.SIZES.values())
+
     def error(self) -> float:
         """The root of the expected sum over cells of (s / scale - f)^2."""
         scale = self.mechanism.scale
@@ -65,7 +70,10 @@ class Outlook:
             "born_rows": self.born_rows(),
             "error": self.error(),
             **self._divergences(),
-            "sd": {"tau4_1": self._tau4_sd(), "rows": 0.0 if fixed else float(np.sqrt(self.cells @ self._variance))},
+            "sd": {
+                "tau4_1": self._tau4_sd(),
+                "rows": 0.0 if fixed else float(np.sqrt(self.cells @ self._variance)),
+            },
         }
         if fixed:
             figures["approximate"] = "cells are taken as independent, which fails in strata of few persons"
@@ -105,7 +113,9 @@ class Outlook:
         chances = np.zeros((len(tau.PER_MILLE), len(self.size)))
         for row, per_mille in zip(chances, tau.PER_MILLE.values(), strict=True):
             slack = self.size[at].astype(np.int64) * per_mille // 1000
-            row[at] = self._law.between(self.size[at] - slack, self.size[at] + slack, self.mean[at], self.sigma[at])
+            row[at] = self._law.between(
+                self.size[at] - slack, self.size[at] + slack, self.mean[at], self.sigma[at]
+            )
         return chances
 
     def _tau4_sd(self) -> float | None:

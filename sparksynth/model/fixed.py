@@ -24,7 +24,9 @@ class FixedDraw:
         self.strata, self.sampler = list(layout.strata), Sampler(layout.space, layout.strata)
         self.mechanism, self.key, self.blocks = mechanism, key, blocks
 
-    def allot(self, replicate: int, bucket: int, codes: Array, block: Array, size: Array, cells: Array) -> dict[str, Array]:
+    def allot(
+        self, replicate: int, bucket: int, codes: Array, block: Array, size: Array, cells: Array
+    ) -> dict[str, Array]:
         """Given the persons and cells of some strata in each block: the quotas, and the background's pieces."""
         alpha, scale = self.mechanism.alpha, self.mechanism.scale
         order = distinct(np.column_stack([codes, block]))[0]

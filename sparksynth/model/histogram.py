@@ -49,7 +49,10 @@ class Histogram:
         """Read the text of `histogram.csv`. `name` stands for the file in an error."""
         lines = text.removeprefix("\ufeff").splitlines()
         separator = next((mark for mark in ";\t" if lines and mark in lines[0]), ",")
-        records = [(n, [field.strip() for field in next(csv.reader([line], delimiter=separator), [])]) for n, line in enumerate(lines, 1)]
+        records = [
+            (n, [field.strip() for field in next(csv.reader([line], delimiter=separator), [])])
+            for n, line in enumerate(lines, 1)
+        ]
         records = [(n, fields) for n, fields in records if any(fields)]
         if not records or [field.lower() for field in records[0][1]] != ["size", "cells"]:
             raise InputError(f"{name}, line {records[0][0] if records else 1}: the header must be size,cells.")

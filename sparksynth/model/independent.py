@@ -34,7 +34,9 @@ class Births:
             points = intensity * (layout.prior.mass(space) if layout.prior else space.count())
             if points:
                 throws = math.ceil(points * len(space.sizes) / _CODES_PER_THROW)
-                self._parts.append((Sampler(layout.prior.weighted(space) if layout.prior else space), points, throws))
+                self._parts.append(
+                    (Sampler(layout.prior.weighted(space) if layout.prior else space), points, throws)
+                )
                 self.points += points
         self.throws = sum(throws for _, _, throws in self._parts)
 

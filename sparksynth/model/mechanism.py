@@ -63,9 +63,17 @@ class Mechanism:
 
     def classes_of(self, histogram: Histogram) -> Classes:
         """The classes of a bare histogram, which is enough unless the mechanism tells cells of one size apart."""
-        needs = {"parts": self.parts, "fix_totals": self.fix_totals, "prior": self.prior, "ipf_margins": self.ipf_margins}
+        needs = {
+            "parts": self.parts,
+            "fix_totals": self.fix_totals,
+            "prior": self.prior,
+            "ipf_margins": self.ipf_margins,
+        }
         if named := [name for name, value in needs.items() if value]:
-            raise InputError(f"{' and '.join(named)} cannot be planned from a histogram, which does not say where cells are. Use --input.")
+            raise InputError(
+                f"{' and '.join(named)} cannot be planned from a histogram, which does not say where cells are. "
+                "Use --input."
+            )
         return Classes.of(histogram, 1.0 if self.fix_totals is None else histogram.zeros / histogram.rows)
 
     def describe(self, public: bool = False) -> dict[str, Any]:
@@ -97,7 +105,9 @@ class Mechanism:
         own = [("", self), *((f" of part {n}", part) for n, part in enumerate(self.parts, 1))]
         for where, owner in own:
             if owner.sigma is not None and sigmas[1] == 0 and owner.sigma != 0:
-                faults.append(f"{self.model} does not use sigma{where}. Leave it out, or use the model nbi or pig.")
+                faults.append(
+                    f"{self.model} does not use sigma{where}. Leave it out, or use the model nbi or pig."
+                )
             elif owner.sigma is not None or owner is self:
                 faults += out_of_range(f"sigma{where}", owner.sigma, *sigmas)
             if owner.alpha is not None or owner is self:
@@ -119,8 +129,14 @@ class Mechanism:
         fixed, fitted = self.fix_totals is not None, bool(self.ipf_margins)
         unbiased = self.model == "poisson" or (self.model == "nbi" and self.sigma_decay == 1)
         rules = [
-            (self.sigma_decay and (not mixed or self.model == "poisson"), f"{self.model} does not use sigma_decay."),
-            (self.prior and not mixed, f"a prior cannot be used with {self.model}. Use a Poisson mixture such as nbi."),
+            (
+                self.sigma_decay and (not mixed or self.model == "poisson"),
+                f"{self.model} does not use sigma_decay.",
+            ),
+            (
+                self.prior and not mixed,
+                f"a prior cannot be used with {self.model}. Use a Poisson mixture such as nbi.",
+            ),
             (self.shrink and not self.prior, "shrink needs a prior to shrink toward."),
             (self.shrink and self.parts, "shrink cannot be combined with parts."),
             (self.alpha and not self.uses_alpha, "alpha is not used with shrink or ipf_margins. Leave it out."),

@@ -33,8 +33,15 @@ def caveats(mechanism: Mechanism) -> list[str]:
         mechanism.sigma_decay == 0 or (mechanism.sigma_decay == 1 and mechanism.model != "sichel")
     )
     notes = [
-        (any(mechanism.part_values("alpha")), "alpha adds rows to random zeros. That bias pulls estimates for rare groups toward no association, and the intervals do not remove it."),
-        (not mechanism.uses_alpha, "the means were smoothed, so estimates describe the smoothed table and not the original."),
+        (
+            any(mechanism.part_values("alpha")),
+            "alpha adds rows to random zeros. That bias pulls estimates for rare groups toward no association, "
+            "and the intervals do not remove it.",
+        ),
+        (
+            not mechanism.uses_alpha,
+            "the means were smoothed, so estimates describe the smoothed table and not the original.",
+        ),
         (mechanism.fix_totals is not None, "some totals are fixed, so the standard errors are upper bounds."),
         (not exact, "the standard errors are approximate for this mechanism."),
     ]

@@ -19,14 +19,24 @@ _CANDIDATES: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
-def candidates(classes: Classes, max_tau4: float, alpha: float | str | None, options: dict[str, Any], models: list[str] | None = None) -> list[Mechanism]:
-    """Each mechanism at the least sigma that keeps the expected tau4(1) within the bound; least error first."""
+def candidates(
+    classes: Classes, max_tau4: float, max_unique_risk: float | None, base: Goal, models: list[str] | None
+) -> list[Mechanism]:
+    """Each mechanism at the least sigma that keeps the expected tau4(1) within the bound; least error first.
+
+    All take the alpha and the options of `base`, so that they differ in their noise alone.
+    """
     found = []
     for model, own in _CANDIDATES:
         if models and model not in models:
             continue
         try:
-            tuned = Goal(model=model, alpha=alpha, options={**options, **own}, target_tau4=None if model == "poisson" else max_tau4)
+            tuned = Goal(
+                model=model,
+                alpha=base.alpha,
+                options={**base.options, **own},
+                target_tau4=None if model == "poisson" else max_tau4,
+            )
         except InputError:
             continue  # it does not go with the other options
         mildest = reach(replace(tuned, sigma=tuned.template().sigma, target_tau4=None), classes)
@@ -35,4 +45,6 @@ def candidates(classes: Classes, max_tau4: float, alpha: float | str | None, opt
         # With sigma = 0 a mixture is the Poisson over again.
         if mechanism and (mechanism.sigma or model in ("poisson", "gaf") or (models and "poisson" not in models)):
             found.append(mechanism)
+    if max_unique_risk is not None:
+        found = [own for own in found if Outlook(own, classes).unique_risk() <= max_unique_risk]
     return sorted(found, key=lambda mechanism: Outlook(mechanism, classes).error())

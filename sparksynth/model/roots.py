@@ -32,7 +32,11 @@ def smallest_root(curve: Curve, target: float, grid: Iterable[float]) -> Search:
         y = curve(x)
         points = [(x, y)]
         if previous is not None and np.isnan(y) != np.isnan(previous[1]):
-            points = _toward_edge(curve, previous[0], x) if np.isnan(y) else _toward_edge(curve, x, previous[0])[::-1] + points
+            points = (
+                _toward_edge(curve, previous[0], x)
+                if np.isnan(y)
+                else _toward_edge(curve, x, previous[0])[::-1] + points
+            )
             run = run if np.isnan(y) else []
         previous = (x, y)
         for point in points:

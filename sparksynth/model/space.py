@@ -57,7 +57,9 @@ class Combinations:
         order = np.argsort(theirs, kind="stable")
         first, end = (np.searchsorted(theirs[order], mine, side) for side in ("left", "right"))
         if (end - first).sum() > limits.COMBINATIONS:
-            raise InputError(f"lists of combinations that share a column may allow {limits.COMBINATIONS:,} together.")
+            raise InputError(
+                f"lists of combinations that share a column may allow {limits.COMBINATIONS:,} together."
+            )
         left, place = ragged_range(end - first)
         right = order[first[left] + place]
         added = [i for i, column in enumerate(other.columns) if column not in shared]
@@ -169,13 +171,17 @@ def _axes(space: Space, given: Sequence[int]) -> list[_Axis]:
         tied = [other for other in tied if other not in touched] + [known]
     axes = []
     for known in tied:
-        marks = [_level_classes(space, column)[codes] for column, codes in zip(known.columns, known.rows.T, strict=True)]
+        marks = [
+            _level_classes(space, column)[codes] for column, codes in zip(known.columns, known.rows.T, strict=True)
+        ]
         examples, kind = distinct(np.column_stack(marks))
         fixed = [i for i, column in enumerate(known.columns) if column in given]
         strata, stratum = distinct(known.rows[:, fixed])
         group = stratum * len(examples) + kind
         order = np.argsort(group, kind="stable")
-        ordered = Combinations(known.columns, known.rows[order], None if known.weights is None else known.weights[order])
+        ordered = Combinations(
+            known.columns, known.rows[order], None if known.weights is None else known.weights[order]
+        )
         values = Combinations(tuple(known.columns[i] for i in fixed), known.rows[strata][:, fixed])
         axes.append(_Axis(ordered, values, group[order], known.rows[examples]))
     return axes

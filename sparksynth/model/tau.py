@@ -6,12 +6,16 @@ Expected and observed figures differ only in where the tally comes from.
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sparksynth.model.arrays import Array
 
 MOST = 10  # the largest k that is reported unless more is asked for
 PER_MILLE = {"0.5": 5, "1": 10, "5": 50, "10": 100, "50": 500}  # "within p%", in whole numbers for exact bounds
 LARGE = 100  # the size from which a cell counts as large
 SIZES = {"1": slice(1, 2), "2": slice(2, 3), "3+": slice(3, None)}
+BINS_PER_DECADE = 10  # of cell sizes above MOST, in figures
+PERCENT_STEP, PERCENT_MOST = 10, 300  # the bins of percentage differences
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,12 @@ class Tally:
     within: Array
     within_large: Array
     large: float
+
+
+def bin_edges(bins: int) -> Array:
+    """Sizes up to 10 have a bin each; larger ones share bins on a log scale."""
+    above = (MOST + 0.5) * 10 ** (np.arange(1, bins + 1) / BINS_PER_DECADE)
+    return np.concatenate([np.arange(MOST + 2) - 0.5, above])[: bins + 1]
 
 
 def ratio(top: float, bottom: float) -> float | None:

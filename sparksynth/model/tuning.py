@@ -45,7 +45,9 @@ class Goal:
         """The mechanism, with stand-ins for the values to be solved for."""
         lowest = MODELS[self.model].sigma_range[0] if self.model in MODELS else 0.0
         alpha = 0.0 if self.alpha is None or isinstance(self.alpha, str) else self.alpha
-        return Mechanism(model=self.model, sigma=lowest if self.sigma is None else self.sigma, alpha=alpha, **self.options)
+        return Mechanism(
+            model=self.model, sigma=lowest if self.sigma is None else self.sigma, alpha=alpha, **self.options
+        )
 
     @property
     def sigma_is_free(self) -> bool:
@@ -69,7 +71,9 @@ class Goal:
                 "--target-tau4, or use --model poisson; `sparksynth plan` compares the choices."
             )
         if self.target_tau3 is not None and not self.sigma_is_free:
-            faults.append("target_tau3 is met by solving for sigma. Leave sigma out, and use a model that has one.")
+            faults.append(
+                "target_tau3 is met by solving for sigma. Leave sigma out, and use a model that has one."
+            )
         if self.tau4_sets_alpha and self.alpha is not None:
             faults.append("target_tau4 has nothing to solve for, as sigma and alpha are both set. Leave one out.")
         no_alpha = self.options.get("shrink") or self.options.get("ipf_margins")
@@ -147,7 +151,9 @@ class _Tuner:
         steps = np.geomspace(smallest, self.largest_alpha, int(3 * np.log10(self.largest_alpha / smallest)) + 1)
         search = smallest_root(curve, target, [0.0, *steps] if len(self.zeros.cells) else [0.0])
         if search.root is None:
-            self._fail("alpha", "tau4", target, f" with sigma = {mechanism.sigma:g}" * bool(mechanism.sigma), search)
+            self._fail(
+                "alpha", "tau4", target, f" with sigma = {mechanism.sigma:g}" * bool(mechanism.sigma), search
+            )
             return None
         return replace(mechanism, alpha=search.root)
 

@@ -4,7 +4,20 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _MONTH_NUMBERS = {name[:length]: str(number) for number, name in enumerate(_MONTHS, 1) for length in (3, 9)}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u00ad"))
 _MIDNIGHT = r"(?:[ t:]0?0:00(?::00(?:\.0+)?)?)?"
@@ -34,7 +47,9 @@ def variant_groups(persons: Mapping[str | None, int], cautious: bool) -> list[li
         groups: dict[object, list[str]] = {}
         for label, text in plain.items():
             groups.setdefault(_date(text, order) or text, []).append(label)
-        readings.append([sorted(g, key=lambda label: (-persons[label], label)) for g in groups.values() if len(g) > 1])
+        readings.append(
+            [sorted(g, key=lambda label: (-persons[label], label)) for g in groups.values() if len(g) > 1]
+        )
     return max(readings, key=len)
 
 
@@ -43,7 +58,9 @@ def _date(text: str, order: str) -> tuple[object, ...] | None:
         return tuple(map(int, match.groups()))
     if match := _YEAR_LAST.fullmatch(text):
         first, second, year = map(int, match.groups())
-        return {"day": (year, second, first), "month": (year, first, second)}.get(order, (order, first, second, year))
+        return {"day": (year, second, first), "month": (year, first, second)}.get(
+            order, (order, first, second, year)
+        )
     if (match := _DAY_MONTH.fullmatch(text) or _MONTH_DAY.fullmatch(text)) and match["month"] in _MONTH_NUMBERS:
         return int(match["year"]), int(_MONTH_NUMBERS[match["month"]]), int(match["day"])
     return None

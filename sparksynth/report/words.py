@@ -2,6 +2,24 @@
 
 from typing import Any
 
+from sparksynth.errors import plural
+from sparksynth.model.histogram import Histogram
+from sparksynth.model.tau import LARGE
+
+TAUS = {
+    "tau1": "τ1  P(s = k)",
+    "tau2": "τ2  P(f = k)",
+    "tau3": "τ3  P(s = k | f = k)",
+    "tau4": "τ4  P(f = k | s = k)",
+}
+EXPOSURE = {"real_given_s": "someone has it: P(f > 0 | s)", "unique_given_s": "just one has it: P(f = 1 | s)"}
+WITHIN = {"all": "all cells", "nonzero": "non-zero cells", "large": f"cells of {LARGE} or more"}
+UTILITIES = {
+    "mean_overlap": "mean interval overlap",
+    "k_marginal": "k-marginal score",
+    "l1_error": "mean L1 error of the margins",
+}
+
 
 def number(value: float | None, digits: int = 3) -> str:
     """A figure for a table; a dash where it is undefined."""
@@ -17,7 +35,9 @@ def mechanism_name(described: dict[str, Any]) -> str:
     symbols = {"sigma": "σ", "alpha": "α", "nu": "ν", "sigma_decay": "decay", "scale": "scale", "shrink": "shrink"}
     shown = [f"{symbol} = {described[key]:.4g}" for key, symbol in symbols.items() if key in described]
     if "fix_totals" in described:
-        shown.append(f"fixed totals of {' × '.join(described['fix_totals'])}" if described["fix_totals"] else "fixed total")
+        shown.append(
+            f"fixed totals of {' × '.join(described['fix_totals'])}" if described["fix_totals"] else "fixed total"
+        )
     shown += [f"prior from {described['prior']}"] if "prior" in described else []
     shown += ["parts with their own σ or α"] if "parts" in described else []
     shown += ["means from a log-linear fit"] if "ipf_margins" in described else []
@@ -28,20 +48,182 @@ def tau4_meaning(tau4: float | None) -> str:
     if tau4 is None:
         return "No combination appears just once in the release, so τ4(1) is undefined."
     return (
-        f"Of every 100 combinations that appear just once in the release, about {100 * tau4:.0f} belong to exactly "
-        "one real person."
+        f"Of every 100 combinations that appear just once in the release, about {100 * tau4:.0f} belong to "
+        "exactly one real person."
     )
 
 
 def closing_summary(metrics: dict[str, Any], release: str, private: str) -> str:
     synthetic = metrics["rows"]["synthetic"]
-    rows = f"{synthetic[0]:,} rows" if len(synthetic) == 1 else f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
-    worst = max((figures["tau4"][1] for figures in metrics["observed"] if figures["tau4"][1] is not None), default=None)
+    rows = (
+        f"{synthetic[0]:,} rows"
+        if len(synthetic) == 1
+        else f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
+    )
+    worst = across(metrics, "tau4", 1)
     lines = [
         f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}.",
-        f"Risk: τ4(1) = {number(worst)}{' at most' * (len(synthetic) > 1)} (expected {number(metrics['expected']['tau4'][1])}). {tau4_meaning(worst)}",
-        *(["These figures hold only if the weights are true counts, not survey weights."] * ("weights" in metrics)),
+        f"Risk: τ4(1) = {number(worst)}{' at most' * (len(synthetic) > 1)} (expected "
+        f"{number(metrics['expected']['tau4'][1])}). {tau4_meaning(worst)}",
+        *(
+            ["These figures hold only if the weights are true counts, not survey weights."]
+            * ("weights" in metrics)
+        ),
         f"May be shared:  {release}",
         f"Keep private:   {private}",
     ]
     return "\n".join(lines)
+
+
+def family_name(described: dict[str, Any]) -> str:
+    """The model with what is not sigma or alpha: for example `nbi, decay 1`."""
+    extras = [
+        f"{word} {described[key]:g}" for key, word in (("nu", "ν"), ("sigma_decay", "decay")) if key in described
+    ]
+    return ", ".join([described["model"], *extras])
+
+
+def table_summary(histogram: Histogram) -> str:
+    return (
+        f"The table has {plural(histogram.rows, 'person')} in {plural(histogram.nonzero, 'non-zero cell')}, with "
+        f"{plural(histogram.cells.get(1, 0), 'unique')} and {number(histogram.zeros, 0)} random zeros."
+    )
+
+
+def recommendation(plans: list[dict[str, Any]]) -> str:
+    best = plans[0]["expected"]
+    said = (
+        f"Recommended: {mechanism_name(plans[0]['mechanism'])}. It has the least expected error within the bound."
+    )
+    plain = next((plan for plan in plans[1:] if family_name(plan["mechanism"]) in ("nbi", "pig")), None)
+    if plain and best["error"]:
+        said += (
+            f"\nConstant {plain['mechanism']['model']} has {plain['expected']['error'] / best['error']:.3g} "
+            "times its error."
+        )
+    if (large := best["within"]["large"])["10"] is not None:
+        said += (
+            f"\nWhat it gives up: {large['10']:.0%} of the cells of {LARGE} or more are released within 10% of "
+            f"their count, and {large['1']:.0%} within 1%"
+        )
+        other = plain and plain["expected"]["within"]["large"]
+        said += f", against {other['10']:.0%} and {other['1']:.0%} under constant noise." if other else "."
+    return (
+        said
+        + "\nThe bound holds in expectation. For --max-tau4 as a gate, aim a few standard deviations below it."
+    )
+
+
+def across(figures: dict[str, Any], *path: Any) -> float | None:
+    """The largest of an observed figure over the replicates."""
+    values = []
+    for value in figures["observed"]:
+        for step in path:
+            value = value[step]
+        values += [] if value is None else [value]
+    return max(values, default=None)
+
+
+def findings(figures: dict[str, Any]) -> list[str]:
+    """What a board member needs from `metrics.json` or `evaluation.json`, a sentence or two each."""
+    rows, first = figures["rows"], figures["observed"][0]
+    sets = "" if len(rows["synthetic"]) == 1 else f" in the first of its {len(rows['synthetic'])} data sets"
+    said = [
+        f"The release has {plural(rows['synthetic'][0], 'synthetic row')}{sets}, standing for "
+        f"{plural(rows['original'], 'real person')}."
+    ]
+    if "weights" in figures:
+        said.append(
+            "The input was weighted. If these are survey weights and not true counts, the risk figures are void."
+        )
+    tau4, tau3 = across(figures, "tau4", 1), across(figures, "tau3", 1)
+    said.append(
+        tau4_meaning(tau4) + (f" That is the headline risk, τ4(1) = {tau4:.3f}." if tau4 is not None else "")
+    )
+    if tau3 is not None:
+        said[-1] += f" Of the people who are unique in the original, {tau3:.0%} are also unique in the release."
+    worst = max((across(figures, "unique_given_s", s) or 0, s) for s in ("2", "3+"))
+    if worst[0] > (tau4 or 0):
+        times = "twice" if worst[1] == "2" else "three times or more"
+        said.append(
+            f"The headline understates the risk: {worst[0]:.0%} of the combinations released {times} belong to "
+            "exactly one real person."
+        )
+    if (together := figures.get("together", {}).get("observed")) and together["tau4"][1] is not None:
+        said.append(f"Someone who averages all the data sets faces a τ4(1) of {together['tau4'][1]:.3f}.")
+    if (large := first["within"]["large"]["10"]) is not None:
+        said.append(
+            f"Of the groups of {LARGE} or more people, {large:.0%} are released within 10% of their true size."
+        )
+    for entry in figures.get("disclosure", ()):
+        if entry["DiSCO"] is not None:
+            said.append(
+                f"An intruder who knows {', '.join(entry['keys'])} finds a single, correct {entry['target']} for "
+                f"{entry['DiSCO']:.2g}% of people, against {entry['Dorig']:.2g}% in the original."
+            )
+    if (score := figures.get("k_marginal")) is not None:
+        said.append(
+            f"In a typical two-way table, {(1000 - score) / 1000:.1%} of the rows would have to move to match "
+            f"the original (k-marginal score {score:.0f} of 1,000)."
+        )
+    if (model := figures.get("loglinear")) and model["mean_overlap"] is not None:
+        said.append(
+            f"In a model of {', '.join(model['columns'])}, the 95% intervals from the release overlap the "
+            f"original's by {model['mean_overlap']:.0%} on average."
+        )
+    return said
+
+
+def sweep_table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    key, rows = result["utility"], []
+    for i, point in enumerate(result["settings"]):
+        mechanism = point["mechanism"]
+        verdict = "best" if i == result["best"] else "dominated" if point["dominated"] else ""
+        shown = [
+            number(point["risk"]),
+            number(point[key], {"k_marginal": 1, "l1_error": 4}.get(key, 3)),
+            number(point["large_within_10"], 2),
+        ]
+        rows.append(
+            [
+                family_name(mechanism),
+                f"{mechanism['sigma']:.3g}",
+                f"{mechanism['alpha']:.3g}",
+                str(point["replicates"]),
+                *shown,
+                verdict,
+            ]
+        )
+    return [
+        "model",
+        "σ",
+        "α",
+        "M",
+        "τ4(1)",
+        UTILITIES[key].removeprefix("mean ").removesuffix(" of the margins"),
+        "large ±10%",
+        "",
+    ], rows
+
+
+def sweep_verdict(result: dict[str, Any]) -> str:
+    name, least = UTILITIES[result["utility"]], result["min_utility"]
+    bounds = [f"τ4(1) at most {result['max_tau4']:g}"] if result["max_tau4"] is not None else []
+    bounds += (
+        [f"{name} at {'most' if result['utility'] == 'l1_error' else 'least'} {least:g}"]
+        if least is not None
+        else []
+    )
+    if not bounds:
+        return (
+            "A dominated setting is no better than some other in both risk and utility. Give --max-tau4 or "
+            "--min-utility to have the best one named."
+        )
+    if result["best"] is None:
+        return f"No setting has {' and '.join(bounds)}."
+    point = result["settings"][result["best"]]
+    return (
+        f"The best setting with {' and '.join(bounds)} is {mechanism_name(point['mechanism'])}, M = "
+        f"{point['replicates']}: τ4(1) = {number(point['risk'])}, {name} {number(point[result['utility']])}. "
+        "Each point is one draw."
+    )

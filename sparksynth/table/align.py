@@ -13,9 +13,9 @@ from sparksynth.errors import InputError, listing
 from sparksynth.names import folded, positions
 from sparksynth.table.coding import Coding
 from sparksynth.table.counting import Counts
-from sparksynth.table.prepare import prepare
 from sparksynth.table.frames import DRAWN, RECORDS, REPLICATE, SIZE
 from sparksynth.table.labels import STRING, Field, Label, in_order, respelt
+from sparksynth.table.prepare import prepare
 from sparksynth.table.summary import summarise
 from sparksynth.table.tabulate import Tabulation
 
@@ -30,14 +30,23 @@ class Aligned:
 
 def check_columns(original: Sequence[str], synthetic: Sequence[str]) -> None:
     sides = {"original": (original, synthetic), "synthetic table": (synthetic, original)}
-    only = {side: [name for name in own if folded(name) not in map(folded, other)] for side, (own, other) in sides.items()}
+    only = {
+        side: [name for name in own if folded(name) not in map(folded, other)]
+        for side, (own, other) in sides.items()
+    }
     if any(only.values()):
         shared = [name for name in original if name not in only["original"]]
         advice = f" To compare the others, give --columns {listing([','.join(shared)])}." if shared else ""
-        raise InputError("the columns do not match: " + "; ".join(f"only the {side} has {listing(names)}" for side, names in only.items() if names) + f".{advice}")
+        raise InputError(
+            "the columns do not match: "
+            + "; ".join(f"only the {side} has {listing(names)}" for side, names in only.items() if names)
+            + f".{advice}"
+        )
 
 
-def align(table: Tabulation, replicates: Sequence[Counts], prepared: bool, restore: Callable[[str], str] = str) -> Aligned:
+def align(
+    table: Tabulation, replicates: Sequence[Counts], prepared: bool, restore: Callable[[str], str] = str
+) -> Aligned:
     """Unless the replicates are `prepared` already, they get the table's steps. `restore` undoes an escaping."""
     own, frames = table.coding, []
     for m, counts in enumerate(replicates, 1):
@@ -60,20 +69,31 @@ def align(table: Tabulation, replicates: Sequence[Counts], prepared: bool, resto
         lost = [label for label, held in table.persons[i].items() if held and index[label] not in persons[-1]]
         new = [code for code in persons[-1] if not table.persons[i].get(levels[-1][code])]
         if lost or new:
-            unmatched.append({
-                "column": column.name,
-                "only_original": {"levels": len(lost), "rows": sum(table.persons[i][label] for label in lost)},
-                "only_synthetic": {"levels": len(new), "rows": sum(persons[-1][code] for code in new)},
-            })
+            unmatched.append(
+                {
+                    "column": column.name,
+                    "only_original": {"levels": len(lost), "rows": sum(table.persons[i][label] for label in lost)},
+                    "only_synthetic": {"levels": len(new), "rows": sum(persons[-1][code] for code in new)},
+                }
+            )
     coding = Coding(own.fields, levels)
     each = F.explode(F.sequence(F.lit(1), F.lit(len(replicates)))).alias(REPLICATE)
     original = table.cells.select(*own.keys, each, SIZE, F.lit(0).alias(DRAWN))
     drawn = coding.encode(synthetic, [REPLICATE, SIZE], codes).select(*own.keys, REPLICATE, F.lit(0), SIZE)
-    pairs = original.union(drawn).groupBy(*own.keys, REPLICATE).agg(F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN))
+    pairs = (
+        original.union(drawn).groupBy(*own.keys, REPLICATE).agg(F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN))
+    )
     return Aligned(pairs, coding, persons, unmatched)
 
 
-def _spellings(frame: DataFrame, column: Field, known: Sequence[Label], theirs: Field, labels: list[Label], restore: Callable[[str], str]) -> dict[Label, Label]:
+def _spellings(
+    frame: DataFrame,
+    column: Field,
+    known: Sequence[Label],
+    theirs: Field,
+    labels: list[Label],
+    restore: Callable[[str], str],
+) -> dict[Label, Label]:
     """Each synthetic label as the original spells it. Types that differ only by format are matched."""
     spark, levels = frame.sparkSession, set(known)
     plain = [label and restore(label) for label in labels]
@@ -83,7 +103,9 @@ def _spellings(frame: DataFrame, column: Field, known: Sequence[Label], theirs: 
     elif theirs.type != STRING:
         values = respelt(spark, known, theirs.type)
         shared = Counter(values)
-        matches |= {value: label for value, label in zip(values, known, strict=True) if value and shared[value] == 1}
+        matches |= {
+            value: label for value, label in zip(values, known, strict=True) if value and shared[value] == 1
+        }
     return {
         label: matches[text] if text not in levels and text in matches and matches[text] in levels else text
         for label, text in zip(labels, plain, strict=True)

@@ -32,14 +32,20 @@ class Coding:
     def subset(self, columns: Sequence[int]) -> "Coding":
         return Coding([self.fields[i] for i in columns], [self.levels[i] for i in columns])
 
-    def encode(self, cells: DataFrame, rest: Sequence[str], codes: Sequence[Mapping[Label, int]] | None = None) -> DataFrame:
+    def encode(
+        self, cells: DataFrame, rest: Sequence[str], codes: Sequence[Mapping[Label, int]] | None = None
+    ) -> DataFrame:
         """Cells with codes in place of text labels, and the `rest` of their columns.
 
         `codes` gives each label's code, for a table that spells the levels its own way.
         """
         codes = codes or [{label: code for code, label in enumerate(levels)} for levels in self.levels]
         # One dictionary serves all the columns, so that Spark broadcasts it once.
-        entries = {str(i) if label is None else f"{i}:{label}": code for i, own in enumerate(codes) for label, code in own.items()}
+        entries = {
+            str(i) if label is None else f"{i}:{label}": code
+            for i, own in enumerate(codes)
+            for label, code in own.items()
+        }
         listed = one_row(cells.sparkSession, entries, "map<string, int>")
         for i, key in enumerate(self.keys):
             dictionary = F.broadcast(listed.select(F.explode("value").alias(f"entry{i}", f"code{i}")))

@@ -37,22 +37,32 @@ class Counts:
         discard(self.cached)
 
 
-def choose(names: Sequence[str], columns: Sequence[str] | None, weight: str | None) -> tuple[list[int], int | None]:
+def choose(
+    names: Sequence[str], columns: Sequence[str] | None, weight: str | None
+) -> tuple[list[int], int | None]:
     """The positions of the columns to count, and of the weight."""
     if twice := repeated(names):
         raise InputError(f"the column {listing(twice)} appears twice. Names must differ by more than case.")
     at = None if weight is None else positions([weight], names, "weight")[0]
-    chosen = [i for i in range(len(names)) if i != at] if columns is None else list(positions(columns, names, "columns"))
+    chosen = (
+        [i for i in range(len(names)) if i != at]
+        if columns is None
+        else list(positions(columns, names, "columns"))
+    )
     if at in chosen:
         raise InputError(f"{weight!r} is the weight, so it cannot also be one of the columns.")
     if not chosen:
         raise InputError("there is no column to synthesize.")
     if len(chosen) > limits.COLUMNS:
-        raise InputError(f"there are {len(chosen):,} columns and the limit is {limits.COLUMNS}. Choose some with --columns.")
+        raise InputError(
+            f"there are {len(chosen):,} columns and the limit is {limits.COLUMNS}. Choose some with --columns."
+        )
     return chosen, at
 
 
-def count(rows: DataFrame, columns: Sequence[str] | None = None, weight: str | None = None, remarked: bool = False) -> Counts:
+def count(
+    rows: DataFrame, columns: Sequence[str] | None = None, weight: str | None = None, remarked: bool = False
+) -> Counts:
     """Count the rows. If `remarked`, the last column is a reader's remark: null for a row that is a record."""
     schema = rows.schema.fields[:-1] if remarked else rows.schema.fields
     chosen, at = choose([field.name for field in schema], columns, weight)
@@ -73,11 +83,14 @@ def count(rows: DataFrame, columns: Sequence[str] | None = None, weight: str | N
     cached = keep(rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), F.count("*").alias(RECORDS)))
     try:
         remarks = {row[0]: row[1] for row in cached.groupBy(_REMARK).agg(F.sum(RECORDS)).collect()}
-        refuse([
-            f"the weight {weight!r} is {fault} in {plural(remarks[fault], 'record')}. A weight must be a whole number, 0 or more."
-            for fault in _BAD_WEIGHTS
-            if fault in remarks
-        ])
+        refuse(
+            [
+                f"the weight {weight!r} is {fault} in {plural(remarks[fault], 'record')}. A weight must be a "
+                "whole number, 0 or more."
+                for fault in _BAD_WEIGHTS
+                if fault in remarks
+            ]
+        )
     except BaseException:
         discard(cached)
         raise
@@ -94,6 +107,12 @@ def _weight(name: str, kind: T.DataType) -> tuple[Column, Column]:
     value = F.expr(f"try_cast({name} as double)") if usable else F.lit(None).cast("double")
     # Java reads 5d and 5f as numbers.
     plain = F.col(name).rlike(r"[0-9.]\s*$") if isinstance(kind, T.StringType) else F.lit(True)
-    tests = [F.col(name).isNull(), value.isNull() | F.isnan(value) | ~plain, value < 0, value % 1 > 0, value > limits.COUNT]
+    tests = [
+        F.col(name).isNull(),
+        value.isNull() | F.isnan(value) | ~plain,
+        value < 0,
+        value % 1 > 0,
+        value > limits.COUNT,
+    ]
     fault = F.coalesce(*(F.when(test, word) for test, word in zip(tests, _BAD_WEIGHTS, strict=True)))
     return value, fault

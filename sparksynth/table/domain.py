@@ -34,7 +34,9 @@ class OutsideTable:
         except ValueError:
             weights = [np.nan]
         if len(self.columns) < 2 or not all(0 <= weight < np.inf for weight in weights):
-            raise InputError(f"{name} must have columns of levels, then a last column of counts that are 0 or more.")
+            raise InputError(
+                f"{name} must have columns of levels, then a last column of counts that are 0 or more."
+            )
         return OutsideTable(self.columns[:-1], [row[:-1] for row in self.rows], weights)
 
 
@@ -55,7 +57,9 @@ class Declarations:
     permitted_combinations: Sequence[OutsideTable] = ()
 
 
-def declared_levels(spark: SparkSession, column: Field, values: Sequence[object], records: Mapping[Label, int]) -> Sequence[Label]:
+def declared_levels(
+    spark: SparkSession, column: Field, values: Sequence[object], records: Mapping[Label, int]
+) -> Sequence[Label]:
     """A column's declared levels, checked against the records at each level of the data."""
     if len(values) > limits.LEVELS:
         raise InputError(f"levels: {column.name!r} has {len(values):,} levels and the limit is {limits.LEVELS:,}.")
@@ -74,7 +78,9 @@ def declared_levels(spark: SparkSession, column: Field, values: Sequence[object]
     return in_order(levels)
 
 
-def coded_rows(spark: SparkSession, coding: Coding, table: OutsideTable, setting: str) -> tuple[tuple[int, ...], Array]:
+def coded_rows(
+    spark: SparkSession, coding: Coding, table: OutsideTable, setting: str
+) -> tuple[tuple[int, ...], Array]:
     """An outside table's columns, and its rows as codes: -1 for a label that is no level."""
     columns = positions(table.columns, coding.names, setting)
     if not table.rows or len(table.rows) > limits.COMBINATIONS:
@@ -84,7 +90,10 @@ def coded_rows(spark: SparkSession, coding: Coding, table: OutsideTable, setting
         index = {label: code for code, label in enumerate(coding.levels[column])}
         index.setdefault("", index.get(None, -1))
         given = list(dict.fromkeys(values))
-        code_of = {value: index.get(label, -1) for value, label in zip(given, spelt(spark, given, coding.fields[column], setting), strict=True)}
+        code_of = {
+            value: index.get(label, -1)
+            for value, label in zip(given, spelt(spark, given, coding.fields[column], setting), strict=True)
+        }
         codes.append([code_of[value] for value in values])
     return columns, np.array(codes).T
 
@@ -103,13 +112,18 @@ def possible_cells(cells: DataFrame, coding: Coding, declared: Declarations) -> 
     tests = [Space(coding.sizes, constraints=(rule,)) for rule in constraints]
     tests += [Space(coding.sizes, lists=(known,)) for known in permitted]
     places = [f"inside the structural zero {rule!r}" for rule in rules]
-    places += [f"outside the permitted combinations of {listing(table.columns)}" for table in declared.permitted_combinations]
-    refuse([
-        f"{plural(persons, 'real record')} {'is' if persons == 1 else 'are'} {place}. Mend the rule or the data, "
-        "or leave those records out with --where."
-        for place, persons in zip(places, _persons_outside(cells, len(coding.sizes), tests), strict=True)
-        if persons
-    ])
+    places += [
+        f"outside the permitted combinations of {listing(table.columns)}"
+        for table in declared.permitted_combinations
+    ]
+    refuse(
+        [
+            f"{plural(persons, 'real record')} {'is' if persons == 1 else 'are'} {place}. Mend the rule or the "
+            "data, or leave those records out with --where."
+            for place, persons in zip(places, _persons_outside(cells, len(coding.sizes), tests), strict=True)
+            if persons
+        ]
+    )
     observed = [_observed(cells, coding, names) for names in declared.observed_combinations]
     return Space(coding.sizes, constraints, (*permitted, *observed))
 
@@ -128,7 +142,15 @@ def _persons_outside(cells: DataFrame, width: int, tests: Sequence[Space]) -> li
 
 def _observed(cells: DataFrame, coding: Coding, names: Sequence[str]) -> Combinations:
     columns = positions(names, coding.names, "observed_combinations")
-    rows = cells.select(*(coding.keys[i] for i in columns)).distinct().limit(limits.COMBINATIONS + 1).toPandas().to_numpy()
+    rows = (
+        cells.select(*(coding.keys[i] for i in columns))
+        .distinct()
+        .limit(limits.COMBINATIONS + 1)
+        .toPandas()
+        .to_numpy()
+    )
     if len(rows) > limits.COMBINATIONS:
-        raise InputError(f"observed_combinations: {listing(names)} pass the limit of {limits.COMBINATIONS:,} combinations.")
+        raise InputError(
+            f"observed_combinations: {listing(names)} pass the limit of {limits.COMBINATIONS:,} combinations."
+        )
     return Combinations(columns, rows[distinct(rows)[0]])

@@ -111,7 +111,9 @@ def _draw_fixed(cells: DataFrame, fixed: FixedDraw, tasks: int) -> DataFrame:
     cells = cells.withColumn(BLOCK, _block(columns, fixed.blocks))
 
     def allot(group: tuple[int, int], bucket: pd.DataFrame) -> pd.DataFrame:
-        rows = fixed.allot(*group, bucket[columns].to_numpy(), *(bucket[name].to_numpy() for name in (BLOCK, SIZE, "cells")))
+        rows = fixed.allot(
+            *group, bucket[columns].to_numpy(), *(bucket[name].to_numpy() for name in (BLOCK, SIZE, "cells"))
+        )
         return code_frame(rows.pop("codes"), **{REPLICATE: group[0]}, **rows)
 
     def share(group: tuple[int, int], block: pd.DataFrame) -> pd.DataFrame:
@@ -120,11 +122,17 @@ def _draw_fixed(cells: DataFrame, fixed: FixedDraw, tasks: int) -> DataFrame:
 
     stratum = [(F.col(key) if i in fixed.strata else F.lit(0)).alias(key) for i, key in enumerate(columns)]
     sums = cells.select(*stratum, REPLICATE, BLOCK, SIZE).groupBy(*columns, REPLICATE, BLOCK)
-    buckets = sums.agg(F.sum(SIZE).alias(SIZE), F.count("*").alias("cells")).withColumn("bucket", _block(columns, fixed.blocks))
+    buckets = sums.agg(F.sum(SIZE).alias(SIZE), F.count("*").alias("cells")).withColumn(
+        "bucket", _block(columns, fixed.blocks)
+    )
     schema = code_schema(len(columns), f"{REPLICATE} int, {SIZE} long, {BLOCK} int, kind int, mass double")
     quotas = buckets.groupBy(REPLICATE, "bucket").applyInPandas(allot, schema)
     blocks = cells.withColumns({"kind": F.lit(CELL), "mass": F.lit(0.0)}).unionByName(quotas)
-    pairs = blocks.repartition(tasks, REPLICATE, BLOCK).groupBy(REPLICATE, BLOCK).applyInPandas(share, _pair_schema(len(columns)))
+    pairs = (
+        blocks.repartition(tasks, REPLICATE, BLOCK)
+        .groupBy(REPLICATE, BLOCK)
+        .applyInPandas(share, _pair_schema(len(columns)))
+    )
     if not fixed.mechanism.alpha:
         return pairs
     merged = pairs.repartition(tasks, *columns, REPLICATE).groupBy(*columns, REPLICATE)

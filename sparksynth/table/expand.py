@@ -18,22 +18,42 @@ def file_count(rows: float) -> int:
     return min(power_of_two(rows / _ROWS_PER_FILE), 2**16)
 
 
-def expand(pairs: DataFrame, coding: Coding, replicate: int, rows: int, largest: int, *, shuffle: bool = False, files: int | None = None) -> DataFrame:
+def expand(
+    pairs: DataFrame,
+    coding: Coding,
+    replicate: int,
+    rows: int,
+    largest: int,
+    *,
+    shuffle: bool = False,
+    files: int | None = None,
+) -> DataFrame:
     """One replicate's rows, under the user's column names. It has `rows` rows, and `largest` in one cell."""
     columns = coding.keys
     cells = pairs.where((F.col(REPLICATE) == replicate) & (F.col(DRAWN) > 0))
     # A cell goes in pieces, so that no array is too long and no task gets all of a huge cell.
-    pieces = cells.select(*columns, DRAWN, F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")).alias("piece"))
-    pieces = pieces.withColumn("copies", F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE)).cast("int"))
+    pieces = cells.select(
+        *columns, DRAWN, F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")).alias("piece")
+    )
+    pieces = pieces.withColumn(
+        "copies", F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE)).cast("int")
+    )
     lopsided = largest > max(rows / file_count(rows) / 4, _PIECE)
     if files or lopsided:
         pieces = pieces.repartition(files or file_count(rows), *columns, "piece")
     elif not shuffle:
         pieces = pieces.coalesce(file_count(rows))
+    order = [F.col(key) for key in columns]
     if shuffle:
         places = pieces.select(*columns, "piece", F.explode(F.sequence(F.lit(1), "copies")).alias("copy"))
-        places = places.select(*columns, F.xxhash64(*columns, "piece", "copy").alias("place"))
-        mixed = places.repartition(files or file_count(rows), "place").sortWithinPartitions("place")
-        return coding.decode(mixed, []).toDF(*coding.names)
-    labelled = coding.decode(pieces.sortWithinPartitions(*columns), ["copies"])
-    return labelled.select(*columns, F.explode(F.array_repeat(F.lit(True), "copies"))).select(*columns).toDF(*coding.names)
+        places = places.select(
+            *columns, F.lit(1).alias("copies"), F.xxhash64(*columns, "piece", "copy").alias("place")
+        )
+        pieces, order = places.repartition(files or file_count(rows), "place"), [F.col("place")]
+    ranks = [f"rank{i}" for i in range(len(order))]
+    # The sort comes after the join that decodes and before the explode, where the optimizer cannot drop it.
+    labelled = coding.decode(
+        pieces.withColumns(dict(zip(ranks, order, strict=True))), ["copies", *ranks]
+    ).sortWithinPartitions(*ranks)
+    copies = F.explode(F.array_repeat(F.lit(True), "copies"))
+    return labelled.select(*columns, copies).select(*columns).toDF(*coding.names)

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -65,7 +64,13 @@ def code_frame(codes: Array, **rest: Any) -> pd.DataFrame:
     return pd.DataFrame({**dict(zip(keys(codes.shape[1]), codes.astype(np.int32).T, strict=True)), **rest})
 
 
-def tally_codes(cells: DataFrame, width: int, by: Sequence[str], marks: Callable[[Array], Mapping[str, Array]], names: Sequence[str]) -> DataFrame:
+def tally_codes(
+    cells: DataFrame,
+    width: int,
+    by: Sequence[str],
+    marks: Callable[[Array], Mapping[str, Array]],
+    names: Sequence[str],
+) -> DataFrame:
     """Count coded cells by the columns `by` and by whole numbers that `marks` computes from their codes."""
     columns, groups = keys(width), [*by, *names]
 

@@ -30,12 +30,16 @@ class Field:
         kind = field.dataType
         if isinstance(kind, T.StringType | T.CharType | T.VarcharType | T.NullType):
             return cls(field.name, STRING)
-        if not isinstance(kind, T.AtomicType) or kind.typeName() == "variant":
+        if not holds_labels(kind):
             raise InputError(
                 f"column {field.name!r} has the type {kind.typeName()}, whose values are not labels. "
                 "Leave it out with --columns."
             )
         return cls(field.name, kind.simpleString())
+
+
+def holds_labels(kind: T.DataType) -> bool:
+    return isinstance(kind, T.AtomicType | T.NullType) and kind.typeName() != "variant"
 
 
 def to_text(sql: str, sql_type: str) -> Column:

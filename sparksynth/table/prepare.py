@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sparksynth.errors import InputError, plural
+from sparksynth.errors import InputError, error_class, plural
 from sparksynth.model.variants import variant_groups
 from sparksynth.names import positions
 from sparksynth.steps import Steps, as_label
 from sparksynth.table import bands
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import RECORDS, SIZE, keys, one_row
-from sparksynth.errors import error_class
 from sparksynth.table.labels import STRING, Field, Label, retyped
 from sparksynth.table.summary import summarise
 
@@ -28,7 +27,9 @@ class Prepared:
     notes: list[str]
 
 
-def prepare(counts: Counts, steps: Mapping[str, Steps], trusted: Collection[int] = (), again: bool = False) -> Prepared:
+def prepare(
+    counts: Counts, steps: Mapping[str, Steps], trusted: Collection[int] = (), again: bool = False
+) -> Prepared:
     """Apply each column's steps. With `again`, labels that are already prepared pass through."""
     cells, fields, columns = counts.frame, list(counts.fields), keys(len(counts.fields))
     todo = dict(zip(positions(steps, counts.names, "prepare"), steps.values(), strict=True))
@@ -36,7 +37,9 @@ def prepare(counts: Counts, steps: Mapping[str, Steps], trusted: Collection[int]
     for i, own in todo.items():
         cells = _recoded(cells, columns[i], fields[i], own)
         if own.quantiles:
-            own = todo[i] = replace(own, quantiles=None, cuts=bands.quantile_cuts(cells, columns[i], own.quantiles))
+            own = todo[i] = replace(
+                own, quantiles=None, cuts=bands.quantile_cuts(cells, columns[i], own.quantiles)
+            )
         if own.cuts is not None or own.date:
             cells = _banded(cells, columns[i], fields[i], own, again)
         if own.relabels:
@@ -89,7 +92,9 @@ def _banded(cells: DataFrame, key: str, field: Field, steps: Steps, again: bool)
     except Exception as error:  # Spark has several errors for a pattern that it cannot use
         if not steps.date_format:
             raise
-        raise InputError(f"prepare: date_format {steps.date_format!r} fails on {field.name!r} ({error_class(error)}).") from None
+        raise InputError(
+            f"prepare: date_format {steps.date_format!r} fails on {field.name!r} ({error_class(error)})."
+        ) from None
     if unread:
         raise InputError(
             f"column {field.name!r} cannot be banded: in {plural(unread, 'record')} it is not a {kind}. "

@@ -12,9 +12,6 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.expected import TOGETHER_MOST
 from sparksynth.table.frames import DRAWN, REPLICATE, SIZE
 
-_BINS_PER_DECADE = 10
-PERCENT_STEP, PERCENT_MOST = 10, 300
-
 
 @dataclass(frozen=True, eq=False)
 class Observed:
@@ -28,20 +25,21 @@ class Observed:
 
 
 def size_bin(size: Column) -> Column:
-    """Sizes up to 10 have a bin each; larger ones share bins on a log scale."""
-    return F.when(size <= tau.MOST, size).otherwise(tau.MOST + 1 + F.floor(_BINS_PER_DECADE * F.log10(size / (tau.MOST + 0.5))))
-
-
-def bin_edges(bins: int) -> Array:
-    above = (tau.MOST + 0.5) * 10 ** (np.arange(1, bins + 1) / _BINS_PER_DECADE)
-    return np.concatenate([np.arange(tau.MOST + 2) - 0.5, above])[: bins + 1]
+    """The position of a size among `tau.bin_edges`."""
+    return F.when(size <= tau.MOST, size).otherwise(
+        tau.MOST + 1 + F.floor(tau.BINS_PER_DECADE * F.log10(size / (tau.MOST + 0.5)))
+    )
 
 
 def observe(pairs: DataFrame, zeros: int, replicates: int) -> Observed:
     """The observed figures of each replicate, for a table with this many random zeros."""
     size, drawn, first = F.col(SIZE), F.col(DRAWN), F.col(REPLICATE) == 1
-    missed = F.expr(" + ".join(f"int(abs({DRAWN} - {SIZE}) > {SIZE} * {p} div 1000)" for p in tau.PER_MILLE.values()))
-    percent = F.least(F.round(100 * (drawn - size) / size / PERCENT_STEP) * PERCENT_STEP, F.lit(PERCENT_MOST))
+    missed = F.expr(
+        " + ".join(f"int(abs({DRAWN} - {SIZE}) > {SIZE} * {p} div 1000)" for p in tau.PER_MILLE.values())
+    )
+    percent = F.least(
+        F.round(100 * (drawn - size) / size / tau.PERCENT_STEP) * tau.PERCENT_STEP, F.lit(tau.PERCENT_MOST)
+    )
     groups = pairs.groupBy(
         REPLICATE,
         size_bin(F.when(first, size).otherwise(F.least(size, F.lit(tau.MOST + 1)))).alias("f"),
@@ -50,7 +48,12 @@ def observe(pairs: DataFrame, zeros: int, replicates: int) -> Observed:
         missed.alias("missed"),
         (size >= tau.LARGE).alias("large"),
     )
-    tallies = groups.agg(F.count("*").alias("cells"), F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN), F.max(DRAWN).alias("largest")).collect()
+    tallies = groups.agg(
+        F.count("*").alias("cells"),
+        F.sum(SIZE).alias(SIZE),
+        F.sum(DRAWN).alias(DRAWN),
+        F.max(DRAWN).alias("largest"),
+    ).collect()
     own: list[list[Row]] = [[] for _ in range(replicates)]
     for row in tallies:
         own[row[REPLICATE] - 1].append(row)
@@ -69,7 +72,9 @@ def observe_together(pairs: DataFrame, columns: list[str], zeros: int, replicate
     rounded = F.expr(f"(2 * sum({DRAWN}) + {replicates}) div {2 * replicates}")
     cells = pairs.groupBy(*columns).agg(F.max(SIZE).alias("f"), rounded.alias("s"))
     clipped = [F.least(F.col(name), F.lit(TOGETHER_MOST + 1)).alias(name) for name in ("f", "s")]
-    return dict(tau.taus(_joint(cells.groupBy(*clipped).agg(F.count("*").alias("cells")).collect(), zeros, TOGETHER_MOST)))
+    return dict(
+        tau.taus(_joint(cells.groupBy(*clipped).agg(F.count("*").alias("cells")).collect(), zeros, TOGETHER_MOST))
+    )
 
 
 def _joint(rows: list[Row], zeros: int, most: int) -> Array:
@@ -85,4 +90,6 @@ def _tally(rows: list[Row], zeros: int) -> tau.Tally:
     for row in rows:
         if row.f > 0:
             within[: 1 + row.large, row.missed :] += row.cells
-    return tau.Tally(_joint(rows, zeros, tau.MOST), within[0], within[1], sum(row.cells for row in rows if row.large))
+    return tau.Tally(
+        _joint(rows, zeros, tau.MOST), within[0], within[1], sum(row.cells for row in rows if row.large)
+    )

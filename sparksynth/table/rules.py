@@ -10,17 +10,26 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksynth import limits
-from sparksynth.errors import InputError, listing
+from sparksynth.errors import InputError, error_class, listing, spark_complaint
 from sparksynth.model.space import Constraint
 from sparksynth.table.coding import Coding
-from sparksynth.errors import error_class, spark_complaint
 
 _TOKEN = re.compile(
     r"""[rR]'[^']*' | '(?:\\.|[^'\\])*' | "(?:\\.|[^"\\])*" | --[^\n]* | /\*.*?\*/
     | `(?P<quoted>(?:``|[^`])*)` | (?P<word>\w+)(?P<call>\s*\()?""",
     re.VERBOSE | re.DOTALL,
 )
-_UNSTEADY = {"rand", "randn", "random", "uuid", "uniform", "randstr", "shuffle", "monotonically_increasing_id", "spark_partition_id"}
+_UNSTEADY = {
+    "rand",
+    "randn",
+    "random",
+    "uuid",
+    "uniform",
+    "randstr",
+    "shuffle",
+    "monotonically_increasing_id",
+    "spark_partition_id",
+}
 
 
 def check_predicate(frame: DataFrame, sql: str, what: str) -> None:
@@ -38,21 +47,28 @@ def check_predicate(frame: DataFrame, sql: str, what: str) -> None:
         raise InputError(f"{what} {sql!r} does not parse: {spark_complaint(error)}.") from None
     except AnalysisException as error:
         complaint = spark_complaint(error).split(" Did you mean")[0].rstrip(".")
-        raise InputError(f"{what} {sql!r} cannot be used: {complaint}. The columns are {listing(frame.columns)}.") from None
+        raise InputError(
+            f"{what} {sql!r} cannot be used: {complaint}. The columns are {listing(frame.columns)}."
+        ) from None
 
 
 def truth_table(spark: SparkSession, coding: Coding, sql: str, what: str) -> Constraint:
     """Where the predicate is true. Null counts as not true, as in a WHERE clause."""
     nothing = [F.lit(None).cast(field.type).alias(field.name) for field in coding.fields]
     check_predicate(spark.range(0).select(*nothing), sql, what)
-    words = {(m["word"] or (m["quoted"] or "").replace("``", "`")).lower() for m in _TOKEN.finditer(sql) if not m["call"]}
+    words = {
+        (m["word"] or (m["quoted"] or "").replace("``", "`")).lower()
+        for m in _TOKEN.finditer(sql)
+        if not m["call"]
+    }
     columns = tuple(i for i, name in enumerate(coding.names) if name.lower() in words)
     own = coding.subset(columns)
     cells = math.prod(own.sizes)
     if cells > limits.RULE_CELLS:
         raise InputError(
             f"{what} {sql!r} names columns with {cells:,} combinations of levels, and the limit on rule size is "
-            f"{limits.RULE_CELLS:,}. Split it into rules on fewer columns, or use a table of permitted combinations."
+            f"{limits.RULE_CELLS:,}. Split it into rules on fewer columns, or use a table of permitted "
+            "combinations."
         )
     codes = [
         F.expr(f"(id div {math.prod(own.sizes[i + 1 :])}) % {size}").cast("int").alias(key)
@@ -62,7 +78,9 @@ def truth_table(spark: SparkSession, coding: Coding, sql: str, what: str) -> Con
     grid = own.decode(spark.range(0, cells, 1, 1 + cells // 1_000_000).select(*codes, "id"), ["id"])
     true = grid.toDF(*own.names, place).where(F.expr(sql)).select(F.col(place).alias("id"))
     try:
-        words_of_bits = true.groupBy(F.expr("id div 64")).agg(F.expr("bit_or(shiftleft(1L, int(id % 64)))")).collect()
+        words_of_bits = (
+            true.groupBy(F.expr("id div 64")).agg(F.expr("bit_or(shiftleft(1L, int(id % 64)))")).collect()
+        )
     except Exception as error:  # a failed task, whose type differs between Spark versions
         raise InputError(
             f"{what} {sql!r} fails on some levels ({error_class(error)}). Where a column holds labels that "

@@ -59,7 +59,11 @@ def summarise(cells: DataFrame, names: Sequence[str], trusted: Collection[int]) 
         elif row.label != "0":
             by_size[int(row.label)] = row
     valued = [[n for label, n in counts.items() if label is not None] for counts in records]
-    _check([Row(column=i, levels=len(ns), records=sum(ns), longest=0, length=0) for i, ns in enumerate(valued)], names, trusted)
+    _check(
+        [Row(column=i, levels=len(ns), records=sum(ns), longest=0, length=0) for i, ns in enumerate(valued)],
+        names,
+        trusted,
+    )
     sizes = {size: row.cells for size, row in by_size.items()}
     hashes = {size: row.hash for size, row in by_size.items()}
     return Summary(persons, records, sizes, sum(row.lone for row in by_size.values()), hashes)
@@ -68,9 +72,17 @@ def summarise(cells: DataFrame, names: Sequence[str], trusted: Collection[int]) 
 def _extents(levels: DataFrame, width: int) -> list[Row]:
     length = F.length("label")
     valued = levels.where((F.col("column") < width) & F.col("label").isNotNull())
-    return valued.groupBy("column").agg(
-        F.count("*").alias("levels"), F.sum(RECORDS).alias("records"), F.max(length).alias("longest"), F.sum(length).alias("length")
-    ).orderBy("column").collect()
+    return (
+        valued.groupBy("column")
+        .agg(
+            F.count("*").alias("levels"),
+            F.sum(RECORDS).alias("records"),
+            F.max(length).alias("longest"),
+            F.sum(length).alias("length"),
+        )
+        .orderBy("column")
+        .collect()
+    )
 
 
 def _check(extents: Sequence[Row], names: Sequence[str], trusted: Collection[int]) -> None:
@@ -94,7 +106,10 @@ def _check(extents: Sequence[Row], names: Sequence[str], trusted: Collection[int
                 f"{limits.LABEL_LENGTH:,}. Leave it out with --columns."
             )
     refuse(faults)
-    if sum(c.levels for c in extents) > limits.ALL_LEVELS or sum(c.length for c in extents) > limits.ALL_LABEL_LENGTH:
+    if (
+        sum(c.levels for c in extents) > limits.ALL_LEVELS
+        or sum(c.length for c in extents) > limits.ALL_LABEL_LENGTH
+    ):
         raise InputError(
             f"the columns together pass the limit of {limits.ALL_LEVELS:,} levels or "
             f"{limits.ALL_LABEL_LENGTH:,} characters of labels. Choose fewer with --columns."

@@ -36,7 +36,9 @@ class Survey:
 
 def structure(mechanism: Mechanism) -> str:
     """Mechanisms with the same structure share a survey."""
-    return repr(([part.where for part in mechanism.parts], mechanism.fix_totals, mechanism.prior, mechanism.ipf_margins))
+    return repr(
+        ([part.where for part in mechanism.parts], mechanism.fix_totals, mechanism.prior, mechanism.ipf_margins)
+    )
 
 
 def survey(table: Tabulation, mechanism: Mechanism, prior_table: OutsideTable | None = None) -> Survey:
@@ -48,21 +50,33 @@ def survey(table: Tabulation, mechanism: Mechanism, prior_table: OutsideTable | 
         return Survey(Layout(table.space), mechanism.classes_of(table.histogram))
     spark, space = table.cells.sparkSession, table.space
     parts = tuple(truth_table(spark, table.coding, part.where, "the part") for part in mechanism.parts)
-    refuse([
-        f"the parts {one.where!r} and {other.where!r} overlap in {plural(shared, 'possible cell')}. A cell can be in one part only."
-        for (one, first), (other, second) in combinations(zip(mechanism.parts, parts, strict=True), 2)
-        if (shared := space.narrowed([first, second]).count())
-    ])
+    refuse(
+        [
+            f"the parts {one.where!r} and {other.where!r} overlap in {plural(shared, 'possible cell')}. A cell "
+            "can be in one part only."
+            for (one, first), (other, second) in combinations(zip(mechanism.parts, parts, strict=True), 2)
+            if (shared := space.narrowed([first, second]).count())
+        ]
+    )
     layout = Layout(space, parts, _prior(table, mechanism.prior, prior_table) if mechanism.prior else None)
-    empty = [part.where for part, own in zip(mechanism.parts, layout.part_spaces()[1:], strict=True) if not own.count()]
-    return Survey(layout, _classes(table, layout), [f"the part {where!r} holds no possible cell." for where in empty])
+    empty = [
+        part.where for part, own in zip(mechanism.parts, layout.part_spaces()[1:], strict=True) if not own.count()
+    ]
+    return Survey(
+        layout, _classes(table, layout), [f"the part {where!r} holds no possible cell." for where in empty]
+    )
 
 
 def _prior(table: Tabulation, kind: str, outside: OutsideTable | None) -> Prior:
     coding = table.coding
     if kind == "margins":  # half a person more, so that a declared level that nobody has can still be born
-        weights = [np.array([held.get(label, 0) + 0.5 for label in levels]) for held, levels in zip(table.persons, coding.levels, strict=True)]
-        return Prior([Combinations((i,), np.arange(len(w))[:, None], w) for i, w in enumerate(weights)], table.space)
+        weights = [
+            np.array([held.get(label, 0) + 0.5 for label in levels])
+            for held, levels in zip(table.persons, coding.levels, strict=True)
+        ]
+        return Prior(
+            [Combinations((i,), np.arange(len(w))[:, None], w) for i, w in enumerate(weights)], table.space
+        )
     if outside is None or outside.weights is None:
         raise InputError("prior: the table of prior counts is missing.")
     columns, rows = coded_rows(table.cells.sparkSession, coding, outside, "prior")
@@ -88,13 +102,18 @@ def _classes(table: Tabulation, layout: Layout) -> Classes:
     prior = layout.prior
 
     def marks(codes: Array) -> dict[str, Array]:
-        return {"part": layout.part_of(codes), "step": prior.steps(codes) if prior else np.full(len(codes), OUTSIDE)}
+        return {
+            "part": layout.part_of(codes),
+            "step": prior.steps(codes) if prior else np.full(len(codes), OUTSIDE),
+        }
 
     rows = tally_codes(table.cells, len(table.coding.sizes), [SIZE], marks, ["part", "step"]).collect()
     zeros: Counter[tuple[int, int]] = Counter()
     for part, space in enumerate(layout.part_spaces()):
         by_step = prior.count(space) if prior else {}
-        zeros.update({(part, step): n for step, n in {**by_step, OUTSIDE: space.count() - sum(by_step.values())}.items()})
+        zeros.update(
+            {(part, step): n for step, n in {**by_step, OUTSIDE: space.count() - sum(by_step.values())}.items()}
+        )
     for row in rows:
         zeros[row.part, row.step] -= row.cells
     listed = sorted([*map(tuple, rows), *((0, part, step, n) for (part, step), n in zeros.items() if n)])
@@ -121,14 +140,17 @@ def _stratified(table: Tabulation, strata: tuple[int, ...]) -> Survey:
 
     buckets = F.pmod(F.xxhash64(*columns), F.lit(power_of_two(histogram.nonzero / 200_000)))
     by_size = table.cells.groupBy(*columns, SIZE).count().withColumn("bucket", buckets)
-    found = by_size.groupBy("bucket").applyInPandas(classify, f"{SIZE} double, band double, cells double, small double")
+    found = by_size.groupBy("bucket").applyInPandas(
+        classify, f"{SIZE} double, band double, cells double, small double"
+    )
     size, band, cells, small = np.array(sorted(found.groupBy(SIZE, "band").sum("cells", "small").collect())).T
     # The other random zeros are in strata whose total is 0, and stay empty.
     barren = max(histogram.zeros - cells[size == 0].sum(), 0)
     size, cells, tilt = np.append(size, 0), np.append(cells, barren), np.append(np.exp(band * 0.02), np.inf)
     warnings = [
         f"the fixed totals disclose strata of fewer than {_SMALL_STRATUM} persons, which hold "
-        f"{plural(int(small.sum()), 'person')} in all. Expected figures understate their risk: go by the observed ones."
+        f"{plural(int(small.sum()), 'person')} in all. Expected figures understate their risk: go by the "
+        "observed ones."
     ] * bool(small.any())
     kept = cells > 0
     return Survey(layout, Classes(size[kept], cells[kept], np.zeros(kept.sum(), dtype=int), tilt[kept]), warnings)
@@ -151,6 +173,7 @@ def _fitted(table: Tabulation, mechanism: Mechanism) -> Survey:
             possible[places] = table.space.contains(np.column_stack(np.unravel_index(places, sizes)))
     fit, classes = ipf.fit(counts, possible.reshape(sizes), margins)
     warnings = [
-        f"the IPF fit did not converge in {fit.cycles} cycles: a margin is still out by {fit.misfit:.2g} of its count."
+        f"the IPF fit did not converge in {fit.cycles} cycles: a margin is still out by {fit.misfit:.2g} of its "
+        "count."
     ] * (not fit.converged)
     return Survey(Layout(table.space, fit=fit), classes, warnings)

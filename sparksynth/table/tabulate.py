@@ -54,7 +54,9 @@ class Tabulation:
             discard(frame)
 
 
-def tabulate(counts: Counts, declared: Declarations, steps: Mapping[str, Steps], allow_identifiers: Sequence[str] = ()) -> Tabulation:
+def tabulate(
+    counts: Counts, declared: Declarations, steps: Mapping[str, Steps], allow_identifiers: Sequence[str] = ()
+) -> Tabulation:
     cached = [counts.cached]
     try:
         return _tabulate(counts, declared, steps, allow_identifiers, cached)
@@ -64,7 +66,13 @@ def tabulate(counts: Counts, declared: Declarations, steps: Mapping[str, Steps],
         raise
 
 
-def _tabulate(counts: Counts, declared: Declarations, steps: Mapping[str, Steps], allow_identifiers: Sequence[str], cached: list[DataFrame]) -> Tabulation:
+def _tabulate(
+    counts: Counts,
+    declared: Declarations,
+    steps: Mapping[str, Steps],
+    allow_identifiers: Sequence[str],
+    cached: list[DataFrame],
+) -> Tabulation:
     if not counts.records:
         raise InputError("there are no records.")
     names, spark = counts.names, counts.frame.sparkSession
@@ -87,7 +95,9 @@ def _tabulate(counts: Counts, declared: Declarations, steps: Mapping[str, Steps]
             levels.append(in_order([*summary.persons[i], *empty_bands]))
     coding = Coding(prepared.fields, levels)
     if math.prod(coding.sizes) > limits.CELLS:
-        raise InputError(f"the table has more than {limits.CELLS:.0e} cells, which is the limit. Choose fewer --columns.")
+        raise InputError(
+            f"the table has more than {limits.CELLS:.0e} cells, which is the limit. Choose fewer --columns."
+        )
     cells = coding.encode(frame.where(F.col(SIZE) > 0), [SIZE])
     space = possible_cells(cells, coding, declared)
     histogram = Histogram({0: space.count() - sum(summary.sizes.values()), **summary.sizes})
@@ -101,8 +111,23 @@ def _tabulate(counts: Counts, declared: Declarations, steps: Mapping[str, Steps]
             "them: they make one respondent look like a large, safe cell, while the release repeats that "
             f"respondent's record. {lone:.0%} of the non-zero cells rest on one input row."
         )
-    fingerprint = digest([names, levels, space.fingerprint(), histogram.to_csv(), sorted(summary.hashes.items())]).hex()
-    return Tabulation(cells, coding, space, histogram, summary.persons, fingerprint, weighting, prepared.steps, declared, prepared.notes, warnings, cached)
+    fingerprint = digest(
+        [names, levels, space.fingerprint(), histogram.to_csv(), sorted(summary.hashes.items())]
+    ).hex()
+    return Tabulation(
+        cells,
+        coding,
+        space,
+        histogram,
+        summary.persons,
+        fingerprint,
+        weighting,
+        prepared.steps,
+        declared,
+        prepared.notes,
+        warnings,
+        cached,
+    )
 
 
 def _level_warnings(coding: Coding, summary: Summary, declared: set[int]) -> list[str]:
@@ -113,7 +138,8 @@ def _level_warnings(coding: Coding, summary: Summary, declared: set[int]) -> lis
         if column.type == STRING and (groups := variant_groups(summary.persons[i], cautious=False)):
             warnings.append(
                 f"column {column.name!r} has {sum(map(len, groups)):,} levels that differ from another only in "
-                "case, spacing, Unicode form or date spelling, which makes false uniques. --merge-levels merges them."
+                "case, spacing, Unicode form or date spelling, which makes false uniques. --merge-levels merges "
+                "them."
             )
         if rare := sum(persons < FEW for persons in summary.persons[i].values()):
             warnings.append(

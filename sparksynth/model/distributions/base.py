@@ -49,7 +49,9 @@ class Distribution(ABC):
     def between(self, low: Array, high: Array, mean: Array, sigma: Array) -> Array:
         """P(low <= s <= high)."""
         first, last = self._support(mean, sigma)
-        return np.clip(self._sum(lambda k, row: 1.0, np.maximum(low, first), np.minimum(high, last), mean, sigma), 0, 1)
+        return np.clip(
+            self._sum(lambda k, row: 1.0, np.maximum(low, first), np.minimum(high, last), mean, sigma), 0, 1
+        )
 
     def variance(self, mean: Array, sigma: Array) -> Array:
         return self._expect(lambda k, row: (k - mean[row]) ** 2, mean, sigma)

@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# Set up whatever is missing, then run the tests. Arguments go to pytest.
+source "$(dirname "$0")/environment.sh"
+ensure_java
+ensure_environment .venv -e ".[dev,formats,connect]"
+exec .venv/bin/python -m pytest "$@"

@@ -1,0 +1,202 @@
+"""The report's figures, as SVG. Each is drawn from tallies, so its size does not follow the data's."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.tau import PERCENT_MOST, PERCENT_STEP, bin_edges
+from sparksynth.report.drawing import BLUE, DARK, GREY, ORANGE, short, svg
+
+MOST_LEVELS = 20
+MOST_COLUMNS = 40
+_DENSITY = LinearSegmentedColormap.from_list("density", ["#cfe3f2", BLUE, "#06243b"])
+
+
+def _axes(right: float = 0.97) -> tuple[Figure, Axes]:
+    # Fixed margins: a layout engine would draw each figure twice.
+    figure = Figure((4.7, 3.6))
+    return figure, figure.add_axes((0.15, 0.14, right - 0.15, 0.82))
+
+
+def tau_figure(expected: dict[str, Any] | None, observed: Sequence[dict[str, Any]]) -> str:
+    figure, axes = _axes()
+    ks = np.arange(1, len(observed[0]["tau4"]))
+    for name, label, colour in (("tau4", "τ4", ORANGE), ("tau3", "τ3", BLUE)):
+        if expected:
+            axes.plot(
+                ks, np.array(expected[name][1 : len(ks) + 1], dtype=float), color=colour, label=f"{label} expected"
+            )
+        values = np.array([figures[name][1:] for figures in observed[:20]], dtype=float)
+        axes.plot(
+            np.tile(ks, len(values)),
+            values.ravel(),
+            "o",
+            color=colour,
+            markersize=4.5,
+            label=f"{label} observed",
+            clip_on=False,
+        )
+    axes.set(xlabel="cell size k", ylabel="share of cells", ylim=(0, None), xticks=ks)
+    axes.legend()
+    return svg(figure)
+
+
+def counts_figure(binned: Array) -> str:
+    edges = bin_edges(int(binned[:, :2].max()) + 1)
+    figure, axes = _density(binned[:, 0], binned[:, 1], binned[:, 3], _spaced(edges), _spaced(edges))
+    axes.plot(_spaced(edges[[0, -1]]), _spaced(edges[[0, -1]]), color=ORANGE, linewidth=0.9)
+    axes.set(
+        xlabel="original count", ylabel="synthetic count", **_count_ticks("x", edges), **_count_ticks("y", edges)
+    )
+    return svg(figure)
+
+
+def funnel_figure(binned: Array) -> str:
+    real = binned[binned[:, 0] > 0]
+    edges = bin_edges(int(real[:, 0].max()) + 1)
+    percents = np.arange(-100, PERCENT_MOST + 2 * PERCENT_STEP, PERCENT_STEP) - PERCENT_STEP / 2
+    figure, axes = _density(real[:, 0], (real[:, 2] + 100) // PERCENT_STEP, real[:, 3], _spaced(edges), percents)
+    axes.axhline(0, color=ORANGE, linewidth=0.9)
+    ticks = range(-100, PERCENT_MOST + 1, 100)
+    axes.set(xlabel="original count", ylabel="difference, %", **_count_ticks("x", edges[1:]))
+    axes.set_yticks(ticks, [f"≥{tick}" if tick == PERCENT_MOST else str(tick).replace("-", "−") for tick in ticks])
+    return svg(figure)
+
+
+def _spaced(counts: Array) -> Array:
+    """A log scale that has room for 0."""
+    return np.log10(np.asarray(counts) + 1.0)
+
+
+def _count_ticks(axis: str, edges: Array) -> dict[str, Any]:
+    ticks = [
+        tick
+        for tick in [0, 1, *([3, 30] if edges[-1] < 1000 else []), *10 ** np.arange(1, 16)]
+        if edges[0] < tick < edges[-1]
+    ]
+    ticks = ticks[:: 1 + len(ticks) // 9]
+    return {
+        f"{axis}ticks": _spaced(np.array(ticks)),
+        f"{axis}ticklabels": list(map(_compact, ticks)),
+        f"{axis}lim": tuple(_spaced(edges[[0, -1]])),
+    }
+
+
+def _compact(value: float, _: object = None) -> str:
+    unit, suffix = next((pair for pair in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if value >= pair[0]), (1, ""))
+    return f"{value / unit:g}{suffix}"
+
+
+def _density(x: Array, y: Array, cells: Array, x_edges: Array, y_edges: Array) -> tuple[Figure, Axes]:
+    figure, axes = _axes(right=0.84)
+    grid = np.zeros((len(y_edges) - 1, len(x_edges) - 1))
+    np.add.at(grid, (y, x), cells)
+    mesh = axes.pcolormesh(
+        x_edges,
+        y_edges,
+        np.ma.masked_equal(grid, 0),
+        cmap=_DENSITY,
+        norm=LogNorm(1, max(grid.max(), 10)),
+        rasterized=True,
+    )
+    bar = figure.colorbar(mesh, figure.add_axes((0.86, 0.14, 0.025, 0.76)), format=FuncFormatter(_compact))
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+    bar.ax.set_title("cells", fontsize=9)
+    return figure, axes
+
+
+def margin_figure(levels: Sequence[tuple[str | None, float, float]]) -> str:
+    """Original and synthetic counts of one column's commonest levels."""
+    shown = sorted(
+        sorted(levels, key=lambda level: -max(level[1:]))[:MOST_LEVELS], key=lambda level: _natural(level[0])
+    )
+    height = 0.75 + 0.2 * max(len(shown), 2)
+    labels = [short(label) for label, _, _ in shown]
+    figure, left = Figure((4.7, height)), min(0.06 + 0.0165 * max(map(len, labels)), 0.47)
+    axes = figure.add_axes((left, 0.3 / height, 0.96 - left, 1 - 0.6 / height))
+    for side, label, colour in ((1, "original", GREY), (2, "synthetic", BLUE)):
+        axes.barh(
+            np.arange(len(shown)) + 0.38 * (side - 1.5),
+            [level[side] for level in shown],
+            0.38,
+            color=colour,
+            label=label,
+        )
+    axes.set_yticks(range(len(shown)), labels)
+    axes.set_ylim(len(shown) - 0.5, -0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(_compact))
+    axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return svg(figure)
+
+
+def _natural(label: str | None) -> tuple[object, ...]:
+    """Numbers in order of value, the open lowest band first and missing last."""
+    text = label or ""
+    lead = re.match(r"<?(-?\d+(\.\d+)?)", text)
+    return label is None, not lead, float(lead[1]) if lead else 0, not text.startswith("<"), text
+
+
+def heat_map(two_way: Sequence[dict[str, Any]]) -> str:
+    """Half of MabsDD for each pair of columns: the share of rows that would have to move."""
+    worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])
+    kept = list(dict.fromkeys(name for entry in worst for name in entry["columns"]))[:MOST_COLUMNS]
+    names = [
+        name for name in dict.fromkeys(name for entry in two_way for name in entry["columns"]) if name in kept
+    ]
+    grid = np.full((len(names) - 1,) * 2, np.nan)
+    for entry in two_way:
+        if set(entry["columns"]) <= set(names):
+            first, second = sorted(map(names.index, entry["columns"]))
+            grid[second - 1, first] = entry["MabsDD"] / 2
+    side = min(3.2 + 0.17 * len(names), 9)
+    figure = Figure((side + 0.9, side), layout="constrained")
+    axes = figure.subplots()
+    top = max(np.nanmax(grid), 0.001)
+    image = axes.imshow(grid, cmap="YlOrRd", vmin=0, vmax=top, interpolation="nearest")
+    axes.set_xticks(
+        range(len(grid)), [short(name, 20) for name in names[:-1]], rotation=45, ha="right", rotation_mode="anchor"
+    )
+    axes.set_yticks(range(len(grid)), [short(name, 20) for name in names[1:]])
+    for row, column in np.argwhere(np.isfinite(grid) & (len(names) <= 8)):
+        value = grid[row, column]
+        axes.text(
+            column,
+            row,
+            f"{value:.1%}",
+            ha="center",
+            va="center",
+            fontsize=8.5,
+            color="white" if value > 0.6 * top else DARK,
+        )
+    figure.colorbar(image, shrink=0.7, format=PercentFormatter(1))
+    return svg(figure)
+
+
+def overlap_figure(terms: Sequence[dict[str, Any]]) -> str:
+    figure, axes = _axes()
+    axes.hist(
+        [term["overlap"] for term in terms if term["overlap"] is not None],
+        np.linspace(0, 1, 21),
+        color=BLUE,
+        rwidth=0.9,
+    )
+    axes.set(xlabel="overlap of the 95% intervals", ylabel="parameters", xlim=(0, 1))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return svg(figure)
+
+
+def estimates_figure(terms: Sequence[dict[str, Any]]) -> str:
+    figure, axes = _axes()
+    pairs = np.array([(term["original"], term["synthetic"]) for term in terms if not term["infinite"]])
+    axes.axline((0, 0), slope=1, color=ORANGE, linewidth=0.9)
+    axes.plot(*pairs.T, "o", color=BLUE, markersize=3, alpha=0.6, markeredgewidth=0)
+    axes.set(xlabel="original estimate", ylabel="synthetic estimate")
+    return svg(figure)

@@ -1,0 +1,82 @@
+"""The reports: single HTML files that need no network and run no script."""
+
+import json
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+from sparksynth.model.arrays import Array
+from sparksynth.report import figures, tradeoff, words
+from sparksynth.report.drawing import styled, svg
+
+_MOST_MARGINS = 60
+OneWay = Mapping[str, Sequence[tuple[str | None, float, float]]]
+
+
+def synthesis(metrics: dict[str, Any], binned: Array, record: dict[str, Any]) -> str:
+    """The part of the report that `synthesize` has the figures for."""
+    return evaluation(metrics, binned, {}, record)
+
+
+def evaluation(found: dict[str, Any], binned: Array, one_way: OneWay, record: dict[str, Any]) -> str:
+    two_way = [entry for entry in found.get("two_way", ()) if entry["MabsDD"] is not None]
+    model = found.get("loglinear")
+    fitted = model and model["mean_overlap"] is not None
+    with styled():
+        drawn = {
+            "tau": figures.tau_figure(found.get("expected"), found["observed"]),
+            "counts": figures.counts_figure(binned),
+            "funnel": figures.funnel_figure(binned),
+            "margins": [
+                (name, len(levels), figures.margin_figure(levels))
+                for name, levels in list(one_way.items())[:_MOST_MARGINS]
+            ],
+            "heat": two_way and figures.heat_map(two_way),
+            "overlap": model and fitted and figures.overlap_figure(model["terms"]),
+            "estimates": model and fitted and figures.estimates_figure(model["terms"]),
+        }
+    worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:5]
+    return _render(
+        "release.html",
+        record,
+        found=found,
+        drawn=drawn,
+        worst=worst,
+        most_levels=figures.MOST_LEVELS,
+        undrawn=len(one_way) - _MOST_MARGINS,
+    )
+
+
+def sweep(result: dict[str, Any], record: dict[str, Any]) -> str:
+    differences: dict[str, dict[str, float | None]] = {}
+    for point in result["settings"]:
+        if "trimmed_pct_diff" in point:
+            row = (
+                f"{words.family_name(point['mechanism'])}, {tradeoff.alpha_name(point)}"
+                + f", M = {point['replicates']}" * (point["replicates"] > 1)
+            )
+            differences.setdefault(row, {})[f"{point['mechanism']['sigma']:.3g}"] = point["trimmed_pct_diff"]
+    sigmas = sorted({sigma for row in differences.values() for sigma in row}, key=float)
+    with styled():
+        boxes = tradeoff.overlap_boxes(result["settings"])
+        drawn = {"map": svg(tradeoff.risk_utility_map(result)), "boxes": boxes and svg(boxes)}
+    return _render("sweep.html", record, found=result, drawn=drawn, differences=differences, sigmas=sigmas)
+
+
+def _render(template: str, record: dict[str, Any], **context: Any) -> str:
+    # Through `resources`, the templates are also found inside the zip that --py-files ships.
+    loader = FunctionLoader(
+        lambda name: resources.files("sparksynth.report").joinpath(f"templates/{name}").read_text("utf-8")
+    )
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"number": words.number, "setting": _setting}
+    return environment.get_template(template).render(words=words, record=record, **context)
+
+
+def _setting(value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 600 else text[:600] + " …"

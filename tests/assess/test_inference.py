@@ -1,0 +1,196 @@
+"""Log-linear fits and standard errors, without a JVM."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scripts.coverage_study import coverage
+from sparksynth import InputError, Mechanism, Release
+from sparksynth.assess.inference import combine, compare, overlap
+from sparksynth.assess.loglinear import Design, Fit, fit
+from sparksynth.assess.sweep import rank
+from sparksynth.model.arrays import floats
+from sparksynth.model.noise import cell_variance
+from tests.support import rng, run_python
+
+LEVELS = [["p", "q", "r"], ["1", "2"], ["w", "x", "y", "z"]]
+
+
+def glm(counts, formula, keep=True):
+    import statsmodels.api as sm
+
+    cells = pd.MultiIndex.from_product(LEVELS, names=list("abc")).to_frame(index=False).assign(n=counts.ravel())
+    found = sm.GLM.from_formula(
+        formula, cells[np.broadcast_to(keep, counts.shape).ravel()], family=sm.families.Poisson()
+    ).fit(tol=1e-13)
+    names = [
+        name.replace("[T.", "").replace("]", "").replace("Intercept", "(Intercept)") for name in found.params.index
+    ]
+    return found, names
+
+
+@pytest.mark.parametrize(
+    ("terms", "formula"),
+    [(None, "n ~ (a + b + c) ** 2"), ([["C", "a"]], "n ~ a * c + b"), ([list("abc")], "n ~ a * b * c")],
+)
+@pytest.mark.filterwarnings("ignore::Warning:statsmodels")
+def test_the_fit_and_the_sandwich_equal_statsmodels(terms, formula):
+    counts, noise, design = (
+        rng().poisson(rng().lognormal(4, 1.5, (3, 2, 4))) + 1,
+        rng().random((3, 2, 4)) * 90,
+        Design(list("abc"), LEVELS, terms),
+    )
+    ours, (theirs, names) = fit(design, counts, noise), glm(counts, formula)
+    order, x, inverse = (
+        [design.names.index(name) for name in names],
+        theirs.model.exog,
+        theirs.cov_params().to_numpy(),
+    )
+    assert sorted(order) == list(range(len(design.names)))
+    assert ours.estimate[order] == pytest.approx(theirs.params.to_numpy(), abs=1e-8)
+    assert ours.variance[order] == pytest.approx(np.diag(inverse), rel=1e-6)
+    assert ours.noise[order] == pytest.approx(
+        np.diag(inverse @ x.T @ np.diag(noise.ravel()) @ x @ inverse), rel=1e-6
+    )
+
+
+def test_a_zero_margin_flags_its_parameter_and_spares_the_rest():
+    counts, design = rng().poisson(30, (3, 2, 4)), Design(list("abc"), LEVELS)
+    counts[1, :, 2] = 0
+    ours, (theirs, names) = fit(design, counts), glm(counts, "n ~ (a + b + c) ** 2", counts > 0)
+    assert [name for name, value in zip(design.names, ours.estimate, strict=True) if np.isnan(value)] == ["aq:cy"]
+    for name, value in zip(names, theirs.params, strict=True):
+        assert name == "aq:cy" or ours.estimate[design.names.index(name)] == pytest.approx(value, abs=1e-7)
+    compared = compare(design, fit(design, counts + 1), combine([ours], 1), aware=True)
+    assert compared["infinite"] == {"original": 0, "synthetic": 1, "either": 1}
+    assert compared["mean_overlap"] == pytest.approx(
+        np.mean([term["overlap"] for term in compared["terms"] if not term["infinite"]])
+    )
+
+
+def test_an_infinite_estimate_without_a_zero_margin_is_found():
+    counts = np.full((2, 2, 2), 9)
+    counts[0, 0, 0] = counts[1, 1, 1] = 0
+    assert np.isnan(fit(Design(list("abc"), [["0", "1"]] * 3), counts).estimate).all()
+
+
+def test_a_model_too_large_is_refused_with_its_size():
+    with pytest.raises(InputError, match="10,000 parameters and 10,000 cells"):
+        Design(["a", "b"], [list(map(str, range(100)))] * 2)
+
+
+def test_overlap_and_the_trimmed_difference():
+    assert overlap(*floats([0, 0, 0, 0], 1, [0, 0, 1.959964, 9], [1, 2, 1, 1])) == pytest.approx([1, 0.75, 0.5, 0])
+    ones, percents = np.ones(10), np.array([-900, 1, 2, 3, 4, 5, 6, 7, 8, 5000])
+    compared = compare(
+        Design(["a"], [list("0123456789")]),
+        Fit(ones, ones, ones),
+        combine([Fit(1 + percents / 100, ones, ones)], 1),
+        aware=False,
+    )
+    assert compared["trimmed_pct_diff"] == pytest.approx(4.5)
+    assert compared["terms"][0]["synthetic_se"] is None and "--sigma" in compared["undefined"]["synthetic_se"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"model": "pig"},
+        {"model": "delaporte", "nu": 0.4},
+        {"model": "sichel", "nu": 1.5},
+        {"sigma_decay": 1},
+        {"sigma_decay": 1, "scale": 3},
+    ],
+    ids=str,
+)
+def test_a_cells_variance_is_estimated_without_bias(options):
+    mechanism, k = Mechanism(sigma=0.8, alpha=0, **options), np.arange(1501)
+    for size in (1, 2, 9):
+        pmf = mechanism.distribution.pmf_table(
+            1500, *floats(mechanism.scale * size, 0.8 * size**-mechanism.sigma_decay)
+        )[0]
+        assert pmf @ cell_variance(mechanism, k, 0 * k) == pytest.approx(pmf @ (k - mechanism.scale * size) ** 2)
+
+
+@pytest.mark.parametrize("replicates", [1, 5])
+@pytest.mark.parametrize("sigma", [0.1, 0.5, 1])
+@pytest.mark.parametrize("model", ["nbi", "pig"])
+def test_sigma_aware_intervals_cover_and_raabs_do_not(model, sigma, replicates):
+    aware, raab = coverage(
+        Mechanism(model=model, sigma=sigma, alpha=0), replicates, 1000 if replicates == 1 else 500
+    )
+    assert 0.92 <= aware <= 0.97
+    assert raab < aware - 0.015
+
+
+def test_dominated_settings_are_marked_and_the_best_is_named():
+    points = [
+        {"mean_overlap": useful, "risk": risk}
+        for useful, risk in [(0.9, 0.6), (0.7, 0.4), (0.6, 0.5), (0.2, 0.1), (None, 0.1)]
+    ]
+    assert [
+        rank(points, "overlap", *bounds) for bounds in ((0.55, None), (None, 0.5), (0.05, None), (None, None))
+    ] == [1, 1, None, None]
+    assert rank(points, "overlap", 0.7, 0.1) == 0 and rank(points, "overlap", None, 0.1) == 3
+    assert [point["dominated"] for point in points] == [False, False, True, False, None]
+
+
+@pytest.fixture
+def stored_release(tmp_path):
+    """A release of format version 1, written out in full: it must open in every later version."""
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/part-0.csv").write_text("sex,town\n" + "f,A\n" * 3 + "f,B\n" * 2 + "m,A\n" * 5 + "m,\n")
+    manifest = {
+        "format_version": 1,
+        "generator": "sparksynth",
+        "columns": ["sex", "town"],
+        "types": ["string", "string"],
+    }
+    manifest |= {
+        "mechanism": {"model": "nbi", "sigma": 1.0, "alpha": 0.02},
+        "replicates": 1,
+        "format": "csv",
+        "partition_by": [],
+    }
+    (tmp_path / "manifest.json").write_text(
+        json.dumps({**manifest, "csv": {"null_marker": None, "escape_formulas": False}})
+    )
+    return tmp_path
+
+
+def test_totals_and_proportions_by_hand(stored_release):
+    release = Release(stored_release)
+    noise = {"f": 6 + 3, "m": 15 + 1}  # s + s(s - 1) / 2, over the cells of the full table
+    assert release.totals(["SEX"]).loc[
+        "f", ["estimate", "se", "raab_se", "synthesis_se"]
+    ].tolist() == pytest.approx([5, 14**0.5, 10**0.5, 3])
+    assert release.totals().loc["all", "high"] == pytest.approx(11 + 1.959964 * 6)
+    p = 5 / 11
+    variance = p * (1 - p) / 11 + ((1 - p) ** 2 * noise["f"] + p**2 * noise["m"]) / 121
+    assert release.proportions(["sex"]).loc["f", ["estimate", "se"]].tolist() == pytest.approx([p, variance**0.5])
+    assert release.proportions(["town"], within=["sex"])["estimate"].tolist() == pytest.approx(
+        [0.6, 0.4, 5 / 6, 1 / 6]
+    )
+    assert release.loglinear(["sex"]).loc["sexm", ["estimate", "synthesis_se"]].tolist() == pytest.approx(
+        [np.log(6 / 5), (9 / 25 + 16 / 36) ** 0.5]
+    )
+    assert "alpha" in release.caveats[0]
+
+
+def test_an_analyst_needs_no_spark(stored_release):
+    code = (
+        "import sys, sparksynth; sparksynth.Release(sys.argv[1]).loglinear(['sex', 'town']); assert 'pyspark' "
+        "not in sys.modules"
+    )
+    assert run_python("-c", code, stored_release).returncode == 0
+
+
+def test_a_later_format_is_refused(stored_release):
+    (manifest := stored_release / "manifest.json").write_text(
+        manifest.read_text().replace('"format_version": 1', '"format_version": 2')
+    )
+    with pytest.raises(InputError, match="format version 2"):
+        Release(stored_release)

@@ -1,0 +1,182 @@
+"""Settings and planning: all that must happen before, or without, a JVM."""
+
+import json
+import shlex
+import tomllib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sparksynth.cli.init import toml
+from sparksynth.cli.options import OPTIONS
+from sparksynth.cli.settings import Settings, parse_flags
+from tests.support import ROOT, clean_environment, run_python
+
+
+@pytest.fixture
+def histogram(tmp_path):
+    (path := tmp_path / "histogram.csv").write_text(
+        "size,cells\n0,300000\n1,12000\n2,5000\n5,6000\n60,5000\n900,200\n"
+    )
+    return path
+
+
+def test_all_faults_are_reported_together_before_spark_starts(tmp_path):
+    (tmp_path / "job.toml").write_text(
+        'sigmma = 1\nalpha = inf\nreplicates = 1.5\n[prepare.age]\nquantiles = "ten"\n'
+    )
+    (tmp_path / "taken").write_text("precious")
+    flags = [
+        "--config",
+        "job.toml",
+        "--input",
+        "absent.csv",
+        "--output",
+        "taken",
+        "--sigma",
+        "-1",
+        "--format",
+        "xml",
+        "--seeed",
+        "hunter2",
+    ]
+    result = run_python(
+        "-m", "sparksynth", "synthesize", *flags, cwd=tmp_path, env=clean_environment(JAVA_HOME="/nowhere")
+    )
+    assert (result.returncode, result.stdout, result.stderr.count("error:")) == (2, "", 1)
+    for words in (
+        "9 things",
+        "'sigmma'. Did you mean sigma?",
+        "alpha must be",
+        "sigma must be",
+        "replicates must be",
+        "quantiles must be",
+        "absent.csv",
+        "taken exists",
+        "--format must be",
+        "Did you mean --seed?",
+    ):
+        assert words in result.stderr
+    assert "hunter2" not in result.stderr and (tmp_path / "taken").read_text() == "precious"
+
+
+def test_missing_java_is_told_plainly(histogram, tmp_path):
+    result = run_python(
+        "-m", "sparksynth", "init", "--input", histogram, env=clean_environment(JAVA_HOME=str(tmp_path))
+    )
+    assert result.returncode == 2 and "needs Java 17" in result.stderr and "Traceback" not in result.stderr
+
+
+def test_a_flag_overrides_its_key_and_dates_are_filled_in():
+    settings = parse_flags(
+        ["synthesize", "--sigma", "2", "--conf", "a.b=1", "--columns", 'x, "y,z"', "--run-date", "2026-03-04"]
+    )
+    settings.add_file(
+        'sigma = 1\nalpha = 0\ninput = "in/{run_date:%Y/%m}/{a,b}"\noutput = "{run_date}"\nkeys = ["x"]\n[conf]\na.b = 0\nc = true',
+        "file",
+    )
+    settings.fill_in_date()
+    assert not settings.faults
+    assert [settings[key] for key in ("sigma", "alpha", "columns", "input", "output", "keys")] == [
+        [2],
+        [0],
+        ["x", "y,z"],
+        "in/2026/03/{a,b}",
+        "2026-03-04",
+        None,
+    ]
+    assert settings["conf"] == {"a.b": "1", "c": "true"}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "conf").glob("*.toml")), ids=lambda path: path.name)
+def test_the_example_configurations_are_valid(path):
+    settings = Settings("synthesize")
+    settings.add_file(path.read_text("utf-8"), path.name)
+    assert not settings.faults and settings["input"]
+
+
+def test_every_setting_is_documented():
+    text = (ROOT / "docs/configuration.md").read_text("utf-8")
+    assert [key for key in OPTIONS if f"`{key}`" not in text] == []
+
+
+@given(st.lists(st.text(st.characters(codec="utf-8"))))
+def test_any_name_can_be_written_as_toml(names):
+    assert tomllib.loads(f"x = {toml(names)}") == {"x": names}
+
+
+def test_planning_from_a_histogram_imports_no_spark(histogram):
+    code = (
+        "import sys; from sparksynth.cli.main import main; assert main(sys.argv[1:]) == 0; assert not "
+        "{'pyspark', 'py4j', 'pandas'} & set(sys.modules)"
+    )
+    result = run_python(
+        "-c", code, "plan", "--histogram", histogram, "--model", "pig", "--target-tau4", "0.25", "--json"
+    )
+    assert result.returncode == 0, result.stderr
+    plan = json.loads(result.stdout)
+    assert plan["expected"]["tau4"][1] == pytest.approx(0.25)
+    assert (plan["format_version"], plan["rows"], plan["observed"]) == (
+        1,
+        {"original": 532_000, "synthetic": []},
+        [],
+    )
+
+
+def test_the_printed_flags_reproduce_the_choice(command, histogram):
+    out = command("plan", "--histogram", histogram, "--target-tau4", "0.25", "--sigma-decay", "1").done().out
+    assert "about 25 belong to exactly one real person" in out
+    flags = shlex.split(out.split("To draw with this mechanism: ")[1].splitlines()[0])
+    again = json.loads(command("plan", "--histogram", histogram, *flags, "--json").done().out)
+    assert again["expected"]["tau4"][1] == pytest.approx(0.25, abs=1e-5)
+
+
+def test_a_comparison_has_a_row_for_each_setting(command, histogram):
+    grid = [
+        "plan",
+        "--histogram",
+        histogram,
+        "--model",
+        "poisson,nbi,sichel",
+        "--sigma",
+        "0.5,2",
+        "--nu",
+        "-2",
+        "--alpha",
+        "0,0.02",
+    ]
+    assert [plan["mechanism"]["model"] for plan in json.loads(command(*grid, "--json").done().out)] == [
+        "poisson"
+    ] * 2 + ["nbi"] * 4 + ["sichel"] * 4
+    assert command(*grid).done().out.count("sichel, ν -2") == 4
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml")])
+def test_the_planning_figures_are_drawn(command, histogram, tmp_path, suffix, start):
+    command("plan", "--histogram", histogram, "--sigma", "1", "--plot", tmp_path / f"plan.{suffix}").done()
+    picture = (tmp_path / f"plan.{suffix}").read_bytes()
+    assert picture.startswith(start) and (suffix == "png" or b"PIG, \xce\xb1 = 0" in picture)
+
+
+def test_the_recommendation_has_the_least_error_within_the_bound(command, histogram):
+    flags = ["plan", "--histogram", histogram, "--recommend", "--max-tau4", "0.55", "--alpha", "0"]
+    best = json.loads(command(*flags, "--json").done().out)
+    plans = [best, *best["runners_up"]]
+    errors = [plan["expected"]["error"] for plan in plans]
+    assert errors == sorted(errors) and errors[-1] > 10 * errors[0]
+    assert [plan["expected"]["tau4"][1] for plan in plans] == pytest.approx([0.55] * len(plans))
+    assert "What it gives up" in command(*flags, "--model", "nbi").done().out
+
+
+def test_plan_refuses_what_it_cannot_do(command, histogram):
+    command("plan", "--histogram", histogram, "--alpha", "0", "--target-tau4", "0.01").refused("reachable range")
+    command("plan", "--histogram", histogram, "--recommend").refused("--max-tau4")
+    command("plan", "--sigma", "1").refused("--input or --input-table or --histogram is required")
+    histogram.write_text("size,cells\n7,1\n")
+    assert "A dash is undefined" in command("plan", "--histogram", histogram, "--sigma", "1").done().out
+
+
+def test_errors_can_be_json_lines(command):
+    line = json.loads(command("plan", "--log-format", "json", "--no-such-flag").err)
+    assert (line["level"], line["status"]) == ("error", 2)

@@ -1,0 +1,89 @@
+import os
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from sparksynth.cli.main import main
+from sparksynth.cli.session import DEFAULTS
+from tests.support import write_pupils
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """One session: three cores, several partitions and small Arrow batches, but otherwise tuned to be quick."""
+    from pyspark.sql import SparkSession
+
+    os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", "LC_ALL": "C.UTF-8"}
+    folder = tmp_path_factory.mktemp("spark")
+    (folder / "lake").mkdir()
+    conf = {
+        **DEFAULTS,
+        "spark.ui.enabled": "false",
+        "spark.log.level": "OFF",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.memory": "3g",
+        "spark.driver.extraJavaOptions": (
+            "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m -Xms1g"
+        ),
+        "spark.sql.shuffle.partitions": "3",
+        "spark.sql.codegen.cache.maxEntries": "5000",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "700",
+        "spark.sql.session.timeZone": "Europe/London",
+        "spark.sql.warehouse.dir": str(folder / "warehouse"),
+        "spark.hadoop.fs.viewfs.mounttable.lake.link./data": (folder / "lake").as_uri(),
+    }
+    session = SparkSession.builder.master("local[3,2]").config(map=conf).getOrCreate()
+    yield session
+    session.stop()
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    def refused(self, *words):
+        """Assert exit status 2 with one message that holds all the words."""
+        assert self.status == 2, self.err
+        assert self.err.count("error: ") == 1 and "Traceback" not in self.err and not self.out
+        message = self.err[self.err.index("error: ") :]
+        assert all(word in message for word in words), message
+        return message
+
+    def done(self):
+        assert self.status == 0, self.err
+        return self
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Run a command in this process. Tests that reach Spark also ask for `spark`."""
+    monkeypatch.setenv("SPARKSYNTH_DEBUG", "1")
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def pupils(tmp_path_factory):
+    """The path of a small extract, and its cell counts."""
+    path = tmp_path_factory.mktemp("pupils") / "pupils.csv"
+    return path, write_pupils(path)

@@ -1,0 +1,105 @@
+"""A run with hostile labels, evaluated, and its report opened in a real browser."""
+
+import csv
+import shutil
+
+import pytest
+
+from sparksynth import Release
+from sparksynth.cli.main import main
+from tests.support import read_json, rng
+
+MARKUP, DOLLARS = "<img src=x onerror=f()>", r"$\oops{ &amp; $"
+
+
+@pytest.fixture(scope="module")
+def folder(spark, tmp_path_factory):
+    folder, random = tmp_path_factory.mktemp("report"), rng()
+    columns = {
+        MARKUP: random.choice(["</svg><script>", "{{ 7 * 7 }}", "李"], 4000),
+        DOLLARS: random.choice([DOLLARS, "b"], 4000),
+    }
+    columns |= {"age": random.integers(4, 60, 4000), "town": random.geometric(0.1, 4000)}
+    with (folder / "people.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
+    (folder / "job.toml").write_text(
+        'sigma = 0.2\nalpha = 0.1\nreplicates = 2\nwhere = "int(age) > 4"\n[prepare.age]\nquantiles = 5\n[prepare.town]\npool = 30\n'
+        "[[parts]]\nwhere = \"town = '1'\"\nsigma = 3\n"
+    )
+    source = ["--input", str(folder / "people.csv")]
+    assert (
+        main(
+            [
+                "synthesize",
+                *source,
+                "--config",
+                str(folder / "job.toml"),
+                "--output",
+                str(folder / "run"),
+                "--no-report",
+            ]
+        )
+        == 0
+    )
+    measures = ["--keys", f"age,town,{DOLLARS}", "--sensitive", MARKUP, "--loglinear", f"{MARKUP},{DOLLARS},age"]
+    assert (
+        main(
+            [
+                "evaluate",
+                *source,
+                "--synthetic",
+                str(folder / "run"),
+                "--output",
+                str(folder / "evaluation"),
+                *measures,
+            ]
+        )
+        == 0
+    )
+    return folder
+
+
+def test_evaluate_reuses_the_runs_domain_and_preparation(folder):
+    metrics, found = (
+        read_json(folder / "run/private/metrics.json"),
+        read_json(folder / "evaluation/evaluation.json"),
+    )
+    for key in ("cells", "expected", "observed", "together", "mechanism"):
+        assert found[key] == metrics[key]
+    assert not found["unmatched_levels"] and found["loglinear"]["alpha_bias"]["born_share"] > 0
+
+
+def test_an_analyst_gets_the_data_holders_estimates_and_noise(folder):
+    found, table = (
+        read_json(folder / "evaluation/evaluation.json"),
+        Release(folder / "run").loglinear([MARKUP, DOLLARS, "age"]),
+    )
+    ratio = sum(found["rows"]["synthetic"]) / 2 / found["rows"]["original"]
+    for term in found["loglinear"]["terms"]:
+        noise = term["synthetic_se"] ** 2 - ratio * term["raab_se"] ** 2 / (ratio + 1 / 2)
+        assert table.loc[term["term"], ["estimate", "synthesis_se"]].tolist() == pytest.approx(
+            [term["synthetic"], noise**0.5]
+        )
+
+
+def test_the_report_shows_its_figures_offline_and_labels_stay_text(folder):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not on the PATH")
+    url, requests, complaints = (folder / "evaluation/report.html").as_uri(), [], []
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.goto(url)
+        for width in (1200, 380):
+            page.set_viewport_size({"width": width, "height": 800})
+            boxes = [figure.bounding_box() for figure in page.locator("figure > svg").all()]
+            assert len(boxes) == 3 + 4 + 1 + 2 and all(box["width"] > 300 and box["height"] > 60 for box in boxes)
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        drawn, text = page.locator("svg text").all_text_contents(), page.inner_text("body")
+        assert page.locator("script, img").count() == 0
+    assert {"</svg><script>", "{{ 7 * 7 }}", "李", DOLLARS} <= set(drawn)
+    assert text.startswith("CONFIDENTIAL") and MARKUP in text
+    assert [request for request in requests if not request.startswith("data:")] == [url] and complaints == []

@@ -1,0 +1,123 @@
+"""Helpers that several test modules share."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pyarrow.dataset
+import pytest
+from scipy import stats
+
+from sparksynth.model.histogram import Histogram
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def shared(name):
+    """A file of the reference material beside the clone. Without it the test is skipped."""
+    if not (SHARED / name).exists():
+        pytest.skip(f"../shared/{name} is not beside this clone")
+    return SHARED / name
+
+
+def read_rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+def census_histogram():
+    return Histogram.from_csv(shared("reference/esc_cell_sizes.csv").read_text())
+
+
+def rng(seed=1):
+    return np.random.default_rng(seed)
+
+
+def fit_p_value(draws, pmf):
+    """Pearson's test of counts against P(0), P(1), ..., with rare values and the tail pooled."""
+    expected = len(draws) * np.append(pmf, max(1 - pmf.sum(), 0))
+    seen = np.bincount(np.minimum(draws, len(pmf)), minlength=len(expected))
+    pool = np.where(
+        expected < 10,
+        expected.argmax() if expected[expected < 10].sum() < 10 else len(pmf) + 1,
+        np.arange(len(expected)),
+    )
+    expected, seen = np.bincount(pool, expected), np.bincount(pool, seen)
+    used = expected > 0
+    return stats.chi2.sf(((seen - expected)[used] ** 2 / expected[used]).sum(), used.sum() - 1)
+
+
+def cells_of(frame):
+    """A DataFrame's rows, counted."""
+    return Counter(map(tuple, frame.collect()))
+
+
+def released(folder, kind="parquet"):
+    """The rows under a folder, counted without Spark."""
+    table = pyarrow.dataset.dataset(folder, format=kind).to_table()
+    counted = table.rename_columns([f"c{i}" for i in range(table.num_columns)])
+    counted = counted.group_by(counted.column_names).aggregate([([], "count_all")])
+    labels = zip(*(counted[f"c{i}"].to_pylist() for i in range(table.num_columns)), strict=True)
+    return Counter(dict(zip(labels, counted["count_all"].to_pylist(), strict=True)))
+
+
+def recount(original, synthetic, possible):
+    """Tau for k = 0..10, cell by cell, from two counters and the number of possible cells."""
+    pairs = Counter((original[cell], synthetic[cell]) for cell in original.keys() | synthetic.keys())
+    pairs[0, 0] += possible - sum(pairs.values())
+    f, s = Counter(), Counter()
+    for (size, drawn), cells in pairs.items():
+        f[size] += cells
+        s[drawn] += cells
+    return {
+        "tau1": [s[k] / possible for k in range(11)],
+        "tau2": [f[k] / possible for k in range(11)],
+        "tau3": [pairs[k, k] / f[k] if f[k] else None for k in range(11)],
+        "tau4": [pairs[k, k] / s[k] if s[k] else None for k in range(11)],
+    }
+
+
+def write_pupils(path, rows=3000, seed=1):
+    """A small sparse extract, as CSV. Returns its cell counts."""
+    random = rng(seed)
+    columns = {
+        "area": [f"{i:03}" for i in np.minimum(random.geometric(0.06, rows), 30)],
+        "age": [str(age) for age in random.integers(4, 17, rows)],
+        "language": random.choice(["English", "Polish", "Urdu", "Türkçe"], rows, p=[0.7, 0.1, 0.1, 0.1]).tolist(),
+        "meals": random.choice(["yes", "no"], rows, p=[0.2, 0.8]).tolist(),
+    }
+    records = list(zip(*columns.values(), strict=True))
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([columns, *records])
+    return Counter(records)
+
+
+def clean_environment(**extra):
+    """For a process of its own, which must not join the tests' JVM."""
+    kept = {
+        key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK_GATEWAY", "SPARKSYNTH"))
+    }
+    return {**kept, "SPARK_LOCAL_IP": "127.0.0.1", **extra}
+
+
+def run_python(*arguments, env=None, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command,
+        capture_output=True,
+        text=True,
+        check=False,
+        env=env or clean_environment(),
+        timeout=600,
+        **options,
+    )
