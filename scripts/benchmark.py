@@ -174,6 +174,14 @@ def measure(command: Command, work: Path) -> None:
     time.sleep(1)  # a JVM outlives its Python process by a moment
 
 
+def fill_cache(cache: Path, work: Path) -> None:
+    if not any(cache.glob("*.jsa")):
+        subprocess.run([sys.executable, "-m", "sparksynth", "demo", work / "demo", "--overwrite"], check=True)
+    deadline = time.monotonic() + 120
+    while not any(cache.glob("*.jsa")) and time.monotonic() < deadline:
+        time.sleep(1)
+
+
 def main() -> int:
     names = [name for name in vars(Cases) if not name.startswith("_")]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -183,6 +191,10 @@ def main() -> int:
     parser.add_argument("--histogram", type=Path, help="the cell sizes to use (default: the demo census's)")
     arguments = parser.parse_intermixed_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
+    # As for a user, a first run fills the cache of Java classes. SPARKSYNTH_CACHE=off measures without it.
+    if os.environ.get("SPARKSYNTH_CACHE") != "off":
+        os.environ["SPARKSYNTH_CACHE"] = str(cache := arguments.work.resolve() / "cache")
+        fill_cache(cache, arguments.work)
     cases, missed = Cases(arguments.work.resolve(), arguments.histogram), False
     for case in arguments.cases:
         commands = getattr(cases, case)()

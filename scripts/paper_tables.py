@@ -2,7 +2,8 @@
 
     python scripts/paper_tables.py FOLDER
 
-FOLDER holds esc_cell_sizes.csv, paper_tau.csv and paper_within.csv. The exit status is 1 past a difference of 0.01.
+FOLDER holds esc_cell_sizes.csv, paper_tau.csv and paper_within.csv.
+The exit status is 1 if a difference is above 0.01.
 """
 
 import csv

@@ -126,7 +126,7 @@ def tune(
     ipf_margins: Sequence[Sequence[str]] = (),
 ) -> Mechanism:
     """The mechanism that meets the targets. Alpha is `"match-zeros"` unless it is given or solved for."""
-    options = {
+    options: dict[str, Any] = {
         "nu": nu,
         "sigma_decay": sigma_decay,
         "scale": scale,

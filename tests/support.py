@@ -107,7 +107,7 @@ def clean_environment(**extra):
     kept = {
         key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK_GATEWAY", "SPARKSYNTH"))
     }
-    return {**kept, "SPARK_LOCAL_IP": "127.0.0.1", **extra}
+    return {**kept, "SPARK_LOCAL_IP": "127.0.0.1", "SPARKSYNTH_CACHE": "off", **extra}
 
 
 def run_python(*arguments, env=None, **options):

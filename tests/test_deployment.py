@@ -164,7 +164,9 @@ import sparksynth
 from sparksynth.cli.main import main
 
 spark = SparkSession.builder.remote("local[2]").config(map={
-    "spark.connect.grpc.binding.address": "127.0.0.1", "spark.ui.enabled": "false", "spark.sql.shuffle.partitions": "2",
+    "spark.connect.grpc.binding.address": "127.0.0.1",
+    "spark.ui.enabled": "false",
+    "spark.sql.shuffle.partitions": "2",
 }).getOrCreate()
 assert "connect" in type(spark).__module__
 assert main(["synthesize", *sys.argv[2:], "--output", "run"]) == 0

@@ -100,7 +100,10 @@ def evaluate(
         "mechanism": mechanism and mechanism.describe(),
     }
     one_way = {
-        name: [(label, original.get(label, 0), synthetic[code] / replicates) for code, label in enumerate(levels)]
+        name: [
+            (label, float(original.get(label, 0)), synthetic[code] / replicates)
+            for code, label in enumerate(levels)
+        ]
         for name, levels, original, synthetic in zip(
             coding.names, coding.levels, table.persons, aligned.persons, strict=True
         )
@@ -119,7 +122,7 @@ def _risk(
             for batch in batches:
                 yield batch.assign(possible=space.contains(batch[columns].to_numpy()))
 
-        marked = pairs.mapInPandas(udf, pairs.withColumn("possible", F.lit(True)).schema)  # type: ignore[arg-type]
+        marked = pairs.mapInPandas(udf, pairs.withColumn("possible", F.lit(True)).schema)
         possible = marked.where("possible")
         for replicate, rows in marked.where("not possible").groupBy(REPLICATE).sum(DRAWN).collect():
             impossible[replicate - 1] = rows

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,7 +18,10 @@ from sparksynth.errors import InputError
 from sparksynth.model.arrays import Array
 from sparksynth.names import positions
 
+_DENSE = 10_000  # entries, up to which a plain array is quicker
 _VANISHED = 1e-9  # a fitted mean that is on its way to zero
+
+Matrix = Any  # sparse or dense
 
 
 class Design:
@@ -63,7 +67,8 @@ class Design:
             for i in term[::-1]:
                 column = column * (self.sizes[i] - 1) + codes[i, rows] - 1
             blocks.append(sparse.csr_matrix((np.ones(len(rows)), (rows, column)), (cells, width)))
-        self.matrix = sparse.hstack(blocks).tocsr()
+        matrix = sparse.hstack(blocks).tocsr()
+        self.matrix = matrix if cells * sum(widths) > _DENSE else matrix.toarray()
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +88,13 @@ def fit(design: Design, counts: Array, noise: Array | None = None) -> Fit:
     rows, y = np.flatnonzero(live), counts.ravel().astype(float)
     results = np.full((3, len(design.names)), np.nan)
     while len(rows):
-        basis, finite = _identified(design.matrix[rows])
-        x = design.matrix[rows][:, basis]
+        basis, finite = _identified(live_rows := design.matrix[rows])
+        x = live_rows[:, basis]
         estimate, mean, factor = _newton(x, y[rows])
         vanished = (y[rows] == 0) & (mean < _VANISHED)
         if not vanished.any():
             inverse = linalg.cho_solve(factor, np.eye(len(basis)))
-            meat = x.T @ sparse.diags(np.zeros(len(rows)) if noise is None else noise.ravel()[rows]) @ x
+            meat = _gram(x, np.zeros(len(rows)) if noise is None else noise.ravel()[rows])
             results[:, basis] = estimate, np.diag(inverse), (inverse * (meat @ inverse)).sum(axis=0)
             results[:, ~finite] = np.nan
             break
@@ -97,9 +102,13 @@ def fit(design: Design, counts: Array, noise: Array | None = None) -> Fit:
     return Fit(*results)
 
 
-def _identified(x: sparse.csr_matrix) -> tuple[Array, Array]:
+def _gram(x: Matrix, weights: Array) -> Array:
+    return (x.T @ sparse.diags(weights) @ x).toarray() if sparse.issparse(x) else (x.T * weights) @ x
+
+
+def _identified(x: Matrix) -> tuple[Array, Array]:
     """Columns that span the design on these cells, and which parameters these cells determine."""
-    upper, order, rank, _ = linalg.lapack.dpstrf((x.T @ x).toarray(), tol=1e-7)
+    upper, order, rank, _ = linalg.lapack.dpstrf(_gram(x, np.ones(x.shape[0])), tol=1e-7)
     basis, finite = order[:rank] - 1, np.zeros(x.shape[1], dtype=bool)
     slack = (
         linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
@@ -110,11 +119,11 @@ def _identified(x: sparse.csr_matrix) -> tuple[Array, Array]:
     return basis, finite
 
 
-def _newton(x: sparse.csr_matrix, y: Array) -> tuple[Array, Array, tuple[Array, bool]]:
+def _newton(x: Matrix, y: Array) -> tuple[Array, Array, tuple[Array, bool]]:
     """The estimates, the fitted means, and the Cholesky factor of the information. It stops if a mean vanishes."""
 
     def factorised(mean: Array) -> tuple[Array, bool]:
-        information = (x.T @ sparse.diags(mean) @ x).toarray()
+        information = _gram(x, mean)
         information[np.diag_indices_from(information)] *= 1 + 1e-14
         return linalg.cho_factor(information, check_finite=False)
 

@@ -16,7 +16,7 @@ from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.noise import caveats, cell_variance
 from sparksynth.names import positions
 from sparksynth.table.coding import Coding
-from sparksynth.table.frames import DRAWN, REPLICATE, SIZE
+from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, fetched
 from sparksynth.table.tabulate import Tabulation
 
 
@@ -95,12 +95,12 @@ class Analysis:
                     )
                 )
 
-        return pairs.mapInPandas(udf, pairs.withColumn("noise", F.lit(0.0)).schema)  # type: ignore[arg-type]
+        return pairs.mapInPandas(udf, pairs.withColumn("noise", F.lit(0.0)).schema)
 
     def _margins(self, pairs: DataFrame, replicates: int, sums: Sequence[str]) -> Array:
         """The model's table, for each replicate and each column to sum."""
         columns = [self.coding.keys[i] for i in self.at]
-        found = pairs.groupBy(REPLICATE, *columns).agg(*(F.sum(name).alias(name) for name in sums)).toPandas()
+        found = fetched(pairs.groupBy(REPLICATE, *columns).agg(*(F.sum(name).alias(name) for name in sums)))
         codes = [np.argsort(order)[found[key]] for key, order in zip(columns, self.orders, strict=True)]
         margins = np.zeros((replicates, len(sums), *self.design.sizes))
         for j, name in enumerate(sums):

@@ -66,7 +66,9 @@ def run(job: Job) -> None:
     mechanism = (
         Mechanism.from_description((ours.metrics or ours.manifest)["mechanism"])
         if ours
-        else stated and stated.template()
+        else stated.template()
+        if stated
+        else None
     )
     with console.stage("Counting the synthetic rows"):
         replicates = _read_release(job, ours) if ours else [_read_other(job, table)]

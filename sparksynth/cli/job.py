@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from sparksynth.cli.console import Console
+from sparksynth.cli.local import preload
 from sparksynth.cli.session import active_session, bare_paths_are_local, spark_session
 from sparksynth.cli.settings import Settings
 from sparksynth.errors import InputError
@@ -32,9 +33,12 @@ class Job(ExitStack):
         if self._spark is None:
             if active_session() and (self.settings["master"] or self.settings["conf"]):
                 self.console.note(["a Spark session is running already, so --master and --conf are not applied."])
+            if self.settings.command in ("synthesize", "evaluate", "sweep") and not self.settings["no_report"]:
+                preload("jinja2", "matplotlib.figure", "matplotlib.backends.backend_svg")
+            drawing = self.settings.command in ("synthesize", "sweep")
             with self.console.stage("Starting Spark"):
                 self._spark = self.enter_context(
-                    spark_session(self.settings["master"], self.settings["conf"] or {})
+                    spark_session(self.settings["master"], self.settings["conf"] or {}, drawing)
                 )
             if has_jvm(self._spark):
                 self.console.tasks = self._tasks

@@ -52,7 +52,7 @@ def _listed(value: Any) -> list[Any]:
 def _pairs(value: Any) -> dict[str, str]:
     if not isinstance(value, dict):
         return dict(_text(item).split("=", 1) for item in (value if isinstance(value, list) else [value]))
-    pairs = {}
+    pairs: dict[str, str] = {}
     for key, item in value.items():  # TOML reads the dots of an unquoted key as nesting
         inner = (
             _pairs(item)

@@ -20,7 +20,7 @@ from sparksynth.model.tuning import Goal
 from sparksynth.report import words
 from sparksynth.report.words import number
 
-_COMPARED = {"model": ["poisson", "nbi", "pig"], "sigma": [0.1, 0.5, 1.0, 5.0]}
+_COMPARED: dict[str, list[Any]] = {"model": ["poisson", "nbi", "pig"], "sigma": [0.1, 0.5, 1.0, 5.0]}
 _PLOT_FORMATS = ("png", "svg", "pdf")
 _RUNNERS_UP = 7
 

@@ -7,9 +7,12 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sparksynth.cli import local
+from sparksynth.cli.class_archive import ClassArchive
 from sparksynth.cli.scratch import scratch_folder
 from sparksynth.errors import InputError
 
@@ -49,8 +52,8 @@ def bare_paths_are_local(conf: Mapping[str, str]) -> bool:
 
 
 @contextmanager
-def spark_session(master: str | None, conf: Mapping[str, str]) -> Iterator["SparkSession"]:
-    """A session for one command. One that was there before is left as it is, and running."""
+def spark_session(master: str | None, conf: Mapping[str, str], drawing: bool = False) -> Iterator["SparkSession"]:
+    """A session for one command, `drawing` if it will run UDFs. One that was there before is left running."""
     if spark := active_session():
         yield spark
         return
@@ -60,17 +63,26 @@ def spark_session(master: str | None, conf: Mapping[str, str]) -> Iterator["Spar
             if (master or "").startswith("sc://")
             else conf.get("spark.remote") or os.environ.get("SPARK_REMOTE")
         )
+        archive = None
         if remote:
             spark = _connect(remote, conf)
         elif submitted():
             spark = _join(master, conf)
         else:
-            spark = _launch(master, conf, stack.enter_context(scratch_folder()))
-        try:
-            yield spark
-        finally:
-            with suppress(Exception):  # a session that has died must not hide the reason
-                spark.stop()
+            scratch = stack.enter_context(scratch_folder())
+            archive = ClassArchive(scratch, _java())
+            spark = _launch(master, conf, scratch, archive)
+        stack.callback(_stop, spark)
+        if archive and drawing and spark.sparkContext.master.startswith("local"):
+            stack.enter_context(local.warming_up(spark))
+        yield spark
+        if archive and drawing:  # such a run has loaded the classes that most runs need
+            archive.make(spark)
+
+
+def _stop(spark: "SparkSession") -> None:
+    with suppress(Exception):  # a session that has died must not hide the reason
+        spark.stop()
 
 
 def _builder(settings: Mapping[str, str]) -> Any:
@@ -92,27 +104,18 @@ def _join(master: str | None, conf: Mapping[str, str]) -> "SparkSession":
 
     SparkContext._ensure_initialized()
     platform = SparkConf()
-    local = _local_defaults() if (master or platform.get("spark.master", "local")).startswith("local") else {}
-    defaults = {key: value for key, value in {**DEFAULTS, **local}.items() if not platform.contains(key)}
+    tuned = local.sql_settings() if (master or platform.get("spark.master", "local")).startswith("local") else {}
+    defaults = {key: value for key, value in {**DEFAULTS, **tuned}.items() if not platform.contains(key)}
     if "log4j" not in (platform.get("spark.driver.extraJavaOptions") or "") and not platform.contains(
         "spark.log.level"
     ):
         jvm: Any = SparkContext._jvm
-        if local and not jvm.java.lang.ClassLoader.getSystemResource("log4j2.properties"):
+        if tuned and not jvm.java.lang.ClassLoader.getSystemResource("log4j2.properties"):
             defaults["spark.log.level"] = "OFF"
     return _builder({**defaults, **conf, **({"spark.master": master} if master else {})}).getOrCreate()
 
 
-def _local_defaults() -> dict[str, str]:
-    return {
-        "spark.ui.enabled": "false",
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.sql.shuffle.partitions": str(2 * _cores()),
-    }
-
-
-def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "SparkSession":
+def _launch(master: str | None, conf: Mapping[str, str], scratch: Path, archive: ClassArchive) -> "SparkSession":
     master = master or conf.get("spark.master") or "local[*]"
     (scratch / "log4j2.properties").write_text(_QUIET)
     options = (
@@ -124,9 +127,8 @@ def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "Spar
     if master.startswith("local"):
         _use_this_python()
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-        settings |= _local_defaults() | {"spark.local.dir": str(scratch), "spark.driver.memory": _heap()}
-        if "GC" not in conf.get("spark.driver.extraJavaOptions", ""):
-            options.append("-XX:+UseParallelGC")
+        settings |= local.sql_settings() | local.process_settings(scratch)
+        options += local.java_options(conf.get("spark.driver.extraJavaOptions", "")) + archive.options()
     if not re.search(
         "utf-?8",
         os.environ.get("LC_ALL") or os.environ.get("LC_CTYPE") or os.environ.get("LANG", ""),
@@ -158,7 +160,7 @@ def _children_write_to(log: Path) -> Iterator[None]:
 
     gateway: Any = java_gateway
     with log.open("ab") as file:
-        gateway.Popen = lambda *args, **kwargs: subprocess.Popen(*args, **kwargs, stdout=file, stderr=file)
+        gateway.Popen = partial(subprocess.Popen, stdout=file, stderr=file)
         try:
             yield
         finally:
@@ -170,22 +172,13 @@ def _use_this_python() -> None:
     os.environ.setdefault("PYSPARK_DRIVER_PYTHON", sys.executable)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _heap() -> str:
-    """A quarter of the memory that this process may use, from 1 to 16 GB. Spark's default is 1."""
-    memory = 2**33
-    with suppress(AttributeError, ValueError, OSError):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return f"{min(max(memory // 2**32, 1), 16)}g"
+def _java() -> str | None:
+    home = os.environ.get("JAVA_HOME")
+    return shutil.which("java", path=str(Path(home, "bin")) if home else None)
 
 
 def _check_java() -> None:
-    home = os.environ.get("JAVA_HOME")
-    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    home, java = os.environ.get("JAVA_HOME"), _java()
     said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
     version = re.search(r'version "(\d+)', said)
     if not version or int(version[1]) < 17:

@@ -20,7 +20,7 @@ from sparksynth.report import words
 from sparksynth.table.frames import discard, keep
 from sparksynth.table.tabulate import Tabulation
 
-_GRID = {"model": ["poisson", "nbi", "pig"], "sigma": [0.1, 0.5, 1.0, 2.0, 5.0, 10.0]}
+_GRID: dict[str, list[Any]] = {"model": ["poisson", "nbi", "pig"], "sigma": [0.1, 0.5, 1.0, 2.0, 5.0, 10.0]}
 _COLUMNS = (
     "replicates",
     "tau4",

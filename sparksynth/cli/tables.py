@@ -96,7 +96,8 @@ def tabulate_counts(
 
 def surveyor(job: Job) -> Callable[[Tabulation, Mechanism], Survey]:
     """A function that surveys the table for a mechanism. A command's mechanisms all have one structure."""
-    path, surveys = job.settings["prior"], []
+    path = job.settings["prior"]
+    surveys: list[Survey] = []
     prior = (
         read_table(job.small_file(path)).with_weights(f"the prior {path}")
         if path not in (None, "margins")

@@ -60,7 +60,7 @@ class Destination:
             self._begin(work / run, side)
             yield Staging(run, new, side / _new(run) if side else new / "private")
             (new / SUCCESS).write(b"")
-            # The owner file is written once. If it is gone, another run cleared this one, and only a part is there.
+            # The owner file is written once. If it is gone, another run cleared what this one had built.
             if (work / run / _OWNER).exists():
                 swapping = work.move(self._shared) or (self._take_over() and work.move(self._shared))
             if not swapping or not self._swap(self._shared / run, side):

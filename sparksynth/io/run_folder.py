@@ -43,14 +43,14 @@ def read_json(place: Place) -> dict[str, Any]:
 
 def is_stamped(place: Place) -> bool:
     try:
-        return read_json(place).get("generator") == GENERATOR
-    except InputError:
+        return bool(json.loads(place.read_text())["generator"] == GENERATOR)
+    except (ValueError, KeyError, TypeError, OSError):
         return False
 
 
 def find_release(folder: Place) -> Place | None:
     """The release folder, given it or the run folder around it. An unfinished run is refused."""
-    if (folder / "manifest.json").exists() and is_stamped(folder / "manifest.json"):
+    if is_stamped(folder / "manifest.json"):
         return folder
     if not (folder / "release" / "manifest.json").exists():
         return None

@@ -15,7 +15,10 @@ BLANK, PREAMBLE, FOOT, IRREGULAR, NOT_UTF8 = "blank", "preamble", "footer", "irr
 
 _CONTROLS = bytes(byte for byte in range(0x80, 0xA0) if byte not in b"\x81\x8d\x8f\x90\x9d")
 # In a line read as Latin-1: a byte that Windows-1252 lacks, or accents that are all valid UTF-8.
-NOT_1252 = r"[\x81\x8d\x8f\x90\x9d]|^[\x00-\x7f]*+(?:(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})[\x80-\xbf][\x00-\x7f]*+)++$"
+NOT_1252 = (
+    r"[\x81\x8d\x8f\x90\x9d]|^[\x00-\x7f]*+"
+    r"(?:(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})[\x80-\xbf][\x00-\x7f]*+)++$"
+)
 
 
 def suits(dialect: Dialect) -> bool:

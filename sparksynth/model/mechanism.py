@@ -102,7 +102,10 @@ class Mechanism:
         model = MODELS.get(self.model)
         faults = [] if model else [f"there is no model {self.model!r}. The models are {listing(MODELS)}."]
         sigmas = model.sigma_range if model else Distribution.sigma_range
-        own = [("", self), *((f" of part {n}", part) for n, part in enumerate(self.parts, 1))]
+        own: list[tuple[str, Mechanism | Part]] = [
+            ("", self),
+            *((f" of part {n}", part) for n, part in enumerate(self.parts, 1)),
+        ]
         for where, owner in own:
             if owner.sigma is not None and sigmas[1] == 0 and owner.sigma != 0:
                 faults.append(

@@ -203,7 +203,7 @@ def _level_classes(space: Space, column: int) -> Array:
 
 def _factors(space: Space, axes: Sequence[_Axis], dtype: type) -> list[_Factor]:
     factors: list[_Factor] = []
-    place = {}
+    place: dict[int, tuple[int, Array]] = {}
     for i, axis in enumerate(axes):
         shape = _checked((max(len(axis.strata.rows), 1), max(len(axis.examples), 1)))
         table: Array = np.zeros(math.prod(shape), dtype=dtype)

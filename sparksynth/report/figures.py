@@ -124,7 +124,7 @@ def margin_figure(levels: Sequence[tuple[str | None, float, float]]) -> str:
     for side, label, colour in ((1, "original", GREY), (2, "synthetic", BLUE)):
         axes.barh(
             np.arange(len(shown)) + 0.38 * (side - 1.5),
-            [level[side] for level in shown],
+            np.array([level[side] for level in shown]),
             0.38,
             color=colour,
             label=label,
@@ -184,7 +184,8 @@ def overlap_figure(terms: Sequence[dict[str, Any]]) -> str:
     figure, axes = _axes()
     axes.hist(
         [term["overlap"] for term in terms if term["overlap"] is not None],
-        np.linspace(0, 1, 21),
+        20,
+        (0, 1),
         color=BLUE,
         rwidth=0.9,
     )

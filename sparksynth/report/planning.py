@@ -13,7 +13,7 @@ from sparksynth.report.words import mechanism_name
 
 
 def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -> bytes:
-    """Tau4(1) against sigma for NBI and PIG, and against sigma and alpha, with the chosen point if it is on them."""
+    """Tau4(1) against sigma for NBI and PIG, and against sigma and alpha; the chosen point is marked."""
     if 1 not in histogram.cells:
         raise InputError(
             "--plot has nothing to draw: the table has no uniques, so tau4(1) is 0 whatever sigma and alpha are."

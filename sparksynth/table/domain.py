@@ -12,7 +12,7 @@ from sparksynth.model.arrays import Array, distinct
 from sparksynth.model.space import Combinations, Space
 from sparksynth.names import positions
 from sparksynth.table.coding import Coding
-from sparksynth.table.frames import SIZE, tally_codes
+from sparksynth.table.frames import SIZE, fetched, tally_codes
 from sparksynth.table.labels import Field, Label, in_order, spelt, to_text
 from sparksynth.table.rules import truth_table
 
@@ -142,13 +142,8 @@ def _persons_outside(cells: DataFrame, width: int, tests: Sequence[Space]) -> li
 
 def _observed(cells: DataFrame, coding: Coding, names: Sequence[str]) -> Combinations:
     columns = positions(names, coding.names, "observed_combinations")
-    rows = (
-        cells.select(*(coding.keys[i] for i in columns))
-        .distinct()
-        .limit(limits.COMBINATIONS + 1)
-        .toPandas()
-        .to_numpy()
-    )
+    seen = cells.select(*(coding.keys[i] for i in columns)).distinct()
+    rows = fetched(seen.limit(limits.COMBINATIONS + 1)).to_numpy()
     if len(rows) > limits.COMBINATIONS:
         raise InputError(
             f"observed_combinations: {listing(names)} pass the limit of {limits.COMBINATIONS:,} combinations."

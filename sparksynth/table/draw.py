@@ -66,7 +66,7 @@ def draw(table: Tabulation, survey: Survey, mechanism: Mechanism, seed: str, rep
 
 
 def _tasks(rows: float, cells: float) -> int:
-    """As many as the release will have files, where that is enough, so that it can be written without a shuffle."""
+    """One for each file of the release, where that is enough, so that it is written without a shuffle."""
     return max(file_count(rows), power_of_two(cells / _CELLS_PER_TASK))
 
 
@@ -93,7 +93,7 @@ def _points(cells: DataFrame, width: int, births: Births, replicates: int) -> Da
 
     tasks = min(births.throws * replicates, math.ceil(births.points * replicates / _CELLS_PER_TASK))
     throws = cells.sparkSession.range(0, births.throws * replicates, 1, tasks)
-    return throws.mapInPandas(udf, code_schema(width, f"{REPLICATE} int, {SIZE} long"))  # type: ignore[arg-type]
+    return throws.mapInPandas(udf, code_schema(width, f"{REPLICATE} int, {SIZE} long"))
 
 
 def _in_listed_blocks(cells: DataFrame, sizes: tuple[int, ...], replicates: int) -> DataFrame:

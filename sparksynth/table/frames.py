@@ -51,6 +51,11 @@ def one_row(spark: SparkSession, value: Any, sql_type: str) -> DataFrame:
     return text.select(F.from_json("text", sql_type, {"mode": "FAILFAST"}).alias("value"))
 
 
+def fetched(frame: DataFrame) -> pd.DataFrame:
+    """A small frame of codes and counts, on the driver."""
+    return frame.toPandas()
+
+
 def power_of_two(at_least: float) -> int:
     return 1 << max(math.ceil(at_least) - 1, 0).bit_length()
 
@@ -80,5 +85,5 @@ def tally_codes(
             yield marked.groupby(groups).size().reset_index(name="cells")
 
     schema = ", ".join(f"{name} long" for name in [*groups, "cells"])
-    tallies = cells.select(*columns, *by).mapInPandas(tally, schema)  # type: ignore[arg-type]
+    tallies = cells.select(*columns, *by).mapInPandas(tally, schema)
     return tallies.groupBy(*groups).agg(F.sum("cells").alias("cells"))

@@ -20,7 +20,7 @@ from sparksynth.model.prior import OUTSIDE, Prior
 from sparksynth.model.space import Combinations, Sampler
 from sparksynth.names import positions
 from sparksynth.table.domain import OutsideTable, coded_rows
-from sparksynth.table.frames import SIZE, power_of_two, tally_codes
+from sparksynth.table.frames import SIZE, fetched, power_of_two, tally_codes
 from sparksynth.table.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
 
@@ -165,7 +165,7 @@ def _fitted(table: Tabulation, mechanism: Mechanism) -> Survey:
             f"ipf_margins: a log-linear fit holds the whole table, which has {total:,} cells in {len(sizes)} "
             f"columns. The limit is {limits.IPF_CELLS:,} cells in 30 columns: choose fewer, or use a prior."
         )
-    cells = table.cells.toPandas()
+    cells = fetched(table.cells)
     counts, possible = np.zeros(sizes), np.ones(total, dtype=bool)
     counts[tuple(cells[table.coding.keys].to_numpy().T)] = cells[SIZE]
     if table.space.constraints or table.space.lists:

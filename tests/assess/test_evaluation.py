@@ -74,7 +74,7 @@ def test_another_tools_tables_against_brute_force(spark, pupils):
         "meals as MEALS", "int(area) as area", "if(age = '5', 99, double(age)) as age", "language"
     )
     replicates = [other, other.where("area < 9")]
-    with sparksynth.tabulate(rows, structural_zeros=["int(age) > 20 and meals = 'yes'"]) as table:
+    with sparksynth.tabulate(rows, structural_zeros=["double(age) > 20 and meals = 'yes'"]) as table:
         found = sparksynth.evaluate(table, replicates, keys=["area", "age"], sensitive="meals")
     synthetic = Counter(
         {

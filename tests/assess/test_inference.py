@@ -56,6 +56,7 @@ def test_the_fit_and_the_sandwich_equal_statsmodels(terms, formula):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_a_zero_margin_flags_its_parameter_and_spares_the_rest():
     counts, design = rng().poisson(30, (3, 2, 4)), Design(list("abc"), LEVELS)
     counts[1, :, 2] = 0

@@ -179,8 +179,10 @@ def test_a_scheduled_run_on_a_hadoop_file_system(spark, command, pupils, tmp_pat
     shutil.copy(pupils[0], lake / "in/2026-01-31 [a].csv")
     (lake / "seed").write_text("correct horse\n")
     (lake / "job.toml").write_text(
-        'input = "viewfs://lake/data/in/{run_date}*"\noutput = "viewfs://lake/data/out/{run_date:%Y}"\nprivate = "viewfs://lake/data/vault"\n'
-        'seed_file = "viewfs://lake/data/seed"\nsigma = 1\nreplicates = 2\npartition_by = ["meals"]\noutput_table = "pupils"\nlog_format = "json"\n'
+        'input = "viewfs://lake/data/in/{run_date}*"\noutput = "viewfs://lake/data/out/{run_date:%Y}"\n'
+        'private = "viewfs://lake/data/vault"\n'
+        'seed_file = "viewfs://lake/data/seed"\nsigma = 1\nreplicates = 2\npartition_by = ["meals"]\n'
+        'output_table = "pupils"\nlog_format = "json"\n'
     )
     for _ in range(2):
         outcome = command(
@@ -220,7 +222,9 @@ def test_init_prints_a_configuration_that_runs(command, tmp_path):
         for i, school in enumerate(random.integers(12, size=600)):
             income = "N" if i % 9 == 0 else f"{random.lognormal(10):.2f}"
             file.write(
-                f"{70000 + i};S{school};T{school % 3};{income};{2010 + i % 6}-{1 + i % 11:02}-{1 + i % 28:02};{'fm'[i % 7 % 2]}\n"
+                f"{70000 + i};S{school};T{school % 3};{income};"
+                f"{2010 + i % 6}-{1 + i % 11:02}-{1 + i % 28:02};{'fm'[i % 7 % 2]}\n"
+                ""
             )
     text = command("init", "--input", source).done().out
     assert (
@@ -242,7 +246,9 @@ def test_pupils_stay_nested_in_their_schools(command, tmp_path):
         for school in random.integers(15, size=1500):
             phase, ages = ("primary", (4, 12)) if school % 3 else ("secondary", (11, 19))
             file.write(
-                f"S{school},A{school % 4},{phase},{random.integers(*ages)},{random.choice(['f', 'm'])},L{random.geometric(0.5) % 6}\n"
+                f"S{school},A{school % 4},{phase},{random.integers(*ages)},"
+                f"{random.choice(['f', 'm'])},L{random.geometric(0.5) % 6}\n"
+                ""
             )
     command(
         "synthesize",

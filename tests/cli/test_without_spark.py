@@ -73,7 +73,8 @@ def test_a_flag_overrides_its_key_and_dates_are_filled_in():
         ["synthesize", "--sigma", "2", "--conf", "a.b=1", "--columns", 'x, "y,z"', "--run-date", "2026-03-04"]
     )
     settings.add_file(
-        'sigma = 1\nalpha = 0\ninput = "in/{run_date:%Y/%m}/{a,b}"\noutput = "{run_date}"\nkeys = ["x"]\n[conf]\na.b = 0\nc = true',
+        'sigma = 1\nalpha = 0\ninput = "in/{run_date:%Y/%m}/{a,b}"\noutput = "{run_date}"\nkeys = ["x"]\n'
+        "[conf]\na.b = 0\nc = true",
         "file",
     )
     settings.fill_in_date()

@@ -23,7 +23,8 @@ def folder(spark, tmp_path_factory):
     with (folder / "people.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
     (folder / "job.toml").write_text(
-        'sigma = 0.2\nalpha = 0.1\nreplicates = 2\nwhere = "int(age) > 4"\n[prepare.age]\nquantiles = 5\n[prepare.town]\npool = 30\n'
+        'sigma = 0.2\nalpha = 0.1\nreplicates = 2\nwhere = "int(age) > 4"\n[prepare.age]\nquantiles = 5\n'
+        "[prepare.town]\npool = 30\n"
         "[[parts]]\nwhere = \"town = '1'\"\nsigma = 3\n"
     )
     source = ["--input", str(folder / "people.csv")]

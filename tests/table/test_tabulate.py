@@ -142,7 +142,8 @@ def test_variants_and_rare_levels_are_warned_of_then_merged_and_pooled(spark):
 def test_missing_recode_cuts_and_dates(spark):
     rows = spark.sql(
         """values ('4.99', 1, '2024-03-31', '31/12/2023'), ('5', 2, '2024-04-01 10:00:00', '01/01/2024'),
-        ('-9', -9, null, '01/01/2024'), ('N', 3, '2024-12-01', null), ('1e3', 3, '2024-12-31', null) as t(age, code, seen, born)"""
+        ('-9', -9, null, '01/01/2024'), ('N', 3, '2024-12-01', null), ('1e3', 3, '2024-12-31', null)
+        as t(age, code, seen, born)"""
     )
     steps = {
         "age": {"cuts": [5, 16.5], "missing": [-9], "keep": ["N"]},
