@@ -3,4 +3,4 @@
 source "$(dirname "$0")/environment.sh"
 ensure_java
 ensure_environment .venv -e ".[dev,formats,connect]"
-exec .venv/bin/python -m pytest "$@"
+exec .venv/bin/python -m pytest -n 2 --dist loadgroup "$@"

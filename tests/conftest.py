@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sparksynth.cli import local
 from sparksynth.cli.main import main
 from sparksynth.cli.session import DEFAULTS
 from tests.support import write_pupils
@@ -25,15 +26,12 @@ def spark(tmp_path_factory):
     (folder / "lake").mkdir()
     conf = {
         **DEFAULTS,
-        "spark.ui.enabled": "false",
+        **local.sql_settings(),
+        **local.process_settings(folder),
         "spark.log.level": "OFF",
-        "spark.driver.host": "127.0.0.1",
         "spark.driver.memory": "3g",
-        "spark.driver.extraJavaOptions": (
-            "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m -Xms1g"
-        ),
+        "spark.driver.extraJavaOptions": " ".join(local.java_options("")),
         "spark.sql.shuffle.partitions": "3",
-        "spark.sql.codegen.cache.maxEntries": "5000",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "700",
         "spark.sql.session.timeZone": "Europe/London",
         "spark.sql.warehouse.dir": str(folder / "warehouse"),
@@ -44,10 +42,13 @@ def spark(tmp_path_factory):
     session.stop()
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+        # Under xdist, one worker has the Spark session and the other all the rest.
+        item.add_marker(pytest.mark.xdist_group("spark" if "spark" in item.fixturenames else "plain"))
 
 
 @dataclass

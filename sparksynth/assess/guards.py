@@ -17,11 +17,13 @@ EXPOSED = 0.5
 
 def birth_fault(mechanism: Mechanism, classes: Classes) -> str | None:
     """What is wrong with an alpha that would bury the real rows under born ones."""
-    born = Outlook(mechanism, classes).born_rows() / mechanism.scale
-    if born <= MANY_BIRTHS * classes.rows:
+    born = Outlook(mechanism, classes).born_rows()
+    if born <= MANY_BIRTHS * classes.rows * max(mechanism.scale, 1):
         return None
     alpha = max(mechanism.part_values("alpha"))
-    matched = reach(Goal(model="poisson"), replace(classes, part=0 * classes.part))
+    matched = "alpha" not in mechanism.tuned and reach(
+        Goal(model="poisson"), replace(classes, part=0 * classes.part)
+    )
     return (
         f"alpha = {alpha:.3g} would bear about {born:.3g} rows from random zeros, {born / classes.rows:.3g} "
         f"times the {classes.rows:,.0f} of the input. Use {'--alpha match-zeros, or ' if matched else ''}--alpha "
@@ -43,6 +45,11 @@ def risk_warnings(figures: dict[str, Any], births: bool) -> list[str]:
             f"tau4(1) is {tau4:.2f}, near 1: almost every unique in the release is a real unique. "
             "Raise alpha, use fewer or coarser columns, or set --target-tau4."
         )
+    if (figures["tau3"][1] or 0) > HIGH_TAU4:
+        warnings.append(
+            f"tau3(1) is {figures['tau3'][1]:.2f}, near 1: there is so little noise that real counts are "
+            "released almost as they are. Raise sigma."
+        )
     if not births:
         warnings.append(
             "no cell is born (alpha = 0, or no random zeros), so every released row is a real combination "
@@ -59,6 +66,20 @@ def risk_warnings(figures: dict[str, Any], births: bool) -> list[str]:
             )
             break
     return warnings
+
+
+def scale_warnings(scale: float, born_share: float) -> list[str]:
+    if scale > 1.1:
+        return [
+            f"at scale {scale:g} the tau figures, and any target or gate on them, understate the risk: they "
+            "compare s with f, and an intruder can divide s by the scale."
+        ]
+    if scale < 0.9 and born_share > 0.1:
+        return [
+            f"at scale {scale:g}, {born_share:.0%} of the rows will be born ones. A small release empties many "
+            "cells, and match-zeros makes up for all of them: give --alpha a smaller number."
+        ]
+    return []
 
 
 def gate_faults(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sparksynth.assess.guards import risk_warnings
+from sparksynth.assess.guards import risk_warnings, scale_warnings
 from sparksynth.model import tau
 from sparksynth.model.expected import Outlook
 from sparksynth.model.histogram import Classes, Histogram
@@ -30,7 +30,8 @@ def expected_metrics(
         "rows": {"original": histogram.rows, "synthetic": []},
         "expected": expected,
         "observed": [],
-        "warnings": risk_warnings(expected, births=expected["born_rows"] > 0),
+        "warnings": risk_warnings(expected, births=expected["born_rows"] > 0)
+        + scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"]),
     }
     if replicates > 1:
         metrics["together"] = {"replicates": replicates, "expected": outlook.together(replicates)}

@@ -48,7 +48,9 @@ class Draws:
             metrics["together"]["observed"] = self.together
         warnings = metrics["warnings"]
         if "approximate" in metrics["expected"]:
-            warnings = risk_warnings(self.observed.figures[0], births=metrics["expected"]["born_rows"] > 0)
+            births = metrics["expected"]["born_rows"] > 0  # the observed figures are exact, so they speak instead
+            stale = risk_warnings(metrics["expected"], births)
+            warnings = risk_warnings(self.observed.figures[0], births) + [w for w in warnings if w not in stale]
         if self.together and self.together["tau4"][1] is not None:
             warnings.append(
                 f"whoever holds all {self.replicates} replicates can average them: tau4(1) of their rounded mean "

@@ -1,6 +1,7 @@
 """`sparksynth evaluate`: compare a run folder, or any tool's table, with the original."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from sparksynth.assess.evaluation import Measures, evaluate
@@ -29,6 +30,8 @@ from sparksynth.table.align import align, check_columns
 from sparksynth.table.counting import Counts, count
 from sparksynth.table.tabulate import Tabulation
 
+_NOISE = {"model", "sigma", "nu", "sigma_decay", "scale"}
+
 
 @dataclass(frozen=True)
 class _Run:
@@ -52,7 +55,11 @@ def run(job: Job) -> None:
         "terms": settings["terms"],
     }
     measures = settings.attempt(lambda: Measures(margins=settings["margin"], **asked))
-    stated = one_goal(settings) if settings["sigma"] or settings["model"] == ["poisson"] else None
+    # Only flags state a table's noise: a configuration's mechanism is that of its own run.
+    settings.values = {
+        key: value for key, value in settings.values.items() if key not in _NOISE or key in settings.flags
+    }
+    stated = one_goal(settings) if settings.flags & _NOISE else None
     destination = job.destination(EVALUATION, [settings["input"], settings["synthetic"]])
     assert measures
     ours = _open_run(job)
@@ -167,7 +174,14 @@ def _read_release(job: Job, ours: _Run) -> list[Counts]:
 def _read_other(job: Job, table: Tabulation) -> Counts:
     settings = job.settings
     source = Source(path=settings["synthetic"], text=TextOptions(null_marker=settings["input_null_marker"]))
-    reading = read_counts(job.spark, source, settings["columns"], settings["synthetic_weight"])
+    read = partial(read_counts, job.spark, columns=settings["columns"], weight=settings["synthetic_weight"])
+    try:
+        reading = read(source)
+    except InputError:  # the reading flags describe the original, and serve here only where detection fails
+        flagged = replace(source, text=source_of(settings).text, sheet=settings["sheet"])
+        if flagged == source:
+            raise
+        reading = read(flagged)
     job.callback(reading.counts.close)
     job.console.note(f"the synthetic table: {notice}" for notice in reading.notices)
     check_columns(table.coding.names, reading.counts.names)

@@ -16,6 +16,11 @@ from sparksynth.model.mechanism import Mechanism, Part
 from sparksynth.model.tuning import Goal, tune
 
 _GRID = ("model", "sigma", "alpha", "target_tau4", "sigma_decay", "nu")
+_USED: dict[str, Callable[[str], object]] = {
+    "sigma": lambda model: model != "poisson",
+    "sigma_decay": lambda model: model != "poisson" and issubclass(MODELS.get(model, MixedPoisson), MixedPoisson),
+    "nu": lambda model: model not in MODELS or MODELS[model].nu_range,
+}
 
 
 def shared_options(settings: Settings) -> dict[str, Any]:
@@ -42,19 +47,25 @@ def one_goal(settings: Settings) -> Goal | None:
 def goals(settings: Settings, defaults: dict[str, list[Any]] | None = None) -> list[Goal]:
     """A goal for each point of the grid. Faults are noted in the settings.
 
-    Where several models are compared, each takes only the parameters that it uses.
+    Where several models are compared, each takes only the parameters that it uses. `defaults` fill the axes
+    that were not given, where they go with what was.
     """
     axes = {key: settings[key] or (defaults or {}).get(key) or [None] for key in _GRID}
-    if settings.faulty & {"sigma", "target_tau4", "target_tau3"}:  # that fault is noted; do not add a false one
-        axes["sigma"] = [1.0] if axes["sigma"] == [None] and axes["model"] != ["poisson"] else axes["sigma"]
+    axes["model"] = [(model or "nbi").lower() for model in axes["model"]]
+    if defaults and not settings["model"]:  # leave out the default models that the other options rule out
+        fixed, fitted = settings["fix_total"] or settings["fix_totals"], settings["ipf_margins"]
+        axes["model"] = axes["model"][
+            : 1 if fixed and settings["sigma_decay"] != [1] else 2 if fixed or fitted else None
+        ]
+    if settings.faulty & {"sigma", "target_tau4", "target_tau3"} and axes["sigma"] == [None]:
+        axes["sigma"] = [1.0]  # that fault is noted; do not add a false one
+    wanted = {key for model in axes["model"] for key in _USED if _USED[key](model)}
     found: list[Goal] = []
     for model, sigma, alpha, target, decay, nu in product(*axes.values()):
-        model = (model or "nbi").lower()
-        if len(axes["model"]) > 1 and model in MODELS:
-            mixed = issubclass(MODELS[model], MixedPoisson)
-            sigma = None if model == "poisson" else sigma
-            decay = decay if mixed and model != "poisson" else None
-            nu = nu if MODELS[model].nu_range else None
+        sigma, decay, nu = (
+            value if _USED[key](model) or (settings[key] and key not in wanted) else None
+            for key, value in zip(_USED, (sigma, decay, nu), strict=True)
+        )
         options = shared_options(settings) | {
             key: value for key, value in (("sigma_decay", decay), ("nu", nu)) if value is not None
         }

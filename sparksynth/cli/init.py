@@ -1,6 +1,7 @@
 """`sparksynth init`: profile the columns, and print a configuration to start from."""
 
 import json
+import math
 import re
 from typing import Any
 
@@ -32,6 +33,14 @@ def run(job: Job) -> None:
         if settings[key] is not None
     ]
     dense = found.cells < 2 * found.nonzero
+    # Bands multiply the cells, by up to a hundred years for a date.
+    alpha = min(
+        0.02,
+        counts.records
+        / 10
+        / found.cells
+        / math.prod(_BANDS if c.bands == "number" else 100 for c in kept if c.bands),
+    )
     lines = [
         f"# Written by `sparksynth init` from {plural(counts.records, 'record')}. The counts in these comments "
         "are confidential.",
@@ -55,7 +64,7 @@ def run(job: Job) -> None:
         'model = "nbi"',
         "sigma = 1.0  # a placeholder: the amount of protection is your decision",
         *(
-            ["alpha = 0.02  # the table is too dense for match-zeros"]
+            [f"alpha = {alpha:.1g}  # the table may be too dense for match-zeros"]
             if dense
             else ["# alpha is match-zeros unless it is given"]
         ),

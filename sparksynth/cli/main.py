@@ -1,6 +1,7 @@
 """The entry point of `sparksynth`, `python -m sparksynth` and the scripts in jobs/."""
 
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -65,4 +66,6 @@ def _end(console: Console, status: int, message: str) -> int:
 def run(command: str | None = None) -> NoReturn:
     """Run with this process's arguments, and exit."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a scheduler's stop cleans up too
+    if not os.environ.get("SPARKSYNTH_DEBUG"):
+        logging.disable()  # pyspark logs the errors that it raises, with the values in them
     sys.exit(main([command, *sys.argv[1:]] if command else sys.argv[1:]))

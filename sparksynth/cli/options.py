@@ -122,7 +122,12 @@ GROUPS = {
             _MODEL,
             "the most tau4(1) allowed; above it synthesize publishes nothing and exits with 3",
         ),
-        Option("max_unique_risk", K.SHARE, _MODEL, "the same for P(f = 1 | s), at s = 1, 2, and 3 or more"),
+        Option(
+            "max_unique_risk",
+            K.SHARE,
+            ("synthesize", "plan"),
+            "the same for P(f = 1 | s), at s = 1, 2, and 3 or more",
+        ),
         Option("allow_identifiers", K.NAMES, _TABULATE, "columns to accept although they look like identifiers"),
         Option("allow_many_births", K.SWITCH, _MODEL, "accept an alpha that bears many times the input's rows"),
     ],

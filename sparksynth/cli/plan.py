@@ -11,6 +11,7 @@ from sparksynth.assess.metrics import expected_metrics
 from sparksynth.cli.console import print_table
 from sparksynth.cli.goals import goals, shared_options, tuned
 from sparksynth.cli.job import Job
+from sparksynth.cli.options import GROUPS, OPTIONS
 from sparksynth.cli.settings import Settings
 from sparksynth.errors import InputError
 from sparksynth.model import recommend, tau
@@ -38,6 +39,16 @@ def run(job: Job) -> None:
     settings = job.settings
     job.check_input("histogram")
     asked = _goals(settings)
+    if settings["histogram"]:
+        shaping = {
+            "columns",
+            "weight",
+            *(option.key for group in ("domain and preparation", "reading") for option in GROUPS[group]),
+        }
+        settings.faults += [
+            f"{OPTIONS[key].flags[0]} shapes the table, so it needs --input and not --histogram."
+            for key in sorted(shaping & settings.flags)
+        ]
     if settings["plot"] and settings["plot"].rpartition(".")[2].lower() not in _PLOT_FORMATS:
         settings.faults.append(f"--plot must name a file that ends in one of {', '.join(_PLOT_FORMATS)}.")
     settings.settle()
@@ -98,7 +109,7 @@ def _goals(settings: Settings) -> list[Goal]:
     undecided = not any(
         key in settings.values or key in settings.faulty for key in ("sigma", "target_tau4", "target_tau3")
     )
-    return goals(settings, _COMPARED if undecided and settings["model"] != ["poisson"] else None)
+    return goals(settings, _COMPARED if undecided else None)
 
 
 def _subject(job: Job) -> Subject:

@@ -42,7 +42,9 @@ def submitted() -> bool:
 
 def active_session() -> "SparkSession | None":
     """The session of a notebook, or of a program that calls a command."""
-    return sys.modules["pyspark.sql"].SparkSession.getActiveSession() if "pyspark.sql" in sys.modules else None
+    with suppress(Exception):  # Spark is not imported, or has no session
+        return sys.modules["pyspark.sql"].SparkSession.active()
+    return None
 
 
 def bare_paths_are_local(conf: Mapping[str, str]) -> bool:

@@ -102,6 +102,9 @@ class Settings:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(
+            r"invalid choice: .* \(choose", "the command comes first (choose", message
+        )  # it could be a seed
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 

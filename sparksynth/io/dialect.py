@@ -3,15 +3,13 @@
 import codecs
 import io
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from sparksynth import limits
 from sparksynth.errors import InputError, listing
+from sparksynth.io.header import check_names, header_position, usual_width
 from sparksynth.io.records import Record, Syntax, parse, undecoded
-from sparksynth.names import repeated
 
 HEAD_BYTES = 2**18
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
@@ -73,9 +71,9 @@ def detect(start: bytes, whole: bool, options: TextOptions, name: str) -> Dialec
     stated = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0], re.IGNORECASE)
     skipped = options.skip_lines if options.skip_lines is not None else int(bool(stated))
     given = options.delimiter or (stated and stated[1])
-    samples = {}
+    samples, escape = {}, options.escape.replace(options.quote, "")  # a quote that escapes itself is doubled
     for delimiter in [given] if given else DELIMITERS.values():
-        syntax = Syntax(delimiter, options.quote, options.escape, not options.keep_spaces)
+        syntax = Syntax(delimiter, options.quote, escape, not options.keep_spaces)
         samples[syntax] = list(islice(parse(lines[skipped:], syntax, skipped + 1), _SAMPLE))
     syntax = _best_syntax(samples, name)
     records = samples[syntax]
@@ -95,9 +93,13 @@ def detect(start: bytes, whole: bool, options: TextOptions, name: str) -> Dialec
         )
         titles = skipped + sum(not record.blank for record in records[:at])
         under = records[at + 1].fields if at + 1 < len(records) else []
-        if len(under) > 1 and all(
-            re.fullmatch("-+", field) and len(field) >= len(title) > 1
-            for field, title in zip(under, names, strict=False)
+        if (
+            len(under) > 1
+            and len("".join(under)) > len(under)
+            and all(
+                re.fullmatch("-+", field) and len(field) >= len(title)
+                for field, title in zip(under, names, strict=False)
+            )
         ):
             body, titles = body + 1, titles + 1  # SQL Server's tools underline the header
     check_names(names, name)
@@ -117,13 +119,6 @@ def detect(start: bytes, whole: bool, options: TextOptions, name: str) -> Dialec
         "\n" if "\n" in text or "\r" not in text else "\r",
         irregular,
     )
-
-
-def check_names(names: Sequence[str], file: str) -> None:
-    if len(names) > limits.FIELDS:
-        raise InputError(f"{file} has {len(names):,} columns and the limit is {limits.FIELDS:,}.")
-    if twice := repeated([name for name in names if name]):
-        raise InputError(f"{file}: the column {listing(twice)} appears twice in the header.")
 
 
 def _encoding(start: bytes, options: TextOptions, name: str) -> tuple[str, bool]:
@@ -148,17 +143,11 @@ def _encoding(start: bytes, options: TextOptions, name: str) -> tuple[str, bool]
     return "utf-8", True
 
 
-def _width(records: Sequence[Record]) -> tuple[int, int]:
-    """The commonest number of fields (the larger of equals), and how many records have it."""
-    widths = Counter(len(record.fields) for record in records if not record.blank and not record.fault)
-    return max(widths.items(), key=lambda pair: pair[::-1], default=(1, 0))
-
-
 def _best_syntax(samples: dict[Syntax, list[Record]], name: str) -> Syntax:
     """The delimiter under which most records agree on having two or more fields."""
     scores = {}
     for syntax, records in samples.items():
-        width, agreeing = _width(records)
+        width, agreeing = usual_width(records)
         first = next((record for record in records if not record.blank and not record.fault), None)
         # A header with several fields over records with one is a ragged file, not a table of one column.
         scores[syntax] = (
@@ -171,37 +160,3 @@ def _best_syntax(samples: dict[Syntax, list[Record]], name: str) -> Syntax:
             "--delimiter."
         )
     return best[0]
-
-
-def header_position(records: Sequence[Record], guess: bool, name: str) -> int | None:
-    """Which record is the header. If `guess`, it is the first that is about as wide as the table."""
-    filled = [max((i + 1 for i, field in enumerate(record.fields) if field), default=0) for record in records]
-    candidates = [i for i, record in enumerate(records) if not record.blank]
-    if not guess or not candidates:
-        return candidates[0] if candidates else None
-    width = _width(records)[0]
-    used = max((filled[i] for i in candidates if len(records[i].fields) == width), default=0)
-
-    def is_title(i: int) -> bool:
-        set_apart = i + 1 < len(records) and records[i + 1].blank
-        return filled[i] < used and (filled[i] == 1 or filled[i] < used - 1 or set_apart)
-
-    at = next((i for i in candidates if not is_title(i)), candidates[0])
-    # In categorical data a record's values recur below it, and a header's do not.
-    header = records[at]
-    below = [
-        record.fields
-        for record in records[at + 1 :]
-        if len(record.fields) == len(header.fields) and record.fields != header.fields
-    ]
-    recurring = sum(
-        bool(field) and any(fields[i] == field for fields in below) for i, field in enumerate(header.fields)
-    )
-    titled = at != candidates[0]
-    if 2 * recurring >= len(header.fields) and recurring >= (1 if titled else 2):
-        raise InputError(
-            f"{name}, line {header.line}: this should be the header, but it looks like a record. If the file has "
-            "no header, name its columns with --header a,b,c. If it has one, say how many lines come before it "
-            "with --skip-lines, and check --delimiter."
-        )
-    return at

@@ -8,6 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -25,6 +26,7 @@ _FORMATS = {
     "excel": ("xlsx", "xlsm", "xlsb", "xls", "ods"),
 }
 _TABLE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi"}  # their folders keep deleted rows in old files
+DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MAGIC = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
 
 
@@ -49,6 +51,11 @@ def list_files(source: Place) -> Files:
     base = source
     while not base.is_folder():
         base = base.parent
+    if table := next((folder for folder in (base, *base.ancestors()) if table_format(folder)), None):
+        raise InputError(
+            f"{source} is inside the table {table}, whose files may hold deleted rows. Read the whole table, "
+            "with --where."
+        )
     layouts = {tuple(re.findall(r"([^/=]+)=[^/]*/", place.path[len(base.path) :])) for place in places}
     if len(layouts) > 1:
         raise InputError(f"the files under {source} are not all partitioned by the same columns.")
@@ -69,7 +76,9 @@ def _walk(place: Place) -> Iterator[Place]:
 
 def table_format(source: Place) -> str | None:
     """The format of a folder that only its own reader can read correctly."""
-    return next((name for log, name in _TABLE_LOGS.items() if (source / log).exists()), None)
+    with suppress(Exception):  # a folder above the input may be closed to us
+        return next((name for log, name in _TABLE_LOGS.items() if (source / log).exists()), None)
+    return None
 
 
 def detect_format(files: Files) -> str:
@@ -129,5 +138,9 @@ def head(place: Place, length: int) -> bytes:
         return unpacked(place.read(-1 if whole else length + 2_000_000), kind, str(place)).read(length)
     except PermissionError:
         raise InputError(f"{place} cannot be read: permission denied.") from None
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
+    except RuntimeError:
+        raise InputError(
+            f"{place} cannot be unpacked: it has a password, or an unusual compression. Unpack it first."
+        ) from None
+    except DAMAGED:
         raise InputError(f"{place} cannot be unpacked: it is damaged or cut off.") from None

@@ -1,5 +1,6 @@
 """`release/manifest.json`, for analysts, and `private/domain.json`, from which `evaluate` rebuilds the table."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -69,7 +70,10 @@ def describe_domain(table: Tabulation, weight: str | None, where: str | None) ->
 
 
 def _plain_steps(steps: Steps) -> dict[str, Any]:
-    labels = {"missing": list(map(as_label, steps.missing)), "keep": list(map(as_label, steps.keep))}
+    def plain(label: Any) -> Any:
+        return label if type(label) in (int, float) and math.isfinite(label) else as_label(label)
+
+    labels = {"missing": list(map(plain, steps.missing)), "keep": list(map(plain, steps.keep))}
     return {
         **asdict(steps),
         **labels,

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sparksynth.errors import InputError, listing
-from sparksynth.io.run_folder import PRIVATE, SUCCESS, Kind, is_stamped, read_json
+from sparksynth.io.run_folder import PRIVATE, RUN, SUCCESS, Kind, is_stamped, read_json
 from sparksynth.io.storage import Place
 
 _OWNER, _OLD = "owner", "old"
@@ -95,10 +95,16 @@ class Destination:
         for folder, kind in ((self.folder, self.kind), (self.private, PRIVATE)):
             if folder is None:
                 continue
+            if release := next(
+                (above for above in folder.ancestors()[:4] if is_stamped(above / "manifest.json")), None
+            ):
+                raise InputError(
+                    f"{folder} is inside the release {release}, which may be shared. Choose another folder."
+                )
             for source in self.inputs:
                 if folder.holds(source):
                     raise InputError(f"the output {folder} holds the input {source}. Choose another folder.")
-                if source.is_folder() and source.holds(folder) and kind.noun != "evaluation":
+                if source.is_folder() and source.holds(folder) and not is_stamped(source / RUN.mark):
                     raise InputError(
                         f"the output {folder} is inside the input {source}, so a later run would read it. Choose "
                         "another folder."

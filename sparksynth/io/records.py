@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 from sparksynth import limits
 
-FOOTER = r"\(\d+ rows?(\(s\))? affected\)"  # SQL Server's tools end their output so
+FOOTER = (
+    r"(\(\d+ rows?(\(s\))? affected\)|Completion time: \d{4}-[\d:T.+-]+)"  # SQL Server's tools end their output so
+)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 

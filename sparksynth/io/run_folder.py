@@ -44,14 +44,15 @@ def read_json(place: Place) -> dict[str, Any]:
 def is_stamped(place: Place) -> bool:
     try:
         return bool(json.loads(place.read_text())["generator"] == GENERATOR)
-    except (ValueError, KeyError, TypeError, OSError):
+    except Exception:  # absent, closed to us, or someone else's
         return False
 
 
 def find_release(folder: Place) -> Place | None:
-    """The release folder, given it or the run folder around it. An unfinished run is refused."""
-    if is_stamped(folder / "manifest.json"):
-        return folder
+    """The release folder, given it, its data or the run folder. An unfinished run is refused."""
+    for release in [folder, folder.parent][: 1 + (folder.name == "data")]:
+        if is_stamped(release / "manifest.json"):
+            return release
     if not (folder / "release" / "manifest.json").exists():
         return None
     if not (folder / SUCCESS).exists():

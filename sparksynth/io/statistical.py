@@ -12,7 +12,8 @@ import pandas as pd
 
 from sparksynth import limits
 from sparksynth.errors import InputError, listing, plural
-from sparksynth.io.dialect import TextOptions, check_names, header_position
+from sparksynth.io.dialect import TextOptions
+from sparksynth.io.header import check_names, header_position
 from sparksynth.io.records import Record
 from sparksynth.io.storage import Place
 

@@ -49,6 +49,11 @@ class Place(ABC):
         """The path as Spark's readers take it: they would read its brackets as a glob."""
         return re.sub(r"([\\\[\]{}*?])", r"\\\1", self.uri)
 
+    def ancestors(self) -> list[Self]:
+        """The folders above this place, nearest first, short of the root."""
+        depth = _SCHEME.sub("", re.sub("//[^/]*", "/", self.path, count=1)).strip("/").count("/")
+        return [replace(self, path=self.path.rstrip("/").rsplit("/", up)[0]) for up in range(1, depth + 1)]
+
     def holds(self, other: "Place") -> bool:
         """Whether the other is this place or lies inside it."""
         return (other.path.rstrip("/") + "/").startswith(self.path.rstrip("/") + "/")

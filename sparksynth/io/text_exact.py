@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from sparksynth import limits
 from sparksynth.io.dialect import Dialect, TextOptions
-from sparksynth.io.listing import unpacked
+from sparksynth.io.listing import DAMAGED, unpacked
 from sparksynth.io.records import FOOTER, parse, undecoded
 from sparksynth.io.text_fast import BLANK, FILE, FOOT, LINE, NOT_1252, NOT_UTF8
 
@@ -75,10 +75,10 @@ def rows(
             if fault:
                 yield nothing, f"{FAULT}|{file}|line {line}: {fault}"
                 return
-            if width > 1 and fields == header:
+            if width > 1 and fields[1:] == header[1:] and fields[0].strip('\ufeff"') == header[0]:
                 yield nothing, f"{REPEAT}|{file}"
             yield [None if field == missing else field for field in fields], None
-    except (UnicodeError, EOFError, OSError):
+    except (UnicodeError, *DAMAGED):
         yield (
             nothing,
             f"{FAULT}|{file}|after line {line}: the file is damaged, cut off or not valid {dialect.encoding}",

@@ -4,6 +4,9 @@ Spark's own CSV reader lets ragged records and invalid bytes through. This one a
 reference parser would read the same way, and remarks on any other, so that its file can be read again.
 """
 
+from functools import reduce
+from operator import and_
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -66,6 +69,11 @@ def read(
     for i, name in enumerate(dialect.names):
         if all_named and not name:
             irregular = irregular | (F.col(f"f{i}") != "")
+    if width > 1:  # a header among the records, as where files were joined
+        repeats = [
+            value.eqNullSafe(name) for value, name in zip(values[1:], dialect.names[1:], strict=True) if name
+        ]
+        irregular = irregular | reduce(and_, repeats, F.lit(bool(repeats)))
     blank = (F.btrim(line, F.lit(syntax.delimiter + syntax.padding + "\x1a")) == "") & F.lit(width > 1)
     remark = (
         F.when(

@@ -5,10 +5,11 @@ from typing import Any
 
 from sparksynth.errors import InputError
 from sparksynth.model.expected import Outlook
-from sparksynth.model.histogram import Classes
+from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.tuning import Goal, reach
 
+MOST_TAU3 = 0.5  # born cells alone can meet a bound on tau4(1), while every real count is copied
 _CANDIDATES: list[tuple[str, dict[str, Any]]] = [
     ("poisson", {}),
     *((model, {"sigma_decay": decay}) for model in ("nbi", "pig") for decay in (0.0, 0.5, 1.0, 2.0)),
@@ -39,12 +40,28 @@ def candidates(
             )
         except InputError:
             continue  # it does not go with the other options
-        mildest = reach(replace(tuned, sigma=tuned.template().sigma, target_tau4=None), classes)
+        least = _least_sigma(tuned)
+        mildest = reach(replace(tuned, sigma=least, target_tau4=None), classes)
         safe = mildest and not Outlook(mildest, classes).tau_of_one("tau4") > max_tau4
         mechanism = mildest if safe else reach(tuned, classes) if tuned.target_tau4 else None
         # With sigma = 0 a mixture is the Poisson over again.
-        if mechanism and (mechanism.sigma or model in ("poisson", "gaf") or (models and "poisson" not in models)):
+        if (
+            mechanism
+            and mechanism.sigma >= least
+            and (mechanism.sigma or model == "poisson" or (models and "poisson" not in models))
+        ):
             found.append(mechanism)
     if max_unique_risk is not None:
         found = [own for own in found if Outlook(own, classes).unique_risk() <= max_unique_risk]
     return sorted(found, key=lambda mechanism: Outlook(mechanism, classes).error())
+
+
+def _least_sigma(goal: Goal) -> float:
+    """The sigma below which most uniques would keep their count; 0 for a Poisson mixture, where they never do."""
+    options = {key: value for key, value in goal.options.items() if key == "nu"}
+    if goal.model == "poisson":
+        return 0.0
+    found = reach(
+        Goal(model=goal.model, alpha=0, target_tau3=MOST_TAU3, options=options), Classes.of(Histogram({1: 1}))
+    )
+    return found.sigma if found else 0.0

@@ -159,7 +159,7 @@ def findings(figures: dict[str, Any]) -> list[str]:
         if entry["DiSCO"] is not None:
             said.append(
                 f"An intruder who knows {', '.join(entry['keys'])} finds a single, correct {entry['target']} for "
-                f"{entry['DiSCO']:.2g}% of people, against {entry['Dorig']:.2g}% in the original."
+                f"{entry['DiSCO']:.1f}% of people, against {entry['Dorig']:.1f}% in the original."
             )
     if (score := figures.get("k_marginal")) is not None:
         said.append(

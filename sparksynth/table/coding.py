@@ -40,17 +40,12 @@ class Coding:
         `codes` gives each label's code, for a table that spells the levels its own way.
         """
         codes = codes or [{label: code for code, label in enumerate(levels)} for levels in self.levels]
-        # One dictionary serves all the columns, so that Spark broadcasts it once.
-        entries = {
-            str(i) if label is None else f"{i}:{label}": code
-            for i, own in enumerate(codes)
-            for label, code in own.items()
-        }
-        listed = one_row(cells.sparkSession, entries, "map<string, int>")
-        for i, key in enumerate(self.keys):
-            dictionary = F.broadcast(listed.select(F.explode("value").alias(f"entry{i}", f"code{i}")))
-            entry = F.coalesce(F.concat(F.lit(f"{i}:"), F.col(key)), F.lit(str(i)))
-            cells = cells.join(dictionary, entry == F.col(f"entry{i}"), "inner")
+        for i, (key, own) in enumerate(zip(self.keys, codes, strict=True)):
+            entries = [{f"label{i}": label, f"code{i}": code} for label, code in own.items()]
+            listed = one_row(cells.sparkSession, entries, f"array<struct<label{i}: string, code{i}: int>>")
+            cells = cells.join(
+                F.broadcast(listed.select(F.inline("value"))), F.expr(f"{key} <=> label{i}"), "inner"
+            )
         return cells.select(*(F.col(f"code{i}").alias(key) for i, key in enumerate(self.keys)), *rest)
 
     def decode(self, cells: DataFrame, rest: Sequence[str]) -> DataFrame:

@@ -58,6 +58,8 @@ def from_text(sql: str, sql_type: str) -> str:
 
 def retyped(sql: str, sql_type: str) -> Column:
     """Text in the spelling that Spark gives the value, where it is a value of the type; else as it was."""
+    if sql_type == "boolean":  # Spark would also read N, no and 0 as false
+        return F.expr(f"if(lower({sql}) in ('true', 'false'), lower({sql}), {sql})")
     if sql_type in ("tinyint", "smallint", "int", "bigint"):  # other tools write 5 as 5.0
         whole = rf"regexp_replace({sql}, '^(-?[0-9]+)[.]0+$', '$1')"
         return F.coalesce(to_text(from_text(whole, sql_type), sql_type), F.expr(sql))
@@ -72,7 +74,11 @@ def spelt(spark: SparkSession, values: Iterable[object], field: Field, setting: 
     value = from_text("label", field.type)
     rows = one_row(spark, labels, "array<string>").select(F.explode("value").alias("label"))
     found = rows.select("label", retyped("label", field.type), F.expr(f"{value} is null")).collect()
-    if wrong := [label for label, text, invalid in found if label and invalid and text == label]:
+    if wrong := [
+        label
+        for label, text, invalid in found
+        if label and (text not in ("true", "false") if field.type == "boolean" else invalid and text == label)
+    ]:
         raise InputError(f"{setting}: {wrong[0]!r} is not a value of {field.name!r}, whose type is {field.type}.")
     return [text or None for _, text, _ in found]
 

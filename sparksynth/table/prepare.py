@@ -38,7 +38,9 @@ def prepare(
         cells = _recoded(cells, columns[i], fields[i], own)
         if own.quantiles:
             own = todo[i] = replace(
-                own, quantiles=None, cuts=bands.quantile_cuts(cells, columns[i], own.quantiles)
+                own,
+                quantiles=None,
+                cuts=bands.quantile_cuts(cells.where(~_among(columns[i], own.keep)), columns[i], own.quantiles),
             )
         if own.cuts is not None or own.date:
             cells = _banded(cells, columns[i], fields[i], own, again)
@@ -64,7 +66,19 @@ def _recoded(cells: DataFrame, key: str, field: Field, steps: Steps) -> DataFram
     if "" in pairs:
         pairs[None] = pairs[""]
     pairs |= {as_label(label): None for label in steps.missing}
+    if numbers := [label for label in steps.missing if type(label) in (int, float)]:
+        cells = cells.withColumn(key, F.when(~_among(key, numbers), F.col(key)))
     return _renamed(cells, key, list(pairs.items()), field.type) if pairs else cells
+
+
+def _among(key: str, labels: Sequence[object]) -> Column:
+    """Whether the label is one of these. One given as a number matches by value, so -9 is also -9.0."""
+    numbers = [
+        float(label)
+        for label in labels
+        if isinstance(label, int | float) and not isinstance(label, bool) and abs(label) < 2**53
+    ]
+    return F.coalesce(F.col(key).isin(list(map(as_label, labels))) | bands.number(key).isin(numbers), F.lit(False))
 
 
 def _renamed(cells: DataFrame, key: str, pairs: Sequence[Sequence[Label]], sql_type: str = STRING) -> DataFrame:
@@ -76,7 +90,7 @@ def _renamed(cells: DataFrame, key: str, pairs: Sequence[Sequence[Label]], sql_t
 
 
 def _banded(cells: DataFrame, key: str, field: Field, steps: Steps, again: bool) -> DataFrame:
-    passes: Column = F.col(key).isin([as_label(label) for label in steps.keep])
+    passes = _among(key, steps.keep)
     if steps.date:
         band, kind = bands.date_band(key, field.type, steps.date, steps.date_format), "date"
         done = F.col(key).rlike(bands.PERIOD_LABEL)

@@ -39,7 +39,7 @@ class ColumnProfile:
 class Profile:
     columns: list[ColumnProfile]
     determinations: list[tuple[str, str]]
-    cells: int  # roughly, once the suggestions are followed
+    cells: int  # roughly, in the columns that are neither left out nor banded
     nonzero: int
 
 
@@ -99,8 +99,8 @@ def _band_kind(row: Row, name: str) -> str | None:
 
 
 def _judged(row: Row, name: str, codes: list[str]) -> ColumnProfile:
-    kind = _band_kind(row, name)
-    kind = kind if kind and row[kind] + len(codes) == row.levels else None
+    wanted = _band_kind(row, name)
+    kind = wanted if wanted and row[wanted] + len(codes) == row.levels else None
     left_out = None
     if not kind and (
         looks_like_identifier(row.levels, row.records)
@@ -109,6 +109,8 @@ def _judged(row: Row, name: str, codes: list[str]) -> ColumnProfile:
         left_out = "it looks like an identifier or free text"
     elif not kind and (row.levels > limits.LEVELS or (row.longest or 0) > limits.LABEL_LENGTH):
         left_out = "it has too many levels, or too long a label"
+    elif wanted and not kind:
+        left_out = f"it needs bands, but a few rare labels are not {wanted}s; list them under `missing`"
     return ColumnProfile(name, row.levels, row.missing, row.rare, left_out, kind, codes if kind else [])
 
 

@@ -38,7 +38,7 @@ def observe(pairs: DataFrame, zeros: int, replicates: int) -> Observed:
         " + ".join(f"int(abs({DRAWN} - {SIZE}) > {SIZE} * {p} div 1000)" for p in tau.PER_MILLE.values())
     )
     percent = F.least(
-        F.round(100 * (drawn - size) / size / tau.PERCENT_STEP) * tau.PERCENT_STEP, F.lit(tau.PERCENT_MOST)
+        F.floor(100 * (drawn - size) / size / tau.PERCENT_STEP + 0.5) * tau.PERCENT_STEP, F.lit(tau.PERCENT_MOST)
     )
     groups = pairs.groupBy(
         REPLICATE,

@@ -181,3 +181,22 @@ def test_plan_refuses_what_it_cannot_do(command, histogram):
 def test_errors_can_be_json_lines(command):
     line = json.loads(command("plan", "--log-format", "json", "--no-such-flag").err)
     assert (line["level"], line["status"]) == ("error", 2)
+
+
+def test_a_recommendation_is_never_a_copy_of_the_table(command, histogram):
+    flags = ["--recommend", "--max-tau4", "0.5", "--alpha", "0.2", "--json"]
+    assert (
+        json.loads(command("plan", "--histogram", histogram, *flags).done().out)["expected"]["tau3"][1]
+        <= 0.5 + 1e-9
+    )
+
+
+def test_what_would_mislead_is_warned_of_or_refused(command, histogram):
+    plan = ["plan", "--histogram", histogram]
+    assert "understate the risk" in command(*plan, "--model", "Poisson", "--scale", "10").done().err
+    assert "will be born ones" in command(*plan, "--sigma", "1", "--scale", "0.1").done().err
+    assert "so little noise" in command(*plan, "--model", "gaf", "--nu", "0", "--sigma", "0.01").done().err
+    command(*plan, "--model", "nbi,pig", "--sigma", "1", "--nu", "3").refused("nbi does not use nu")
+    command(*plan, "--sigma", "1", "--columns", "a").refused("--columns shapes the table")
+    assert "poisson" in command(*plan, "--fix-total").done().out
+    assert "hunter2" not in command("--seed", "hunter2", "synthesize").refused("the command comes first")

@@ -186,12 +186,39 @@ def test_an_ambiguous_file_is_refused_with_the_flag_that_settles_it(text, flag, 
     assert parsed(text.encode(), **options) == (names, cells)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(f"{1000 + i},Name{i},1955-01-{i + 1:02},{'xyz'[i % 3] * i}\n" for i in range(20)),
+        "school,\n" + "".join(f"S{i},{7 * i}\n" for i in range(20)),
+        "langs\nen;fr\nde;it\nit;en\nes;pt\n",
+        "Pupil census, January\n\nsex,phase\n" + "f,primary\nm,secondary\n" * 10,
+    ],
+    ids=["no header", "blank name", "one column", "wide title"],
+)
+def test_a_record_or_title_is_never_taken_for_the_header(text):
+    with pytest.raises(InputError, match="--skip-lines") as refusal:
+        parsed(text.encode())
+    assert "Name0" not in str(refusal.value)
+
+
+def test_sql_servers_decorations_are_no_records():
+    text = b"sex,n\n---,-\nf,1\n\n(1 row affected)\n\nCompletion time: 2026-01-31T10:00:00.12+01:00\n"
+    assert parsed(text) == (["sex", "n"], {("f", "1"): 1})
+
+
+def test_the_header_of_a_joined_file_is_noticed(spark, tmp_path):
+    (tmp_path / "joined.csv").write_bytes("sex,age\nf,1\n".encode("utf-8-sig") * 2)
+    assert "1 record repeat" in counted(spark, tmp_path / "joined.csv")[2]
+
+
 def test_each_guess_can_be_overridden():
     assert parsed("a,b\nŁódź,1\n".encode("cp1250"), encoding="cp1250")[1] == {("Łódź", "1"): 1}
     assert parsed(b"a,b\n x,\n,\n", keep_spaces=True, keep_blank_rows=True)[1] == {
         (" x", None): 1,
         (None, None): 1,
     }
+    assert parsed(b'a,b\n"x""y",1\n', escape='"')[1] == {('x"y', "1"): 1}
     assert parsed(b"a,b\nNULL,\n", null_marker="NULL")[1] == {(None, ""): 1}
 
 

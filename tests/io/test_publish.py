@@ -131,6 +131,8 @@ def test_overwrite_deletes_nothing_that_is_not_ours(tmp_path):
         Destination(
             locate(f"{tmp_path}/run"), RUN, True, locate, inputs=[locate(f"{tmp_path}/run/release/data")]
         ).check()
+    with pytest.raises(InputError, match="inside the release"):
+        publish(tmp_path / "run/release", "nested")
     (tmp_path / "run/private/minutes.txt").touch()
     with pytest.raises(InputError, match=r"private/minutes\.txt"):
         publish(tmp_path, "new")

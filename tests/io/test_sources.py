@@ -76,6 +76,8 @@ def test_a_delta_folder_is_not_mistaken_for_plain_parquet(spark, tmp_path):
     pyarrow.parquet.write_table(pa.table({"a": ["deleted"]}), tmp_path / "old.parquet")
     with pytest.raises(InputError, match="no reader"):
         cells(spark, tmp_path)
+    with pytest.raises(InputError, match="may hold deleted rows"):
+        cells(spark, tmp_path / "*.parquet")
 
 
 @pytest.mark.parametrize("suffix", ["sav", "dta", "xpt"])

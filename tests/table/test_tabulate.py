@@ -169,3 +169,15 @@ def test_quantile_bands_are_weighted_rounded_and_open(spark):
         ("33000 to <50000",): 510,
         ("50000+",): 503,
     }
+
+
+def test_sentinels_match_by_value_and_stay_out_of_quantiles(spark):
+    rows = spark.range(100).selectExpr(
+        "if(id < 60, -9d, id) as x", "id < 0 as flag", "if(id < 60, '-9.0', 'a') as y"
+    )
+    steps = {"x": {"quantiles": 2, "keep": [-9]}, "flag": {"missing": ["N"]}, "y": {"missing": [-9]}}
+    assert prepared(sparksynth.tabulate(rows, prepare=steps)) == {
+        ("-9.0", False, None): 60,
+        ("<79", False, "a"): 19,
+        ("79+", False, "a"): 21,
+    }
