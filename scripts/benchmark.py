@@ -17,6 +17,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pyarrow.csv
+import pyarrow.parquet
 from census_sized import cell_sizes, write_table
 
 from sparksynth.cli.demo import write_census
@@ -85,7 +87,9 @@ class Cases:
             "gaf": ["--model", "gaf", "--nu", "0"],
             "prior": ["--prior", "margins"],
         }
-        table = self._demo()
+        if not (table := self.work / "demo.parquet").exists():
+            options_as_text = pyarrow.csv.ConvertOptions(column_types={"age": "string"})
+            pyarrow.parquet.write_table(pyarrow.csv.read_csv(self._demo(), convert_options=options_as_text), table)
         return [
             self._synthesize("nbi", table, NBI),
             *(self._synthesize(name, table, NBI + flags, 1.3) for name, flags in options.items()),

@@ -1,6 +1,7 @@
 """The entry point of `sparksynth`, `python -m sparksynth` and the scripts in jobs/."""
 
 import importlib
+import io
 import logging
 import os
 import signal
@@ -66,6 +67,8 @@ def _end(console: Console, status: int, message: str) -> int:
 def run(command: str | None = None) -> NoReturn:
     """Run with this process's arguments, and exit."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a scheduler's stop cleans up too
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a scheduler's locale may be plain ASCII
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if not os.environ.get("SPARKSYNTH_DEBUG"):
         logging.disable()  # pyspark logs the errors that it raises, with the values in them
     sys.exit(main([command, *sys.argv[1:]] if command else sys.argv[1:]))

@@ -1,6 +1,7 @@
 """The reports: single HTML files that need no network and run no script."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
@@ -73,8 +74,13 @@ def _render(template: str, record: dict[str, Any], **context: Any) -> str:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"number": words.number, "setting": _setting}
+    environment.filters |= {"number": words.number, "setting": _setting, "unbroken": _unbroken}
     return environment.get_template(template).render(words=words, record=record, **context)
+
+
+def _unbroken(label: str) -> str:
+    """A label whose formula stays on one line."""
+    return re.sub(r"P\(.*\)", lambda formula: formula[0].replace(" ", "\u00a0"), label)
 
 
 def _setting(value: Any) -> str:

@@ -60,7 +60,9 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
         filled = right.contourf(sigmas, alphas, surface, np.linspace(0, 1, 21), cmap="YlOrRd")
         if np.ptp(surface) > 0.02:
             right.clabel(
-                right.contour(sigmas, alphas, surface, 7, colors=DARK, linewidths=0.6), fmt="%.2f", fontsize=8
+                right.contour(sigmas, alphas, surface, np.linspace(0.1, 0.9, 9), colors=DARK, linewidths=0.6),
+                fmt="%.1f",
+                fontsize=8,
             )
         right.plot(
             sigmas,

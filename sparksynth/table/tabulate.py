@@ -1,6 +1,7 @@
 """The contingency table: counts, prepared and set in their domain."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -140,6 +141,13 @@ def _level_warnings(coding: Coding, summary: Summary, declared: set[int]) -> lis
                 f"column {column.name!r} has {sum(map(len, groups)):,} levels that differ from another only in "
                 "case, spacing, Unicode form or date spelling, which makes false uniques. --merge-levels merges "
                 "them."
+            )
+        if any(
+            re.fullmatch(r"(grand |sub-?)?totals?:?", label or "", re.IGNORECASE) for label in summary.persons[i]
+        ):
+            warnings.append(
+                f"column {column.name!r} has a level that reads as a total. Rows of totals are not persons: drop "
+                "them with --where."
             )
         if rare := sum(persons < FEW for persons in summary.persons[i].values()):
             warnings.append(

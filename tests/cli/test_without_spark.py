@@ -200,3 +200,17 @@ def test_what_would_mislead_is_warned_of_or_refused(command, histogram):
     command(*plan, "--sigma", "1", "--columns", "a").refused("--columns shapes the table")
     assert "poisson" in command(*plan, "--fix-total").done().out
     assert "hunter2" not in command("--seed", "hunter2", "synthesize").refused("the command comes first")
+
+
+def test_an_ascii_locale_does_not_stop_the_output(histogram):
+    result = run_python(
+        "-m",
+        "sparksynth",
+        "plan",
+        "--histogram",
+        histogram,
+        "--sigma",
+        "1",
+        env=clean_environment(PYTHONIOENCODING="ascii"),
+    )
+    assert result.returncode == 0 and "τ4(1)" in result.stdout

@@ -181,3 +181,7 @@ def test_sentinels_match_by_value_and_stay_out_of_quantiles(spark):
         ("<79", False, "a"): 19,
         ("79+", False, "a"): 21,
     }
+
+
+def test_a_row_of_totals_is_warned_of(spark):
+    assert "reads as a total" in sparksynth.tabulate(column(spark, ["a", "b", "Total"])).warnings[0]
