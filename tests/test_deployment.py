@@ -200,7 +200,7 @@ def test_a_failed_write_or_a_killed_driver_spares_the_earlier_run(job, undisturb
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     ) as driver:
-        while not list(run.parent.glob(".run.*/.new*/release/data/replicate=2")):
+        while not list(run.parent.glob(".run.*/*/.new*/release/data/replicate=2")):
             assert driver.poll() is None
             time.sleep(0.02)
         os.killpg(driver.pid, signal.SIGKILL)  # the process group that this test started: Python and its JVM

@@ -96,7 +96,7 @@ def write_rows(draws: Draws, shape: Shape, release: Place) -> None:
     for replicate in range(1, draws.replicates + 1):
         folder = data_folder(release, replicate, draws.replicates)
         rows = draws.rows(replicate, coding, shuffle=shape.shuffle, files=1 if shape.single_file else None)
-        writer = rows.write.format(shape.format).options(**options).mode("errorifexists")
+        writer = rows.write.format(shape.format).options(**options)
         (writer.partitionBy(*partitions) if partitions else writer).save(folder.uri)
         if not folder.exists():
             raise InputError(

@@ -46,8 +46,10 @@ def test_parquet_files_that_differ_are_refused(spark, tmp_path):
 
 
 def test_json_lines_stay_text_and_a_bad_line_is_not_quoted(spark, tmp_path):
-    (path := tmp_path / "people.jsonl").write_text('{"a": "007", "b": 1e3}\n{"a": "NA"}\n')
-    assert cells(spark, path) == (["a", "b"], {("007", "1e3"): 1, ("NA", None): 1})
+    (path := tmp_path / "people.jsonl").write_text(
+        '{"a": "007", "b": "1e3"}\n{"a": "NA", "b": 9007199254740993}\n{"a": "NA"}\n'
+    )
+    assert cells(spark, path) == (["a", "b"], {("007", "1e3"): 1, ("NA", "9007199254740993"): 1, ("NA", None): 1})
     path.write_text('{"a": "007"}\n{"a": "secret\n')
     with pytest.raises(InputError, match=r"people\.jsonl") as refusal:
         cells(spark, path)
