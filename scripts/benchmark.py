@@ -37,6 +37,7 @@ class Command:
     bound: float | None = None  # on its time over that of the first command of its case
     stage: str | None = None  # compare this stage's time, not the whole process's
     seconds: list[float] = field(default_factory=list)
+    ratios: list[float] = field(default_factory=list)
     memory: int = 0
     stages: dict[str, float] = field(default_factory=dict)
 
@@ -73,6 +74,10 @@ class Cases:
         for command in commands:
             command.stage = "Writing the rows"
         return commands
+
+    def bare(self) -> list[Command]:
+        table = self._table("census.parquet")
+        return [Command("single machine", [SCRIPTS / "single_machine.py", table, self.work / "bare.parquet"])]
 
     def options(self) -> list[Command]:
         parts = self.work / "parts.toml"
@@ -203,10 +208,14 @@ def main() -> int:
     for case in arguments.cases:
         commands = getattr(cases, case)()
         for _ in range(arguments.rounds):
-            for command in commands:
+            measure(commands[0], cases.work)
+            for number, command in enumerate(commands[1:]):
+                if number and number % 2 == 0:  # a machine's speed drifts, so the baseline is never far away
+                    measure(commands[0], cases.work)
                 measure(command, cases.work)
+                command.ratios.append(command.seconds[-1] / commands[0].seconds[-1])
         for command in commands:
-            ratio = statistics.median(command.seconds) / statistics.median(commands[0].seconds)
+            ratio = statistics.median(command.ratios or [1])
             verdict = (
                 f"{ratio:.2f} times, {'within' if ratio <= command.bound else 'MISSES'} {command.bound}"
                 if command.bound

@@ -42,7 +42,7 @@ def java_options(given: str) -> list[str]:
     """Options for the JVM, to go before those that the user has `given`."""
     # A short job spends much of its time compiling the query planner. Only the loops over rows are worth that.
     thresholds = {"Invocation": 200_000, "MinInvocation": 20_000, "Compile": 300_000, "BackEdge": 400_000}
-    options = ["-XX:+IgnoreUnrecognizedVMOptions", "-XX:InitialRAMPercentage=8"]
+    options = ["-XX:+IgnoreUnrecognizedVMOptions", "-XX:InitialRAMPercentage=8", "-XX:-DontCompileHugeMethods"]
     options += [f"-XX:Tier4{name}Threshold={value}" for name, value in thresholds.items()]
     options += ["-XX:+UseTransparentHugePages"] * (sys.platform == "linux")
     return options + ["-XX:+UseParallelGC"] * ("GC" not in given + os.environ.get("JAVA_TOOL_OPTIONS", ""))

@@ -33,6 +33,7 @@ class Subject:
     histogram: Histogram
     cells: dict[str, int] | None
     classes: Callable[[Mechanism], Classes]
+    weighting: dict[str, object] | None = None
 
 
 def run(job: Job) -> None:
@@ -70,6 +71,7 @@ def run(job: Job) -> None:
         for mechanism in mechanisms
         for m in settings["replicates"] or [1]
     ]
+    plans = [{**plan, "weights": subject.weighting} for plan in plans] if subject.weighting else plans
     single = len(asked) == len(plans) == 1 or settings["recommend"]
     if single:
         _warn(job, plans[0], mechanisms[0], subject.classes(mechanisms[0]))
@@ -119,7 +121,9 @@ def _subject(job: Job) -> Subject:
     from sparksynth.cli.tables import read_tabulation, surveyor
 
     table, survey = read_tabulation(job), surveyor(job)
-    return Subject(table.histogram, table.cell_counts, lambda mechanism: survey(table, mechanism).classes)
+    return Subject(
+        table.histogram, table.cell_counts, lambda mechanism: survey(table, mechanism).classes, table.weighting
+    )
 
 
 def _recommended(settings: Settings, subject: Subject, goal: Goal) -> list[Mechanism]:

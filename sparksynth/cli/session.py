@@ -75,7 +75,7 @@ def spark_session(master: str | None, conf: Mapping[str, str], drawing: bool = F
             archive = ClassArchive(scratch, _java())
             spark = _launch(master, conf, scratch, archive)
         stack.callback(_stop, spark)
-        if archive and drawing and spark.sparkContext.master.startswith("local"):
+        if archive and drawing and str(spark.sparkContext.master).startswith("local"):
             stack.enter_context(local.warming_up(spark))
         yield spark
         if archive and drawing:  # such a run has loaded the classes that most runs need

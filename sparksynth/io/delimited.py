@@ -1,7 +1,7 @@
 """Counting delimited files: the quick way first, and again the exact way for any file that proves irregular."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 from urllib.parse import unquote
@@ -14,7 +14,7 @@ from sparksynth.io import text_exact, text_fast
 from sparksynth.io.dialect import DELIMITERS, HEAD_BYTES, Dialect, TextOptions, detect
 from sparksynth.io.listing import Files, compression, head
 from sparksynth.io.storage import Place
-from sparksynth.io.text_fast import FILE, LINE
+from sparksynth.io.text_fast import COPIES, FILE, LINE
 from sparksynth.names import folded, quoted
 from sparksynth.table.counting import Counts
 
@@ -22,9 +22,16 @@ _ENCODING_NAMES = {"cp1252": "Windows-1252"}
 
 
 def count_delimited(
-    spark: SparkSession, files: Files, options: TextOptions, all_named: bool, count: Callable[[DataFrame], Counts]
+    spark: SparkSession,
+    files: Files,
+    options: TextOptions,
+    used: Sequence[str] | None,
+    count: Callable[[DataFrame], Counts],
 ) -> tuple[Counts, list[str]]:
-    """The counts, and notices of what was detected. `count` takes the rows, whose last column is a remark."""
+    """The counts, and notices of what was detected. `used` names the columns that count, if not all do.
+
+    `count` takes the rows, which end in their number of copies and a remark.
+    """
     places = {place.path: place for place in files.places}
     found = {path: dialect_of(place, options) for path, place in places.items()}
     dialects = {path: dialect for path, dialect in found.items() if dialect}
@@ -36,11 +43,14 @@ def count_delimited(
         for path, dialect in dialects.items():
             groups.setdefault((dialect, _packing(places[path])), []).append(places[path])
         frames = [
-            _rows(spark, replace(files, places=own), *group, options, names, all_named)
-            for group, own in groups.items()
+            _rows(spark, replace(files, places=own), *group, options, names, used) for group, own in groups.items()
         ]
         remark = "_" * (1 + max(map(len, [*names, *files.partitions])))
-        counts = count(reduce(lambda one, other: one.union(other), frames).toDF(*names, *files.partitions, remark))
+        counts = count(
+            reduce(lambda one, other: one.union(other), frames).toDF(
+                *names, *files.partitions, f"{remark}_", remark
+            )
+        )
         try:
             changes = _second_thoughts(counts.remarks, dialects)
         except InputError:
@@ -87,7 +97,7 @@ def _rows(
     packing: str | None,
     options: TextOptions,
     names: list[str],
-    all_named: bool,
+    used: Sequence[str] | None,
 ) -> DataFrame:
     """The rows of files that share a dialect, with their columns in the order of `names`."""
     paths = [place.pattern for place in files.places]
@@ -112,13 +122,19 @@ def _rows(
         F.col("_metadata.file_block_start").alias("start"),
         *(F.col(quoted(name)).alias(key) for name, key in zip(files.partitions, partitions, strict=True)),
     )
+    all_named = used is None
     if fast:
+        if used is None or {*map(folded, names)} <= {*map(folded, used)}:
+            # With no column left out, lines repeat as cells do. Parsing each distinct one once is far quicker.
+            pieces = pieces.groupBy(LINE, FILE, *partitions).agg(F.count("*").alias(COPIES))
+        else:
+            pieces = pieces.withColumn(COPIES, F.lit(1))
         rows = text_fast.read(pieces, dialect, options, partitions, all_named)
     else:
         rows = text_exact.read(pieces, dialect, options, partitions, all_named, packing)
     own = {folded(name): f"f{i}" for i, name in enumerate(dialect.names)}
-    rows = rows.toDF(*(f"f{i}" for i in range(len(dialect.names))), *partitions, "remark")
-    return rows.select(*(own[folded(name)] for name in names), *partitions, "remark")
+    rows = rows.toDF(*(f"f{i}" for i in range(len(dialect.names))), *partitions, COPIES, "remark")
+    return rows.select(*(own[folded(name)] for name in names), *partitions, COPIES, "remark")
 
 
 def _second_thoughts(remarks: dict[str, int], dialects: dict[str, Dialect]) -> dict[str, Dialect]:

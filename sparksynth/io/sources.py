@@ -104,7 +104,7 @@ def _read(
 ) -> Reading:
     def counted(rows: DataFrame, remarked: bool = False) -> Counts:
         if source.where:
-            check_predicate(rows.drop(rows.columns[-1]) if remarked else rows, source.where, "the filter")
+            check_predicate(rows.drop(*rows.columns[-2:]) if remarked else rows, source.where, "the filter")
             wanted = F.expr(source.where)
             rows = rows.where(
                 F.when(F.col(rows.columns[-1]).isNull(), wanted).otherwise(True) if remarked else wanted
@@ -143,9 +143,7 @@ def _read(
             raise InputError(
                 "--input-option does not apply to delimited text. Use --delimiter, --encoding and their kin."
             )
-        counts, notices = count_delimited(
-            spark, files, source.text, columns is None, lambda rows: counted(rows, True)
-        )
+        counts, notices = count_delimited(spark, files, source.text, columns, lambda rows: counted(rows, True))
         return Reading(counts, notices)
     rows, notices = (
         _from_driver(spark, files, kind, source)

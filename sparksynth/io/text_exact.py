@@ -123,7 +123,7 @@ def read(
         pieces = pieces.withColumn("order", F.monotonically_increasing_id()).repartition(FILE)
         pieces = pieces.sortWithinPartitions(FILE, "start", "order")
     mapper: Callable[..., DataFrame] = pieces.select(F.col(LINE).cast("binary"), FILE, *partitions).mapInArrow
-    return mapper(udf, ", ".join(f"{name} string" for name in names))
+    return mapper(udf, ", ".join(f"{name} string" for name in names)).select(*names[:-1], F.lit(1), names[-1])
 
 
 class _Joined(io.RawIOBase):

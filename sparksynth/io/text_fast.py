@@ -4,16 +4,13 @@ Spark's own CSV reader lets ragged records and invalid bytes through. This one a
 reference parser would read the same way, and remarks on any other, so that its file can be read again.
 """
 
-from functools import reduce
-from operator import and_
-
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.io.dialect import Dialect, TextOptions
 from sparksynth.io.records import FOOTER
 
-LINE, FILE = "_line", "_file"
+LINE, FILE, COPIES = "_line", "_file", "_copies"
 BLANK, PREAMBLE, FOOT, IRREGULAR, NOT_UTF8 = "blank", "preamble", "footer", "irregular", "not-utf8"
 
 _CONTROLS = bytes(byte for byte in range(0x80, 0xA0) if byte not in b"\x81\x8d\x8f\x90\x9d")
@@ -34,10 +31,10 @@ def suits(dialect: Dialect) -> bool:
 def read(
     lines: DataFrame, dialect: Dialect, options: TextOptions, partitions: list[str], all_named: bool
 ) -> DataFrame:
-    """From `_line`, `_file` and the partition columns: a column for each field, those, and a remark."""
+    """From `_line`, `_file`, the partition columns and `_copies`: the fields, the last two, and a remark."""
     syntax, width = dialect.syntax, len(dialect.names)
     line, undecoded = _decoded(F.col(LINE), dialect, lines.sparkSession.version)
-    lines = lines.select(line.alias(LINE), undecoded.alias("undecoded"), FILE, *partitions)
+    lines = lines.select(line.alias(LINE), undecoded.alias("undecoded"), FILE, *partitions, COPIES)
     line, delimiter, quote = F.col(LINE), _literal(syntax.delimiter), _literal(syntax.quote)
     fields, whole = F.split(line, delimiter), F.size("fields") == width
     if syntax.quote:
@@ -63,17 +60,19 @@ def read(
         FILE,
         "undecoded",
         *partitions,
+        COPIES,
     )
     values = [_value(F.col(f"f{i}"), syntax.quote, options.null_marker) for i in range(width)]
     irregular = ~F.col("whole")
     for i, name in enumerate(dialect.names):
         if all_named and not name:
             irregular = irregular | (F.col(f"f{i}") != "")
-    if width > 1:  # a header among the records, as where files were joined
+    if width > 1:  # perhaps a header among the records, as where files were joined
         repeats = [
-            value.eqNullSafe(name) for value, name in zip(values[1:], dialect.names[1:], strict=True) if name
+            F.col(f"f{i}").isin(name, f"{syntax.quote}{name}{syntax.quote}")
+            for i, name in enumerate(dialect.names)
         ]
-        irregular = irregular | reduce(and_, repeats, F.lit(bool(repeats)))
+        irregular = irregular | (repeats[1] & repeats[min(2, width - 1)])
     blank = (F.btrim(line, F.lit(syntax.delimiter + syntax.padding + "\x1a")) == "") & F.lit(width > 1)
     remark = (
         F.when(
@@ -84,7 +83,7 @@ def read(
         .when(irregular & line.rlike(f"^{FOOTER}$"), FOOT)
         .when(irregular, F.concat(F.lit(f"{IRREGULAR}|"), FILE))
     )
-    return lines.select(*values, *partitions, remark)
+    return lines.select(*values, *partitions, COPIES, remark)
 
 
 def _literal(character: str) -> str:
@@ -97,9 +96,8 @@ def _decoded(raw: Column, dialect: Dialect, version: str) -> tuple[Column, Colum
     if dialect.encoding == "utf-8":
         if int(version.split(".")[0]) >= 4:
             return raw, ~F.call_function("is_valid_utf8", raw)
-        return raw, F.regexp_replace(
-            raw, "\ufffd", "\ufffd"
-        ) != raw  # a trip through Java's strings alters such bytes
+        # A trip through Java's strings alters such bytes.
+        return raw, F.regexp_replace(raw, "\ufffd", "\ufffd") != raw
     latin = F.decode(raw.cast("binary"), "ISO-8859-1")
     mended = F.translate(latin, _CONTROLS.decode("latin-1"), _CONTROLS.decode("cp1252"))
     suspect = latin.rlike(NOT_1252 if dialect.guessed else NOT_1252.partition("|")[0])
@@ -108,8 +106,8 @@ def _decoded(raw: Column, dialect: Dialect, version: str) -> tuple[Column, Colum
 
 def _value(field: Column, quote: str, null_marker: str | None) -> Column:
     missing = null_marker or ""
-    value = F.when(field == missing, None)
+    value = F.when(field.isin(missing, quote + missing.replace(quote, quote * 2) + quote), None)
     if quote:
-        inner = F.replace(field.substr(F.lit(2), F.length(field) - 2), F.lit(quote * 2), F.lit(quote))
-        value = value.when(field.startswith(quote), F.when(inner != missing, inner))
+        inner = field.substr(F.lit(2), F.length(field) - 2)
+        value = value.when(field.startswith(quote), F.replace(inner, F.lit(quote * 2), F.lit(quote)))
     return value.otherwise(field)

@@ -184,8 +184,8 @@ def overlap_figure(terms: Sequence[dict[str, Any]]) -> str:
     figure, axes = _axes()
     axes.hist(
         [term["overlap"] for term in terms if term["overlap"] is not None],
-        20,
-        (0, 1),
+        bins=20,
+        range=(0, 1),
         color=BLUE,
         rwidth=0.9,
     )

@@ -37,6 +37,7 @@ def risk_utility_map(result: dict[str, Any]) -> Figure:
         ).append(point)
     colours = dict(zip(dict.fromkeys(family for family, _ in lines), cycle(COLOURS)))
     markers = dict(zip(dict.fromkeys(rest for _, rest in lines), cycle("os^DvP<>Xph")))
+    labelled = next((own for own in lines.values() if len(own) > 1), None)  # on a crowded map, only this line
     figure = Figure((8.6, 5), layout="constrained")
     axes = figure.subplots()
     for (family, rest), own in lines.items():
@@ -51,7 +52,7 @@ def risk_utility_map(result: dict[str, Any]) -> Figure:
         for point in own:
             at, fill = (point[key], 1 - point["risk"]), "white" if point["dominated"] else colours[family]
             axes.plot(*at, markers[rest], color=colours[family], markerfacecolor=fill, markersize=6)
-            if (len(points) <= 20 and len(own) > 1) or (own is list(lines.values())[-1] and len(own) > 1):
+            if len(own) > 1 and (len(points) <= 20 or own is labelled):
                 axes.annotate(
                     f"{point['mechanism']['sigma']:.2g}",
                     at,

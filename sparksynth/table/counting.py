@@ -63,24 +63,25 @@ def choose(
 def count(
     rows: DataFrame, columns: Sequence[str] | None = None, weight: str | None = None, remarked: bool = False
 ) -> Counts:
-    """Count the rows. If `remarked`, the last column is a reader's remark: null for a row that is a record."""
-    schema = rows.schema.fields[:-1] if remarked else rows.schema.fields
+    """Count rows. If `remarked`, each ends in its number of copies and a reader's remark, null for a record."""
+    schema = rows.schema.fields[:-2] if remarked else rows.schema.fields
     chosen, at = choose([field.name for field in schema], columns, weight)
     fields = tuple(Field.of(schema[i]) for i in chosen)
-    rows = rows.toDF(*(f"f{i}" for i in range(len(schema) + remarked)))
-    remark = F.col(f"f{len(schema)}") if remarked else F.lit(None).cast("string")
-    size = F.count("*")
+    rows = rows.toDF(*(f"f{i}" for i in range(len(schema) + 2 * remarked)))
+    copies = F.col(f"f{len(schema)}") if remarked else F.lit(1)
+    remark = F.col(f"f{len(schema) + 1}") if remarked else F.lit(None).cast("string")
+    size = records = F.sum(copies) if remarked else F.count("*")
     if at is not None:
         value, fault = _weight(f"f{at}", schema[at].dataType)
         remark = F.coalesce(remark, fault)
         # Doubles are exact far past the limit on persons, and cannot wrap around.
-        size = F.least(F.sum(F.when(fault.isNull(), value)), F.lit(2.0 * limits.COUNT)).cast("long")
+        size = F.least(F.sum(F.when(fault.isNull(), value * copies)), F.lit(2.0 * limits.COUNT)).cast("long")
     names = keys(len(chosen))
     labels = [
         (F.col(f"f{i}").cast("string") if field.type == "string" else F.col(f"f{i}")).alias(key)
         for i, field, key in zip(chosen, fields, names, strict=True)
     ]
-    cached = keep(rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), F.count("*").alias(RECORDS)))
+    cached = keep(rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), records.alias(RECORDS)))
     try:
         remarks = {row[0]: row[1] for row in cached.groupBy(_REMARK).agg(F.sum(RECORDS)).collect()}
         refuse(
@@ -96,9 +97,9 @@ def count(
         raise
     texts = [to_text(key, field.type).alias(key) for key, field in zip(names, fields, strict=True)]
     frame = cached.where(F.col(_REMARK).isNull()).select(*texts, SIZE, RECORDS)
-    records = remarks.pop(None, 0)
+    total = remarks.pop(None, 0)
     unused = tuple(field.name for i, field in enumerate(schema) if i not in chosen)
-    return Counts(frame, fields, unused, None if at is None else schema[at].name, records, remarks, cached)
+    return Counts(frame, fields, unused, None if at is None else schema[at].name, total, remarks, cached)
 
 
 def _weight(name: str, kind: T.DataType) -> tuple[Column, Column]:

@@ -52,7 +52,10 @@ def draw(table: Tabulation, survey: Survey, mechanism: Mechanism, seed: str, rep
                 f"finding the born cells would take {births.points:.2g} points, and the limit is "
                 f"{limits.POINTS:.0e}. Lower --alpha, or use --alpha match-zeros."
             )
-        work = table.histogram.nonzero + births.points
+        # Under a prior most points land on the same few observed cells, and each throw drops its repeats.
+        work = table.histogram.nonzero + (
+            outlook.born_rows() + births.points / 32 if layout.prior else births.points
+        )
         if births.throws:
             cells = _points(cells, len(columns), births, replicates).union(cells)
         cells = cells.withColumn(BLOCK, _block(columns, power_of_two(work / _BLOCK_CELLS)))
