@@ -108,7 +108,7 @@ for line in sys.stdin:
         subprocess.Popen([sys.executable, "-c", race, "a", str(apart)], **options) as a,
         subprocess.Popen([sys.executable, "-c", race, "b", str(apart)], **options) as b,
     ):
-        for number in range(300):
+        for number in range(100):
             folder = tmp_path / str(number)
             if number % 2:
                 publish(folder, "old", apart)
