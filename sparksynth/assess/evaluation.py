@@ -13,6 +13,7 @@ from sparksynth.assess.guards import risk_warnings
 from sparksynth.assess.specific import Analysis
 from sparksynth.assess.utility import all_margins, averaged, k_marginal, utility
 from sparksynth.errors import InputError, listing, plural, refuse
+from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
 from sparksynth.model.layout import Layout
 from sparksynth.model.mechanism import Mechanism
@@ -24,8 +25,6 @@ from sparksynth.table.frames import DRAWN, REPLICATE, discard, keep
 from sparksynth.table.reduce import observe, observe_together
 from sparksynth.table.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,12 +3,11 @@
 from typing import Any
 
 from sparksynth.assess.guards import risk_warnings, scale_warnings
+from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model import tau
 from sparksynth.model.expected import Outlook
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
-
-FORMAT_VERSION = 1
 
 
 def expected_metrics(

@@ -52,16 +52,8 @@ def read_tabulation(job: Job, releasing: bool = True) -> Tabulation:
     counts = read_input(job, source_of(settings), settings["columns"], settings["weight"])
     # A codebook or a configuration may cover more columns than this run uses.
     chosen = {folded(name) for name in counts.names}
-    own = {
-        name: levels
-        for name, levels in (settings["levels"] or {}).items()
-        if folded(name) in chosen or not _left_out(name, counts)
-    }
-    steps = {
-        name: steps
-        for name, steps in (settings["prepare"] or {}).items()
-        if folded(name) in chosen or not _left_out(name, counts)
-    }
+    own = {name: levels for name, levels in (settings["levels"] or {}).items() if not _left_out(name, counts)}
+    steps = {name: steps for name, steps in (settings["prepare"] or {}).items() if not _left_out(name, counts)}
     from_book = (
         chosen - {folded(name) for name in own} - {folded(name) for name, step in steps.items() if step.relabels}
     )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from sparksynth.errors import InputError
+from sparksynth.formats import FORMAT_VERSION
 from sparksynth.io.storage import Place
 
-FORMAT_VERSION = 1
 GENERATOR = "sparksynth"
 SUCCESS = "_SUCCESS"
 # What a spreadsheet would run: not a plain number. Apostrophes count, so that escaping can be undone.

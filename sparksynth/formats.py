@@ -1,0 +1,3 @@
+"""The version of the JSON files that this release writes. A reader refuses any later one."""
+
+FORMAT_VERSION = 1
