@@ -39,6 +39,7 @@ setup(
             "playwright",
             "ruff",
             "mypy",
+            "import-linter>=2.18",
             "build",
         ],
     },

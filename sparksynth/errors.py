@@ -1,7 +1,10 @@
 """The errors that a user can mend, and helpers to word them."""
 
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -34,6 +37,24 @@ def plural(number: int, noun: str) -> str:
 def faults_of(error: InputError) -> list[str]:
     """The faults that `refuse` put into one error."""
     return str(error).split("\n  - ")[1:] or [str(error)]
+
+
+def faults_in(check: Callable[[], object]) -> list[str]:
+    """What a check refuses, so that it can be told together with other faults."""
+    try:
+        check()
+    except InputError as error:
+        return faults_of(error)
+    return []
+
+
+def out_of_range(name: str, value: Any, low: float, high: float) -> list[str]:
+    """The fault, if any, of a value that must be a finite number from `low` to `high`."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if number and math.isfinite(value) and low <= value <= high:
+        return []
+    given = "" if value is None else f", not {value!r}"
+    return [f"{name} must be a finite number from {low:,.10g} to {high:,.10g}{given}."]
 
 
 def spark_complaint(error: BaseException) -> str:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sparksynth.cli import local
 from sparksynth.cli.main import main
-from sparksynth.cli.session import DEFAULTS
+from sparksynth.engine import local
+from sparksynth.engine.session import DEFAULTS
 from tests.support import write_pupils
 
 settings.register_profile(
@@ -88,3 +88,10 @@ def pupils(tmp_path_factory):
     """The path of a small extract, and its cell counts."""
     path = tmp_path_factory.mktemp("pupils") / "pupils.csv"
     return path, write_pupils(path)
+
+
+@pytest.fixture
+def histogram(tmp_path):
+    path = tmp_path / "histogram.csv"
+    path.write_text("size,cells\n0,300000\n1,12000\n2,5000\n5,6000\n60,5000\n900,200\n")
+    return path

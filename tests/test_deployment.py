@@ -224,7 +224,7 @@ def test_a_failed_write_or_a_killed_driver_spares_the_earlier_run(job, undisturb
 def test_the_demo_runs_when_installed_outside_the_clone(tmp_path, origin):
     if origin == "wheel":
         shutil.copytree(
-            ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "demo", "runs", "*.egg-info")
+            ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "*.csv", "run", "runs", "*.egg-info")
         )
         shell(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", tmp_path / "source")
     shell(sys.executable, "-m", "venv", tmp_path / "env")

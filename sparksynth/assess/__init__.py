@@ -1,1 +1,1 @@
-"""Utility, disclosure and inference."""
+"""Judging a release: gates, utility, disclosure and inference."""

@@ -54,22 +54,14 @@ def disclosure(
     squares, results = sum(persons**2 for persons in sensitive_margin), []
     for row in sorted(sums.collect()):
         measures: dict[str, Any] = dict.fromkeys([*_IDENTITY, *_ATTRIBUTE, "baseCAPd", "TCAP"])
-        measures |= {
-            name: 100 * row[name] / total
-            for name in wanted
-            if (total := row.s if name in _OF_SYNTHETIC else row.o)
-        }
+        for name in wanted:
+            if total := row.s if name in _OF_SYNTHETIC else row.o:
+                measures[name] = 100 * row[name] / total
         if sensitive:
-            measures |= {
-                "baseCAPd": 100 * squares / row.o**2,
-                "TCAP": 100 * row.DiSCO / row.iS if row.iS else None,
-            }
-        results.append(
-            {
-                **measures,
-                "undefined": {name: _reason(name, sensitive) for name, value in measures.items() if value is None},
-            }
-        )
+            measures["baseCAPd"] = 100 * squares / row.o**2
+            measures["TCAP"] = 100 * row.DiSCO / row.iS if row.iS else None
+        undefined = {name: _reason(name, sensitive) for name, value in measures.items() if value is None}
+        results.append({**measures, "undefined": undefined})
     return results
 
 

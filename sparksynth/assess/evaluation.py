@@ -10,53 +10,22 @@ from pyspark.sql import functions as F
 
 from sparksynth.assess.disclosure import disclosure
 from sparksynth.assess.guards import risk_warnings
-from sparksynth.assess.specific import Analysis
+from sparksynth.assess.measures import Measures
+from sparksynth.assess.model_comparison import ModelComparison
 from sparksynth.assess.utility import all_margins, averaged, k_marginal, utility
-from sparksynth.errors import InputError, listing, plural, refuse
+from sparksynth.errors import plural
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
-from sparksynth.model.layout import Layout
+from sparksynth.model.grouping import Grouping
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.space import Space
-from sparksynth.names import folded, positions
+from sparksynth.names import positions
 from sparksynth.table.align import Aligned
 from sparksynth.table.domain import possible_cells
 from sparksynth.table.frames import DRAWN, REPLICATE, discard, keep
 from sparksynth.table.reduce import observe, observe_together
 from sparksynth.table.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
-
-
-@dataclass(frozen=True, kw_only=True)
-class Measures:
-    """What to measure. `keys` holds sets of columns; each is paired with each `sensitive` column."""
-
-    margins: Sequence[Sequence[str]] | None = None
-    keys: Sequence[Sequence[str]] = ()
-    sensitive: Sequence[str] = ()
-    loglinear: Sequence[str] | None = None
-    terms: Sequence[Sequence[str]] | None = None
-
-    def __post_init__(self) -> None:
-        clash = [name for name in self.sensitive for own in self.keys if folded(name) in map(folded, own)]
-        faults = [
-            (self.sensitive and not self.keys, "--sensitive needs --keys: the columns that an intruder knows."),
-            (clash, f"{listing(clash)} cannot be both a key and sensitive."),
-            (self.terms and not self.loglinear, "--term needs --loglinear."),
-        ]
-        refuse([message for fault, message in faults if fault])
-
-    def check(self, names: Sequence[str]) -> None:
-        groups = {
-            "margin": self.margins or (),
-            "keys": self.keys,
-            "sensitive": [self.sensitive],
-            "loglinear": [self.loglinear or ()],
-        }
-        for setting, lists in groups.items():
-            for own in lists:
-                if not positions(own, names, setting) and setting in ("margin", "keys"):
-                    raise InputError(f"{setting}: give at least one column.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +39,9 @@ def evaluate(
     table: Tabulation, aligned: Aligned, replicates: int, measures: Measures, mechanism: Mechanism | None
 ) -> Evaluation:
     coding = aligned.coding
-    measures.check(coding.names)
-    analysis = Analysis(table, coding, measures.loglinear, measures.terms) if measures.loglinear else None
-    space = (
-        table.space if coding.sizes == table.coding.sizes else possible_cells(table.cells, coding, table.declared)
-    )
+    analysis = ModelComparison(table, coding, measures.loglinear, measures.terms) if measures.loglinear else None
+    same_levels = coding.sizes == table.coding.sizes
+    space = table.space if same_levels else possible_cells(table.cells, coding, table.declared)
     pairs, scale = keep(aligned.pairs), mechanism.scale if mechanism else 1.0
     try:
         figures, binned = _risk(table, pairs, coding.keys, space, replicates)
@@ -83,30 +50,22 @@ def evaluate(
         figures["disclosure"] = _disclosure(table, pairs, measures)
         figures["loglinear"] = None
         if analysis:
-            parts = tuple(
-                truth_table(pairs.sparkSession, coding, part.where, "the part")
-                for part in (mechanism.parts if mechanism else ())
-            )
-            figures["loglinear"] = analysis.evaluate(pairs, rows, mechanism, Layout(space, parts))
+            rules = [part.where for part in mechanism.parts] if mechanism else []
+            parts = tuple(truth_table(pairs.sparkSession, coding, rule, "the part") for rule in rules)
+            figures["loglinear"] = analysis.evaluate(pairs, rows, mechanism, Grouping(space, parts))
         else:
             figures["undefined"]["loglinear"] = "no model was asked for: give --loglinear"
     finally:
         discard(pairs)
+    if table.weighting:
+        figures["weights"] = table.weighting
     figures["unmatched_levels"] = aligned.unmatched
-    head = {
-        "format_version": FORMAT_VERSION,
-        "columns": coding.names,
-        "mechanism": mechanism and mechanism.describe(),
-    }
-    one_way = {
-        name: [
-            (label, float(original.get(label, 0)), synthetic[code] / replicates)
-            for code, label in enumerate(levels)
-        ]
-        for name, levels, original, synthetic in zip(
-            coding.names, coding.levels, table.persons, aligned.persons, strict=True
-        )
-    }
+    described = mechanism and mechanism.describe()
+    head = {"format_version": FORMAT_VERSION, "columns": coding.names, "mechanism": described}
+    one_way = {}
+    for i, name in enumerate(coding.names):
+        original, synthetic, levels = table.persons[i], aligned.persons[i], enumerate(coding.levels[i])
+        one_way[name] = [(label, float(original.get(label, 0)), synthetic[k] / replicates) for k, label in levels]
     return Evaluation({**head, **figures, "warnings": _warnings(figures)}, binned, one_way)
 
 
@@ -127,20 +86,15 @@ def _risk(
             impossible[replicate - 1] = rows
     total, cells, nonzero = Space(space.sizes).count(), space.count(), table.histogram.nonzero
     observed = observe(possible, cells - nonzero, replicates)
+    synthetic = [inside + outside for inside, outside in zip(observed.rows, impossible, strict=True)]
     figures = {
         "cells": {"total": total, "structural": total - cells, "nonzero": nonzero},
-        "rows": {
-            "original": table.histogram.rows,
-            "synthetic": [a + b for a, b in zip(observed.rows, impossible, strict=True)],
-            "impossible": impossible,
-        },
+        "rows": {"original": table.histogram.rows, "synthetic": synthetic, "impossible": impossible},
         "observed": observed.figures,
     }
     if replicates > 1:
-        figures["together"] = {
-            "replicates": replicates,
-            "observed": observe_together(possible, columns, cells - nonzero, replicates),
-        }
+        together = observe_together(possible, columns, cells - nonzero, replicates)
+        figures["together"] = {"replicates": replicates, "observed": together}
     return figures, observed.binned
 
 
@@ -148,11 +102,7 @@ def _utility(
     pairs: DataFrame, names: list[str], measures: Measures, original: int, rows: list[int], scale: float
 ) -> dict[str, Any]:
     two_way = all_margins(len(names), 2)
-    asked = (
-        [positions(margin, names, "margin") for margin in measures.margins]
-        if measures.margins
-        else all_margins(len(names), 1, 2)
-    )
+    asked = [positions(margin, names, "margin") for margin in measures.margin] or all_margins(len(names), 1, 2)
     margins = list(dict.fromkeys([*asked, *two_way]))
     found = utility(pairs, len(names), margins, original, rows, scale)
     entries = {
@@ -176,17 +126,10 @@ def _disclosure(table: Tabulation, pairs: DataFrame, measures: Measures) -> list
     for own in measures.keys:
         at = positions(own, names, "keys")
         for target in targets:
-            sensitive, margin = (
-                (None, []) if target is None else (columns[target], list(table.persons[target].values()))
-            )
+            sensitive, name = (None, None) if target is None else (columns[target], names[target])
+            margin = [] if target is None else list(table.persons[target].values())
             found = disclosure(pairs, [columns[i] for i in at], sensitive, margin)
-            entries.append(
-                {
-                    "keys": [names[i] for i in at],
-                    "target": None if target is None else names[target],
-                    **averaged(found),
-                }
-            )
+            entries.append({"keys": [names[i] for i in at], "target": name, **averaged(found)})
     return entries
 
 
@@ -208,6 +151,5 @@ def _warnings(figures: dict[str, Any]) -> list[str]:
             f"{infinite:,} of the {figures['loglinear']['parameters']:,} log-linear parameters have no finite "
             "estimate in one table or both, because of zero margins. The mean overlap leaves them out."
         )
-    return warnings + risk_warnings(
-        figures["observed"][0], births=any(own["born_cells"] for own in figures["observed"])
-    )
+    births = any(own["born_cells"] for own in figures["observed"])
+    return [*warnings, *risk_warnings(figures["observed"][0], births)]

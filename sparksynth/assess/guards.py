@@ -1,11 +1,11 @@
-"""Refusals, warnings and the release gate, from expected and observed figures."""
+"""Refusals and warnings, from expected and observed figures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from sparksynth.errors import InputError
-from sparksynth.model.expected import Outlook
+from sparksynth.model.expected import Expectation
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.tuning import Goal, reach
@@ -15,16 +15,14 @@ HIGH_TAU4 = 0.9
 EXPOSED = 0.5
 
 
-def birth_fault(mechanism: Mechanism, classes: Classes) -> str | None:
-    """What is wrong with an alpha that would bury the real rows under born ones."""
-    born = Outlook(mechanism, classes).born_rows()
+def check_births(mechanism: Mechanism, classes: Classes) -> None:
+    """Refuse an alpha that would bury the real rows under born ones."""
+    born = Expectation(mechanism, classes).born_rows()
     if born <= MANY_BIRTHS * classes.rows * max(mechanism.scale, 1):
-        return None
-    alpha = max(mechanism.part_values("alpha"))
-    matched = "alpha" not in mechanism.tuned and reach(
-        Goal(model="poisson"), replace(classes, part=0 * classes.part)
-    )
-    return (
+        return
+    alpha, one_part = max(mechanism.births.alphas), replace(classes, part=0 * classes.part)
+    matched = "alpha" not in mechanism.tuned and reach(Goal(model="poisson"), one_part)
+    raise InputError(
         f"alpha = {alpha:.3g} would bear about {born:.3g} rows from random zeros, {born / classes.rows:.3g} "
         f"times the {classes.rows:,.0f} of the input. Use {'--alpha match-zeros, or ' if matched else ''}--alpha "
         f"{alpha * classes.rows / born / 10:.2g} for a tenth as many as the input; --allow-many-births overrides "
@@ -32,26 +30,21 @@ def birth_fault(mechanism: Mechanism, classes: Classes) -> str | None:
     )
 
 
-def check_births(mechanism: Mechanism, classes: Classes) -> None:
-    if fault := birth_fault(mechanism, classes):
-        raise InputError(fault)
-
-
-def risk_warnings(figures: dict[str, Any], births: bool) -> list[str]:
+def risk_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
     """What a reader of tau4(1) alone would miss. `births` is whether random zeros can be born at all."""
-    warnings, tau4 = [], figures["tau4"][1]
+    tau4 = figures["tau4"][1]
     if tau4 is not None and tau4 > HIGH_TAU4:
-        warnings.append(
+        yield (
             f"tau4(1) is {tau4:.2f}, near 1: almost every unique in the release is a real unique. "
             "Raise alpha, use fewer or coarser columns, or set --target-tau4."
         )
     if (figures["tau3"][1] or 0) > HIGH_TAU4:
-        warnings.append(
+        yield (
             f"tau3(1) is {figures['tau3'][1]:.2f}, near 1: there is so little noise that real counts are "
             "released almost as they are. Raise sigma."
         )
     if not births:
-        warnings.append(
+        yield (
             "no cell is born (alpha = 0, or no random zeros), so every released row is a real combination "
             "that at least one person has."
         )
@@ -59,43 +52,22 @@ def risk_warnings(figures: dict[str, Any], births: bool) -> list[str]:
         unique = figures["unique_given_s"][size]
         if unique is not None and unique > max(EXPOSED, tau4 or 0) and figures["released_cells"][size] >= 1:
             headline = f"although tau4(1) is {tau4:.2f}, " if tau4 is not None else ""
-            warnings.append(
+            yield (
                 f"real uniques are exposed: {headline}{unique:.0%} of the released cells of size {size} are real "
                 f"uniques and {figures['real_given_s'][size]:.0%} are real. Use fewer or coarser columns; "
                 "--max-unique-risk puts a bound on this."
             )
             break
-    return warnings
 
 
-def scale_warnings(scale: float, born_share: float) -> list[str]:
+def scale_warnings(scale: float, born_share: float) -> Iterator[str]:
     if scale > 1.1:
-        return [
+        yield (
             f"at scale {scale:g} the tau figures, and any target or gate on them, understate the risk: they "
             "compare s with f, and an intruder can divide s by the scale."
-        ]
+        )
     if scale < 0.9 and born_share > 0.1:
-        return [
+        yield (
             f"at scale {scale:g}, {born_share:.0%} of the rows will be born ones. A small release empties many "
             "cells, and match-zeros makes up for all of them: give --alpha a smaller number."
-        ]
-    return []
-
-
-def gate_faults(
-    observed: Sequence[dict[str, Any]],
-    max_tau4: float | None,
-    max_unique_risk: float | None,
-    word: str = "observed",
-) -> list[str]:
-    """The bounds that some replicate breaks. An undefined figure breaks none: no such cell is released."""
-    faults = []
-    tau4 = max(figures["tau4"][1] or 0 for figures in observed)
-    if max_tau4 is not None and tau4 > max_tau4:
-        faults.append(f"the {word} tau4(1) is {tau4:.4f}, above --max-tau4 {max_tau4:g}")
-    unique, size = max((value or 0, s) for figures in observed for s, value in figures["unique_given_s"].items())
-    if max_unique_risk is not None and unique > max_unique_risk:
-        faults.append(
-            f"the {word} P(f = 1 | s = {size}) is {unique:.4f}, above --max-unique-risk {max_unique_risk:g}"
         )
-    return faults

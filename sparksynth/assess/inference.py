@@ -28,20 +28,15 @@ def combine(fits: Sequence[Fit], size_ratio: float) -> Combined:
     estimate, variance, noise = (
         np.mean([getattr(fit, name) for fit in fits], axis=0) for name in ("estimate", "variance", "noise")
     )
-    return Combined(
-        estimate,
-        np.sqrt(size_ratio * variance + noise / m),
-        np.sqrt(variance * (size_ratio + 1 / m)),
-        np.sqrt(noise / m),
-    )
+    se, raab_se = np.sqrt(size_ratio * variance + noise / m), np.sqrt(variance * (size_ratio + 1 / m))
+    return Combined(estimate, se, raab_se, np.sqrt(noise / m))
 
 
 def overlap(one: Array, one_se: Array, other: Array, other_se: Array) -> Array:
     """Karr's overlap of 95% intervals, and 0 for those that do not meet."""
-    shared = np.minimum(one + Z95 * one_se, other + Z95 * other_se) - np.maximum(
-        one - Z95 * one_se, other - Z95 * other_se
-    )
-    return np.maximum(shared, 0) / (4 * Z95) * (1 / one_se + 1 / other_se)
+    top = np.minimum(one + Z95 * one_se, other + Z95 * other_se)
+    bottom = np.maximum(one - Z95 * one_se, other - Z95 * other_se)
+    return np.maximum(top - bottom, 0) / (4 * Z95) * (1 / one_se + 1 / other_se)
 
 
 def compare(design: Design, original: Fit, synthetic: Combined, aware: bool) -> dict[str, Any]:
@@ -69,18 +64,12 @@ def compare(design: Design, original: Fit, synthetic: Combined, aware: bool) -> 
     reason = "no parameter is finite, and other than zero, in both tables"
     undefined = {name: reason for name, value in summary.items() if value is None}
     if not aware:
-        undefined |= dict.fromkeys(
-            ("synthetic_se", "overlap_aware", "mean_overlap_aware"),
-            "the noise of this table is not known: give --model and --sigma",
-        )
-    terms = [
-        {
-            "term": name,
-            **{key: plain(values[i]) for key, values in columns.items()},
-            "infinite": [side for side in lost if lost[side][i]],
-        }
-        for i, name in enumerate(design.names)
-    ]
+        reason = "the noise of this table is not known: give --model and --sigma"
+        undefined |= dict.fromkeys(("synthetic_se", "overlap_aware", "mean_overlap_aware"), reason)
+    terms = []
+    for i, name in enumerate(design.names):
+        figures = {key: plain(values[i]) for key, values in columns.items()}
+        terms.append({"term": name, **figures, "infinite": [side for side in lost if lost[side][i]]})
     infinite = {side: int(flags.sum()) for side, flags in lost.items()} | {"either": int((~finite).sum())}
     return {**summary, "parameters": len(terms), "infinite": infinite, "undefined": undefined, "terms": terms}
 

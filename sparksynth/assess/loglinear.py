@@ -1,6 +1,6 @@
 """Poisson log-linear models of a margin, fitted by Newton's method on a sparse design.
 
-A general GLM library works on the dense design, which scripts/benchmark_glm.py shows to be too slow for a
+A general GLM library works on the dense design, which benchmarks/glm_timing.py shows to be too slow for a
 sweep; nor does it say which parameters a zero margin makes infinite. The tests hold this fit to statsmodels.
 """
 
@@ -35,11 +35,8 @@ class Design:
     ) -> None:
         self.sizes = tuple(len(own) for own in levels)
         every = range(len(names))
-        highest = (
-            [tuple(sorted(positions(term, names, "terms"))) for term in terms]
-            if terms
-            else list(combinations(every, 2))
-        )
+        highest = [tuple(sorted(positions(term, names, "terms"))) for term in terms or ()]
+        highest = highest or list(combinations(every, 2))
         if any(len(term) > 12 for term in highest):
             raise InputError("terms: an interaction may have at most 12 columns.")
         lower = {own for term in highest for n in range(len(term) + 1) for own in combinations(term, n)}
@@ -110,11 +107,9 @@ def _identified(x: Matrix) -> tuple[Array, Array]:
     """Columns that span the design on these cells, and which parameters these cells determine."""
     upper, order, rank, _ = linalg.lapack.dpstrf(_gram(x, np.ones(x.shape[0])), tol=1e-7)
     basis, finite = order[:rank] - 1, np.zeros(x.shape[1], dtype=bool)
-    slack = (
-        linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
-        if rank < x.shape[1]
-        else np.zeros((rank, 1))
-    )
+    slack = np.zeros((rank, 1))
+    if rank < x.shape[1]:
+        slack = linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
     finite[basis] = np.abs(slack).max(axis=1) < 1e-6
     return basis, finite
 

@@ -1,37 +1,53 @@
 """The contents of `metrics.json`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sparksynth.assess.guards import risk_warnings, scale_warnings
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model import tau
-from sparksynth.model.expected import Outlook
-from sparksynth.model.histogram import Classes, Histogram
-from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.expected import Expectation
+from sparksynth.model.histogram import Histogram
+
+if TYPE_CHECKING:  # planning from a histogram must not import Spark
+    from sparksynth.table.replicates import Draws
+    from sparksynth.table.tabulate import Tabulation
 
 
-def expected_metrics(
-    mechanism: Mechanism,
-    classes: Classes,
-    histogram: Histogram,
-    cells: dict[str, int] | None = None,
-    replicates: int = 1,
+def metrics_of(
+    table: "Tabulation | Histogram",
+    expectation: Expectation,
+    replicates: int,
+    draws: "Draws | None" = None,
     most: int = tau.MOST,
 ) -> dict[str, Any]:
-    """All that is known before the draw. `cells` counts the structural zeros, which a histogram does not."""
-    outlook = Outlook(mechanism, classes)
-    expected = outlook.figures(most)
-    metrics = {
+    """The expected figures, with tau up to k = `most`, and the observed ones if there are `draws`."""
+    mechanism, expected = expectation.mechanism, expectation.figures(most)
+    if isinstance(table, Histogram):  # it does not count the structural zeros
+        histogram, cells = table, {"total": table.zeros + table.nonzero, "structural": 0, "nonzero": table.nonzero}
+    else:
+        histogram, cells = table.histogram, table.cell_counts
+    # Where the expected figures are only approximate, the observed ones speak instead.
+    judged = draws.observed.figures[0] if draws and "approximate" in expected else expected
+    warnings = list(risk_warnings(judged, births=expected["born_rows"] > 0))
+    warnings += scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"])
+    metrics: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "mechanism": mechanism.describe(),
-        "cells": cells
-        or {"total": histogram.zeros + histogram.nonzero, "structural": 0, "nonzero": histogram.nonzero},
-        "rows": {"original": histogram.rows, "synthetic": []},
+        "cells": cells,
+        "rows": {"original": histogram.rows, "synthetic": draws.observed.rows if draws else []},
         "expected": expected,
-        "observed": [],
-        "warnings": risk_warnings(expected, births=expected["born_rows"] > 0)
-        + scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"]),
+        "observed": draws.observed.figures if draws else [],
+        "warnings": warnings,
     }
     if replicates > 1:
-        metrics["together"] = {"replicates": replicates, "expected": outlook.together(replicates)}
+        metrics["together"] = {"replicates": replicates, "expected": expectation.together(replicates)}
+    if draws and draws.together:
+        metrics["together"]["observed"] = draws.together
+        if (tau4 := draws.together["tau4"][1]) is not None:
+            warnings.append(
+                f"whoever holds all {replicates} replicates can average them: tau4(1) of their rounded mean "
+                f"is {tau4:.2f}."
+            )
+    if not isinstance(table, Histogram) and table.weighting:
+        metrics["weights"] = table.weighting
     return metrics

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 from pyspark.sql import functions as F
 
-from sparksynth.assess.specific import Analysis
-from sparksynth.assess.synthesis import Draws
+from sparksynth.assess.model_comparison import ModelComparison
 from sparksynth.assess.utility import Margin, k_marginal, mean_of, utility
 from sparksynth.table.frames import REPLICATE, SIZE
 from sparksynth.table.reduce import observe_together
+from sparksynth.table.replicates import Draws
 
 UTILITIES = {"overlap": "mean_overlap", "k-marginal": "k_marginal", "l1-error": "l1_error"}
 
 
 @dataclass(frozen=True)
-class Yardsticks:
+class UtilityMeasures:
     """How utility is measured: by a log-linear model, on margins, or both."""
 
-    analysis: Analysis | None
+    analysis: ModelComparison | None
     margins: Sequence[Margin]
 
 
-def measure(draws: Draws, counts: Sequence[int], yardsticks: Yardsticks) -> list[dict[str, Any]]:
+def measure(draws: Draws, counts: Sequence[int], measures: UtilityMeasures) -> list[dict[str, Any]]:
     """A point of the map for each number of replicates in `counts`, from the first so many of the draws."""
-    table, observed, scale, analysis = draws.table, draws.observed, draws.mechanism.scale, yardsticks.analysis
+    table, observed, scale, analysis = draws.table, draws.observed, draws.mechanism.scale, measures.analysis
     fits = analysis.fits(draws.pairs, draws.replicates) if analysis else []
     points = []
     for m in counts:
@@ -51,20 +51,13 @@ def measure(draws: Draws, counts: Sequence[int], yardsticks: Yardsticks) -> list
             overlaps = [term["overlap"] for term in compared["terms"] if term["overlap"] is not None]
             point |= {key: compared[key] for key in ("mean_overlap", "trimmed_pct_diff")}
             point["infinite_parameters"] = compared["infinite"]["either"]
-            point["overlap_quartiles"] = (
-                np.percentile(overlaps, [0, 25, 50, 75, 100]).tolist() if overlaps else None
-            )
-        if yardsticks.margins:  # of the replicates pooled, as an analyst would use them
-            pooled = pairs.withColumns(
-                {SIZE: F.col(SIZE) * (F.col(REPLICATE) == 1).cast("int"), REPLICATE: F.lit(1)}
-            )
+            quartiles = np.percentile(overlaps, [0, 25, 50, 75, 100]).tolist() if overlaps else None
+            point["overlap_quartiles"] = quartiles
+        if measures.margins:  # of the replicates pooled, as an analyst would use them
+            once = F.when(F.col(REPLICATE) == 1, F.col(SIZE)).otherwise(0)
+            pooled, rows = pairs.withColumns({SIZE: once, REPLICATE: F.lit(1)}), [sum(observed.rows[:m])]
             found = utility(
-                pooled,
-                len(table.coding.keys),
-                yardsticks.margins,
-                table.histogram.rows,
-                [sum(observed.rows[:m])],
-                scale * m,
+                pooled, len(table.coding.keys), measures.margins, table.histogram.rows, rows, scale * m
             )
             entries = [own[0] for own in found]
             point |= {"k_marginal": k_marginal(entries), "l1_error": mean_of("L1", entries)}

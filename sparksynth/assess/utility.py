@@ -70,14 +70,8 @@ def _measures(sums: dict[str, Any], original: int, synthetic: int) -> dict[str, 
     c = synthetic / n
     vw, g = sums["squares"] / c, None
     if sums["both_s"]:
-        g = max(
-            2
-            * (
-                sums["both_logs"]
-                - sums["both_s"] * math.log(sums["both_s"] / synthetic * original / sums["both_o"])
-            ),
-            0,
-        )
+        shared_ratio = sums["both_s"] / synthetic * original / sums["both_o"]
+        g = max(2 * (sums["both_logs"] - sums["both_s"] * math.log(shared_ratio)), 0)
     reasons = {"S_pMSE": not df and "the margin has one cell", "G": g is None and "no cell is in both tables"}
     return {
         "df": df,

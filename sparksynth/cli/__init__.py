@@ -1,1 +1,1 @@
-"""The commands. This is the only package that makes a Spark session."""
+"""Flags in; words, progress and an exit status out."""

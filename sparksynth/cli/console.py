@@ -1,75 +1,33 @@
 """What the user sees: results on stdout; stages, notices and warnings on stderr."""
 
-import json
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
-from typing import Any
+
+from sparksynth.progress import Progress
 
 
-class Console:
-    def __init__(self, json_lines: bool = False) -> None:
-        self.json_lines = json_lines
-        self.seconds: dict[str, float] = {}
-        self.warnings: list[str] = []
-        self.notices: list[str] = []
-        self.tasks: Callable[[], tuple[int, int]] | None = None  # Spark's tasks done, and in all
-
-    def log(self, level: str, message: str, **details: Any) -> None:
-        if self.json_lines:
-            now = datetime.now(UTC).isoformat(timespec="milliseconds")
-            line = json.dumps({"time": now, "level": level, "message": message, **details})
-        else:
-            line = message if level == "info" else f"{level}: {message}"
-        print(line, file=sys.stderr, flush=True)
-
-    def note(self, messages: Iterable[str]) -> None:
-        for message in messages:
-            self.notices.append(message)
-            self.log("note", message)
-
-    def warn(self, messages: Iterable[str]) -> None:
-        for message in messages:
-            if message not in self.warnings:
-                self.warnings.append(message)
-                self.log("warning", message)
+class Console(Progress):
+    def show(self, level: str, line: str) -> None:
+        print(line if level == "info" or self.json_lines else f"{level}: {line}", file=sys.stderr, flush=True)
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Show a stage while it runs, and keep its time."""
-        start = time.perf_counter()
-        if self.json_lines:
-            self.log("info", f"{name} started", stage=name)
-        with self._progress(name):
-            yield
-        seconds = time.perf_counter() - start
-        self.seconds[name] = round(self.seconds.get(name, 0) + seconds, 2)
-        self.log("info", f"{name}: done in {seconds:.1f} s", stage=name, seconds=round(seconds, 2))
-
-    @contextmanager
-    def _progress(self, name: str) -> Iterator[None]:
+    def bar(self, stage: str) -> Iterator[None]:
         if self.json_lines or not sys.stderr.isatty():
             yield
             return
         from rich import console, progress
 
-        columns = (
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TimeElapsedColumn(),
-        )
-        with progress.Progress(
-            *columns, console=console.Console(file=sys.stderr), transient=True, redirect_stdout=False
-        ) as bar:
-            task, finished = bar.add_task(name, total=None), threading.Event()
+        name = progress.TextColumn("{task.description}", markup=False)
+        columns, stderr = (name, progress.BarColumn(), progress.TimeElapsedColumn()), console.Console(stderr=True)
+        with progress.Progress(*columns, console=stderr, transient=True, redirect_stdout=False) as bar:
+            task, finished = bar.add_task(stage, total=None), threading.Event()
 
             def follow() -> None:
                 with suppress(Exception):  # the stage itself reports a session that has died
                     while not finished.wait(0.3):
-                        done, total = self.tasks() if self.tasks else (0, 0)
+                        done, total = self.tasks()
                         if total:
                             bar.update(task, completed=done, total=total + 1)
 

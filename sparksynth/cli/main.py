@@ -1,6 +1,5 @@
 """The entry point of `sparksynth`, `python -m sparksynth` and the scripts in jobs/."""
 
-import importlib
 import io
 import logging
 import os
@@ -8,28 +7,28 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from sparksynth.cli.console import Console
-from sparksynth.cli.job import Job
-from sparksynth.cli.settings import parse_flags
+from sparksynth.cli.console import Console, print_table
+from sparksynth.cli.flags import parse_flags
+from sparksynth.cli.plan_words import print_plan
+from sparksynth.engine.engine import Engine
 from sparksynth.errors import GateError, InputError, error_class
+from sparksynth.pipeline.dispatch import dispatch
+from sparksynth.pipeline.jobs import Result
+from sparksynth.report import words
 
 DONE, FAILED, BAD_INPUT, GATE_CLOSED = 0, 1, 2, 3
 
 
 def main(arguments: Sequence[str]) -> int:
     """Run a command, and return its exit status."""
-    console = Console("--log-format=json" in arguments or "--log-format json" in " ".join(arguments))
+    console = Console()
+    console.json_lines = "--log-format=json" in arguments or "--log-format json" in " ".join(arguments)
     try:
-        settings = parse_flags(arguments)
-        with Job(settings, console) as job:
-            if settings["config"]:
-                file = job.small_file(settings["config"])
-                settings.add_file(file.read_text(), settings["config"])
-            console.json_lines = settings["log_format"] == "json"
-            settings.fill_in_date()
-            importlib.import_module(f"sparksynth.cli.{settings.command}").run(job)
+        command, given, faults = parse_flags(arguments)
+        with Engine(console) as engine:
+            _print_result(command, *dispatch(command, given, engine, faults))
     except InputError as error:
         return _end(console, BAD_INPUT, str(error))
     except GateError as error:
@@ -42,21 +41,38 @@ def main(arguments: Sequence[str]) -> int:
     except Exception as error:
         if os.environ.get("SPARKSYNTH_DEBUG"):
             raise
-        # Spark's own text may quote a record, and logs travel further than data.
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if "sparksynth" in frame.filename]
-        cause = (
-            f"{error.strerror}: {error.filename}"
-            if isinstance(error, OSError) and error.filename
-            else error_class(error)
-        )
-        return _end(
-            console,
-            FAILED,
-            f"the job failed ({cause}) in {frames[-1].name}, "
-            f"{os.path.basename(frames[-1].filename)}:{frames[-1].lineno}. SPARKSYNTH_DEBUG=1 shows the whole "
-            "error, which may quote records.",
-        )
+        return _end(console, FAILED, _failure(error))
     return DONE
+
+
+def _print_result(command: str, job: Any, result: Result) -> None:
+    if command == "init":
+        print(result.figures, end="")
+    elif command == "plan":
+        print_plan(job, result)
+    elif command == "evaluate":
+        print(*words.findings(result.figures), f"Keep private: {result.private}", sep="\n")
+    elif command == "sweep":
+        print_table("Risk against utility", *words.sweep_table(result.figures))
+        print(f"\n{words.sweep_verdict(result.figures)}\nKeep private: {result.private}")
+    else:
+        print(*words.closing_summary(result.figures), sep="\n")
+        print(f"May be shared:  {result.release}\nKeep private:   {result.private}")
+    if command == "demo":
+        histogram = f"{result.private}/histogram.csv"
+        print(f"\nNext, open {result.private}/report.html, or try: sparksynth plan --histogram {histogram}")
+
+
+def _failure(error: Exception) -> str:
+    """Spark's own text may quote a record, and logs travel further than data."""
+    frame = [frame for frame in traceback.extract_tb(error.__traceback__) if "sparksynth" in frame.filename][-1]
+    cause = error_class(error)
+    if isinstance(error, OSError) and error.filename:
+        cause = f"{error.strerror}: {error.filename}"
+    return (
+        f"the job failed ({cause}) in {frame.name}, {os.path.basename(frame.filename)}:{frame.lineno}. "
+        "SPARKSYNTH_DEBUG=1 shows the whole error, which may quote records."
+    )
 
 
 def _end(console: Console, status: int, message: str) -> int:

@@ -1,1 +1,1 @@
-"""Sources, storage and the run folder."""
+"""Storage, and the files that are read and written."""

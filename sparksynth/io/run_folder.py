@@ -11,6 +11,7 @@ from sparksynth.io.storage import Place
 
 GENERATOR = "sparksynth"
 SUCCESS = "_SUCCESS"
+NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"  # a missing value, in the name of a partition
 # What a spreadsheet would run: not a plain number. Apostrophes count, so that escaping can be undone.
 FORMULA = re.compile(r"(?![-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)'*\s*[=+\-@]|'*[\t\r]")
 
@@ -50,7 +51,7 @@ def is_stamped(place: Place) -> bool:
 
 def find_release(folder: Place) -> Place | None:
     """The release folder, given it, its data or the run folder. An unfinished run is refused."""
-    for release in [folder, folder.parent][: 1 + (folder.name == "data")]:
+    for release in [folder, folder.parent] if folder.name == "data" else [folder]:
         if is_stamped(release / "manifest.json"):
             return release
     if not (folder / "release" / "manifest.json").exists():
@@ -66,7 +67,7 @@ def unescaped(label: str) -> str:
 
 
 @dataclass(frozen=True)
-class Kind:
+class FolderKind:
     """A kind of folder that we write: the file that marks it as ours, and all that it may hold."""
 
     noun: str
@@ -86,15 +87,17 @@ class Kind:
         ]
 
 
-PRIVATE = Kind(
-    "private folder",
+_PRIVATE_FILES = (
     "run.json",
-    ("run.json", "metrics.json", "histogram.csv", "seed", "domain.json", "warnings.txt", "report.html"),
+    "metrics.json",
+    "histogram.csv",
+    "seed",
+    "domain.json",
+    "warnings.txt",
+    "report.html",
 )
-RUN = Kind(
-    "run",
-    "release/manifest.json",
-    ("release/manifest.json", "release/data", *(f"private/{name}" for name in PRIVATE.entries)),
-)
-EVALUATION = Kind("evaluation", "evaluation.json", ("evaluation.json", "report.html"))
-SWEEP = Kind("sweep", "sweep.json", ("sweep.json", "sweep.csv", "report.html", "map.png", "overlap.png"))
+_RUN_FILES = ("release/manifest.json", "release/data", *(f"private/{name}" for name in _PRIVATE_FILES))
+PRIVATE = FolderKind("private folder", "run.json", _PRIVATE_FILES)
+RUN = FolderKind("run", "release/manifest.json", _RUN_FILES)
+EVALUATION = FolderKind("evaluation", "evaluation.json", ("evaluation.json", "report.html"))
+SWEEP = FolderKind("sweep", "sweep.json", ("sweep.json", "sweep.csv", "report.html", "map.png", "overlap.png"))

@@ -138,9 +138,8 @@ class LocalPlace(Place):
         patterns = [self.path[len(base) :]]
         while braces := re.search(r"\{([^{}]*)\}", patterns[0]):
             first = patterns.pop(0)
-            patterns += [
-                first[: braces.start()] + choice + first[braces.end() :] for choice in braces[1].split(",")
-            ]
+            before, after = first[: braces.start()], first[braces.end() :]
+            patterns += [before + choice + after for choice in braces[1].split(",")]
         found = {path for pattern in patterns for path in glob.glob(glob.escape(base) + pattern, recursive=True)}
         return (replace(self, path=path) for path in sorted(found))
 
@@ -150,9 +149,8 @@ class LocalPlace(Place):
 
     def write(self, data: bytes, secret: bool = False) -> None:
         self.parent.make_folder()
-        with open(
-            os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600 if secret else 0o666), "wb"
-        ) as file:
+        mode = 0o600 if secret else 0o666
+        with open(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
             file.write(data)
 
     def make_folder(self, secret: bool = False) -> None:
@@ -193,16 +191,12 @@ class HadoopPlace(Place):
         return int(self.files.getFileStatus(self._java).getLen())
 
     def names(self) -> list[str]:
-        return (
-            sorted(entry.getPath().getName() for entry in self.files.listStatus(self._java))
-            if self.is_folder()
-            else []
-        )
+        entries = self.files.listStatus(self._java) if self.is_folder() else []
+        return sorted(entry.getPath().getName() for entry in entries)
 
     def matches(self) -> Iterator[Self]:
-        return (
-            replace(self, path=entry.getPath().toString()) for entry in self.files.globStatus(self._java) or []
-        )
+        entries = self.files.globStatus(self._java) or []
+        return (replace(self, path=entry.getPath().toString()) for entry in entries)
 
     def read(self, most: int = -1) -> bytes:
         stream = self.files.open(self._java)

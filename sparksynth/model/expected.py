@@ -9,18 +9,18 @@ from sparksynth.model import tau
 from sparksynth.model.arrays import Array
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.rates import Rates
+from sparksynth.model.parameters import CellParameters
 
 TOGETHER_MOST = 3
 
 
-class Outlook:
+class Expectation:
     """The laws of the synthetic counts of one table under one mechanism."""
 
     def __init__(self, mechanism: Mechanism, classes: Classes) -> None:
         self.mechanism, self.classes = mechanism, classes
         self.size, self.cells = classes.size, classes.cells
-        self.mean, self.sigma = Rates(mechanism, classes)(classes.size, classes.part, classes.tilt)
+        self.mean, self.sigma = CellParameters(mechanism, classes).of_classes(classes)
         self.live = self.mean > 0
         self._law, self._live = mechanism.distribution, (self.mean[self.live], self.sigma[self.live])
 
@@ -64,16 +64,14 @@ class Outlook:
         within, large = self._within() * self.cells, self.size >= tau.LARGE
         joint = self._joint(self._pmf(max(most, 2)), -np.expm1(self.log_zero()))
         tally = tau.Tally(joint, within.sum(axis=1), within[:, large].sum(axis=1), self.cells[large].sum())
-        fixed = self.mechanism.fix_totals is not None
+        fixed = self.mechanism.totals.fixed
+        rows_sd = 0.0 if fixed else float(np.sqrt(self.cells @ self._variance))
         figures = tau.summarise(tally) | {
             "rows": float(self.cells @ self.mean),
             "born_rows": self.born_rows(),
             "error": self.error(),
             **self._divergences(),
-            "sd": {
-                "tau4_1": self._tau4_sd(),
-                "rows": 0.0 if fixed else float(np.sqrt(self.cells @ self._variance)),
-            },
+            "sd": {"tau4_1": self._tau4_sd(), "rows": rows_sd},
         }
         if fixed:
             figures["approximate"] = "cells are taken as independent, which fails in strata of few persons"
@@ -111,11 +109,10 @@ class Outlook:
         """For each p, the chance that a non-zero cell of each class is within p%."""
         at = self.live & (self.size > 0)
         chances = np.zeros((len(tau.PER_MILLE), len(self.size)))
+        size = self.size[at]
         for row, per_mille in zip(chances, tau.PER_MILLE.values(), strict=True):
-            slack = self.size[at].astype(np.int64) * per_mille // 1000
-            row[at] = self._law.between(
-                self.size[at] - slack, self.size[at] + slack, self.mean[at], self.sigma[at]
-            )
+            slack = size.astype(np.int64) * per_mille // 1000
+            row[at] = self._law.between(size - slack, size + slack, self.mean[at], self.sigma[at])
         return chances
 
     def _tau4_sd(self) -> float | None:

@@ -8,8 +8,8 @@ possible cells of a stratum without knowing which are observed.
 import numpy as np
 
 from sparksynth.model.arrays import Array, distinct, ragged_range
+from sparksynth.model.grouping import Grouping
 from sparksynth.model.independent import Drawn
-from sparksynth.model.layout import Layout
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.multinomial import clusters, split
 from sparksynth.model.seeds import generator
@@ -20,8 +20,8 @@ _PERSONS_PER_PIECE = 100_000
 
 
 class FixedDraw:
-    def __init__(self, layout: Layout, mechanism: Mechanism, key: bytes, blocks: int) -> None:
-        self.strata, self.sampler = list(layout.strata), Sampler(layout.space, layout.strata)
+    def __init__(self, grouping: Grouping, mechanism: Mechanism, key: bytes, blocks: int) -> None:
+        self.strata, self.sampler = list(grouping.strata), Sampler(grouping.space, grouping.strata)
         self.mechanism, self.key, self.blocks = mechanism, key, blocks
 
     def allot(

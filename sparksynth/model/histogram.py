@@ -49,11 +49,8 @@ class Histogram:
         """Read the text of `histogram.csv`. `name` stands for the file in an error."""
         lines = text.removeprefix("\ufeff").splitlines()
         separator = next((mark for mark in ";\t" if lines and mark in lines[0]), ",")
-        records = [
-            (n, [field.strip() for field in next(csv.reader([line], delimiter=separator), [])])
-            for n, line in enumerate(lines, 1)
-        ]
-        records = [(n, fields) for n, fields in records if any(fields)]
+        split = [[field.strip() for field in next(csv.reader([line], delimiter=separator), [])] for line in lines]
+        records = [(n, fields) for n, fields in enumerate(split, 1) if any(fields)]
         if not records or [field.lower() for field in records[0][1]] != ["size", "cells"]:
             raise InputError(f"{name}, line {records[0][0] if records else 1}: the header must be size,cells.")
         cells: dict[int, int] = {}
@@ -87,19 +84,22 @@ def _whole(text: str) -> int | None:
 class Classes:
     """The histogram, split so that the cells of one class (one entry of each array) share their law.
 
-    `tilt` is what a mean depends on beside size and part: the cell's probability under a prior or a
-    log-linear fit; with fixed totals, the random zeros per person in its stratum; otherwise 1.
+    `probability` is a cell's under a prior or a log-linear fit, and otherwise 1. `zeros_per_person` is that
+    of its stratum, which matters only under fixed totals.
     """
 
     size: Array
     cells: Array
     part: Array
-    tilt: Array
+    probability: Array
+    zeros_per_person: Array | float = 0.0
 
     @classmethod
-    def of(cls, histogram: Histogram, tilt: float = 1.0) -> "Classes":
+    def of(cls, histogram: Histogram) -> "Classes":
         size, cells = np.array([pair for pair in histogram.cells.items() if pair[1]], dtype=float).T
-        return cls(size, cells, np.zeros(len(size), dtype=int), np.full(len(size), tilt))
+        return cls(
+            size, cells, np.zeros(len(size), dtype=int), np.ones(len(size)), histogram.zeros / histogram.rows
+        )
 
     @property
     def rows(self) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from sparksynth.model.arrays import Array, distinct
-from sparksynth.model.layout import Layout
-from sparksynth.model.rates import Rates
+from sparksynth.model.grouping import Grouping
+from sparksynth.model.parameters import CellParameters
 from sparksynth.model.seeds import generator
 from sparksynth.model.space import Sampler
 
@@ -21,22 +21,21 @@ LISTED_BLOCK = 2**16  # cells in a block of a table that is listed whole, for a 
 Drawn = tuple[Array, Array, Array]  # codes, original size, synthetic size
 
 
-class Births:
+class BirthThrows:
     """The throws that find the born cells. They are numbered, and each has its own generator."""
 
-    def __init__(self, layout: Layout, rates: Rates, key: bytes) -> None:
+    def __init__(self, grouping: Grouping, parameters: CellParameters, key: bytes) -> None:
         self.key = key
         self.points = 0.0
         self._parts: list[tuple[Sampler, float, int]] = []
-        for part, space in enumerate([] if layout.fit else layout.part_spaces()):
-            if not (intensity := rates.intensity(part)):
+        for part, space in enumerate([] if grouping.fit else grouping.part_spaces()):
+            if not (intensity := parameters.intensity(part)):
                 continue
-            points = intensity * (layout.prior.mass(space) if layout.prior else space.count())
+            points = intensity * (grouping.prior.mass(space) if grouping.prior else space.count())
             if points:
                 throws = math.ceil(points * len(space.sizes) / _CODES_PER_THROW)
-                self._parts.append(
-                    (Sampler(layout.prior.weighted(space) if layout.prior else space), points, throws)
-                )
+                sampler = Sampler(grouping.prior.weighted(space) if grouping.prior else space)
+                self._parts.append((sampler, points, throws))
                 self.points += points
         self.throws = sum(throws for _, _, throws in self._parts)
 
@@ -52,31 +51,33 @@ class Births:
 class BlockDraw:
     """The synthetic counts of one block."""
 
-    def __init__(self, layout: Layout, rates: Rates, key: bytes) -> None:
-        self.layout, self.rates, self.key = layout, rates, key
+    def __init__(self, grouping: Grouping, parameters: CellParameters, key: bytes) -> None:
+        self.grouping, self.parameters, self.key = grouping, parameters, key
 
     def __call__(self, replicate: int, block: int, codes: Array, size: Array) -> Drawn:
         """Given a block's observed cells and points (size 0) in any order: its observed and born cells."""
         rng = generator(self.key, replicate, "counts", block)
-        if self.layout.fit:
+        if self.grouping.fit:
             codes, size = self._listed(block, codes, size)
         else:
             # Spark hands a group over in any order; sorting ties each draw to its cell.
             first, rank = distinct(codes)
             codes, size = codes[first], np.bincount(rank, size).astype(np.int64)
-        mean, sigma = self.rates(size, self.layout.part_of(codes), self.layout.tilt(codes))
+        mean, sigma = self.parameters.of_cells(
+            size, self.grouping.part_of(codes), self.grouping.probability(codes)
+        )
         drawn = np.zeros(len(size), dtype=np.int64)
-        hit = (size == 0) & (self.layout.fit is None)
+        hit = (size == 0) & (self.grouping.fit is None)
         direct = ~hit & (mean > 0)
-        drawn[direct] = self.rates.distribution.draw(mean[direct], sigma[direct], rng)
+        drawn[direct] = self.parameters.distribution.draw(mean[direct], sigma[direct], rng)
         drawn[hit] = self._born(mean[hit], sigma[hit], rng)
         kept = (size > 0) | (drawn > 0)
         return codes[kept], size[kept], drawn[kept]
 
     def _born(self, mean: Array, sigma: Array, rng: Generator) -> Array:
-        distribution, counts = self.rates.distribution, np.zeros(len(mean), dtype=np.int64)
+        distribution, counts = self.parameters.distribution, np.zeros(len(mean), dtype=np.int64)
         born = np.arange(len(mean))
-        if self.layout.prior:  # hit with a Poisson count's chance of being positive, which is too often
+        if self.grouping.prior:  # hit with a Poisson count's chance of being positive, which is too often
             born = born[rng.random(len(mean)) * np.expm1(-mean) > np.expm1(distribution.log_zero(mean, sigma))]
         laws, which = np.unique(mean[born] + 1j * sigma[born], return_inverse=True)
         for number, law in enumerate(laws):
@@ -86,7 +87,7 @@ class BlockDraw:
 
     def _listed(self, block: int, codes: Array, size: Array) -> tuple[Array, Array]:
         """Every possible cell of a block, which is then a stretch of the table in row-major order."""
-        space, first = self.layout.space, block * LISTED_BLOCK
+        space, first = self.grouping.space, block * LISTED_BLOCK
         places = np.arange(first, min(first + LISTED_BLOCK, math.prod(space.sizes)))
         sizes = np.zeros(len(places), dtype=np.int64)
         sizes[np.ravel_multi_index(tuple(codes[size > 0].T), space.sizes) - first] = size[size > 0]

@@ -57,10 +57,8 @@ def _margin(table: Array, margin: tuple[int, ...]) -> Array:
 
 def _classes(sizes: Array, means: Array) -> Classes:
     band = np.rint(np.log(np.clip(means, 1e-12, None) / 1e-12) / _CLASS_WIDTH).astype(np.int64)
-    values = np.unique(sizes)
-    _, first, which = np.unique(
-        np.searchsorted(values, sizes) * 4096 + band, return_index=True, return_inverse=True
-    )
+    size_rank = np.searchsorted(np.unique(sizes), sizes)
+    _, first, which = np.unique(size_rank * 4096 + band, return_index=True, return_inverse=True)
     cells = np.bincount(which).astype(float)
-    tilt = np.bincount(which, means) / cells / sizes.sum()
-    return Classes(sizes[first].astype(float), cells, np.zeros(len(cells), dtype=int), tilt)
+    probability = np.bincount(which, means) / cells / sizes.sum()
+    return Classes(sizes[first].astype(float), cells, np.zeros(len(cells), dtype=int), probability)

@@ -31,13 +31,10 @@ def smallest_root(curve: Curve, target: float, grid: Iterable[float]) -> Search:
     for x in grid:
         y = curve(x)
         points = [(x, y)]
-        if previous is not None and np.isnan(y) != np.isnan(previous[1]):
-            points = (
-                _toward_edge(curve, previous[0], x)
-                if np.isnan(y)
-                else _toward_edge(curve, x, previous[0])[::-1] + points
-            )
-            run = run if np.isnan(y) else []
+        if previous is not None and np.isnan(y) and not np.isnan(previous[1]):
+            points = _toward_edge(curve, previous[0], x)
+        elif previous is not None and np.isnan(previous[1]) and not np.isnan(y):
+            points, run = _toward_edge(curve, x, previous[0])[::-1] + points, []
         previous = (x, y)
         for point in points:
             if np.isnan(point[1]):

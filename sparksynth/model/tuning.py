@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sparksynth.errors import InputError, faults_of, refuse
-from sparksynth.model.distributions import MODELS
-from sparksynth.model.expected import Outlook
+from sparksynth.errors import InputError, faults_in, out_of_range, refuse
+from sparksynth.model.components import Law
+from sparksynth.model.expected import Expectation
 from sparksynth.model.histogram import Classes
-from sparksynth.model.mechanism import Mechanism, out_of_range
+from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.roots import Search, smallest_root, solve
 
 MATCH_ZEROS = "match-zeros"
@@ -34,57 +34,45 @@ class Goal:
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        faults = self._faults()
-        try:
-            self.template()
-        except InputError as error:
-            faults += faults_of(error)
-        refuse(faults)
+        refuse([*self._faults(), *faults_in(self.template)])
 
     def template(self) -> Mechanism:
         """The mechanism, with stand-ins for the values to be solved for."""
-        lowest = MODELS[self.model].sigma_range[0] if self.model in MODELS else 0.0
+        sigma = Law(self.model).family.sigma_range[0] if self.sigma is None else self.sigma
         alpha = 0.0 if self.alpha is None or isinstance(self.alpha, str) else self.alpha
-        return Mechanism(
-            model=self.model, sigma=lowest if self.sigma is None else self.sigma, alpha=alpha, **self.options
-        )
+        return Mechanism(model=self.model, sigma=sigma, alpha=alpha, **self.options)
 
     @property
     def sigma_is_free(self) -> bool:
-        return self.sigma is None and self.model != "poisson"
+        return self.sigma is None and Law(self.model).uses("sigma")
 
     @property
     def tau4_sets_alpha(self) -> bool:
         return self.target_tau4 is not None and (not self.sigma_is_free or self.target_tau3 is not None)
 
-    def _faults(self) -> list[str]:
-        faults = []
-        targets = {"target_tau4": self.target_tau4, "target_tau3": self.target_tau3}
-        for name, target in targets.items():
+    def _faults(self) -> Iterator[str]:
+        for name, target in {"target_tau4": self.target_tau4, "target_tau3": self.target_tau3}.items():
             if target is not None and (out_of_range(name, target, 0, 1) or target == 0):
-                faults.append(f"{name} must be a number above 0 and at most 1, not {target!r}.")
+                yield f"{name} must be a number above 0 and at most 1, not {target!r}."
         if isinstance(self.alpha, str) and self.alpha != MATCH_ZEROS:
-            faults.append(f"alpha must be a number or {MATCH_ZEROS}, not {self.alpha!r}.")
+            yield f"alpha must be a number or {MATCH_ZEROS}, not {self.alpha!r}."
         if self.sigma_is_free and self.target_tau4 is None and self.target_tau3 is None:
-            faults.append(
+            yield (
                 "sigma has no default, as the amount of protection is your decision. Give --sigma or "
                 "--target-tau4, or use --model poisson; `sparksynth plan` compares the choices."
             )
         if self.target_tau3 is not None and not self.sigma_is_free:
-            faults.append(
-                "target_tau3 is met by solving for sigma. Leave sigma out, and use a model that has one."
-            )
+            yield "target_tau3 is met by solving for sigma. Leave sigma out, and use a model that has one."
         if self.tau4_sets_alpha and self.alpha is not None:
-            faults.append("target_tau4 has nothing to solve for, as sigma and alpha are both set. Leave one out.")
+            yield "target_tau4 has nothing to solve for, as sigma and alpha are both set. Leave one out."
         no_alpha = self.options.get("shrink") or self.options.get("ipf_margins")
         if no_alpha and (self.tau4_sets_alpha or self.alpha == MATCH_ZEROS):
-            faults.append("alpha is not used with shrink or ipf_margins, so it cannot be solved for.")
+            yield "alpha is not used with shrink or ipf_margins, so it cannot be solved for."
         if self.target_tau3 and self.tau4_sets_alpha and self.options.get("fix_totals") is not None:
-            faults.append("with fixed totals, give target_tau3 or target_tau4 but not both.")
-        return faults
+            yield "with fixed totals, give target_tau3 or target_tau4 but not both."
 
 
-def tune(goal: Goal, classes: Classes) -> Mechanism:
+def solve_goal(goal: Goal, classes: Classes) -> Mechanism:
     """The mechanism that meets the goal. Where several do, the one with the least noise."""
     tuner = _Tuner(goal, classes)
     mechanism = tuner.attempt()
@@ -94,7 +82,7 @@ def tune(goal: Goal, classes: Classes) -> Mechanism:
 
 
 def reach(goal: Goal, classes: Classes) -> Mechanism | None:
-    """As `tune`, with None for a goal that is out of reach."""
+    """As `solve_goal`, with None for a goal that is out of reach."""
     return _Tuner(goal, classes).attempt()
 
 
@@ -104,8 +92,8 @@ class _Tuner:
         self.template = goal.template()
         self.matching = goal.alpha in (None, MATCH_ZEROS) and not goal.tau4_sets_alpha and self.template.uses_alpha
         at = classes.size == 0
-        self.zeros = Classes(classes.size[at], classes.cells[at], classes.part[at], classes.tilt[at])
-        self.largest_alpha = 1e6 if self.template.fix_totals is None else 1.0
+        self.zeros = Classes(classes.size[at], classes.cells[at], classes.part[at], classes.probability[at])
+        self.largest_alpha = 1.0 if self.template.totals.fixed else 1e6
 
     def attempt(self) -> Mechanism | None:
         goal = self.goal
@@ -123,37 +111,36 @@ class _Tuner:
                 "no alpha gives tau1(0) = tau2(0) (match-zeros): the table is too dense for its random zeros to "
                 "make up for the cells that the draw empties. Give --alpha a number, such as 0 or 0.02."
             )
-        tuned = ["sigma"] * goal.sigma_is_free + ["alpha"] * (self.matching or goal.tau4_sets_alpha)
-        return replace(mechanism, tuned=tuple(tuned)) if mechanism else None
+        solved = {"sigma": goal.sigma_is_free, "alpha": self.matching or goal.tau4_sets_alpha}
+        return mechanism and replace(mechanism, tuned=tuple(name for name in solved if solved[name]))
 
     def _solve_sigma(self, metric: str, target: float) -> Mechanism | None:
         def curve(sigma: float) -> float:
             mechanism: Mechanism | None = replace(self.template, sigma=sigma)
-            if mechanism and (metric == "tau4" or mechanism.fix_totals is not None):  # else alpha has no say
+            if mechanism and (metric == "tau4" or mechanism.totals.fixed):  # else alpha has no say
                 mechanism = self._with_alpha(mechanism)
-            return Outlook(mechanism, self.classes).tau_of_one(metric) if mechanism else np.nan
+            return Expectation(mechanism, self.classes).tau_of_one(metric) if mechanism else np.nan
 
-        low, high = MODELS[self.goal.model].sigma_range
+        low, high = self.template.law.family.sigma_range
         steps = np.concatenate([np.logspace(-6, -2, 4, endpoint=False), np.logspace(-2, 4, 25)])
         high = min(high, LARGEST_SIGMA)
         search = smallest_root(curve, target, [low, *steps[(steps > low) & (steps < high)], high])
         if search.root is None:
             alpha = MATCH_ZEROS if self.matching else f"{self.template.alpha:g}"
-            self._fail("sigma", metric, target, f" with alpha = {alpha}" * (metric == "tau4"), search)
+            self._fail("sigma", metric, target, f" with alpha = {alpha}" if metric == "tau4" else "", search)
             return None
         return replace(self.template, sigma=search.root)
 
     def _solve_alpha(self, mechanism: Mechanism, target: float) -> Mechanism | None:
         def curve(alpha: float) -> float:
-            return Outlook(replace(mechanism, alpha=alpha), self.classes).tau_of_one("tau4")
+            return Expectation(replace(mechanism, alpha=alpha), self.classes).tau_of_one("tau4")
 
         smallest = 1e-4 / max(self.zeros.cells.sum(), 1)
         steps = np.geomspace(smallest, self.largest_alpha, int(3 * np.log10(self.largest_alpha / smallest)) + 1)
         search = smallest_root(curve, target, [0.0, *steps] if len(self.zeros.cells) else [0.0])
         if search.root is None:
-            self._fail(
-                "alpha", "tau4", target, f" with sigma = {mechanism.sigma:g}" * bool(mechanism.sigma), search
-            )
+            setting = f" with sigma = {mechanism.sigma:g}" if mechanism.sigma else ""
+            self._fail("alpha", "tau4", target, setting, search)
             return None
         return replace(mechanism, alpha=search.root)
 
@@ -164,15 +151,15 @@ class _Tuner:
         inherits = [True, *(part.alpha is None for part in mechanism.parts)]
         if not np.take(inherits, self.zeros.part).any():
             return mechanism
-        shortfall = -Outlook(mechanism, self.classes).net_births()
+        shortfall = -Expectation(mechanism, self.classes).net_births()
         if shortfall <= 0:
             return mechanism
         # Only under fixed totals does alpha change the non-zero cells; otherwise they are summed once.
-        varying = self.zeros if mechanism.fix_totals is None else self.classes
-        start = Outlook(mechanism, varying).net_births()
+        varying = self.classes if mechanism.totals.fixed else self.zeros
+        start = Expectation(mechanism, varying).net_births()
 
         def gap(alpha: float) -> float:
-            return Outlook(replace(mechanism, alpha=alpha), varying).net_births() - start - shortfall
+            return Expectation(replace(mechanism, alpha=alpha), varying).net_births() - start - shortfall
 
         low, high = 0.0, max(shortfall / self.zeros.cells.sum() / mechanism.scale, 1e-290)
         while gap(high := min(high, self.largest_alpha)) < 0:
@@ -215,7 +202,7 @@ def _ways_out(goal: Goal, classes: Classes) -> str:
 def _alternatives(goal: Goal) -> Iterator[tuple[str, dict[str, Any]]]:
     free = {"sigma": None}
     options = {name: value for name, value in goal.options.items() if name != "nu"}
-    unset = " and no --sigma" * (goal.sigma is not None)
+    unset = "" if goal.sigma is None else " and no --sigma"
     if goal.sigma is not None:
         yield "--sigma left out", free
     for model in ("pig", "nbi"):

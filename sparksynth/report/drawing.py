@@ -35,12 +35,8 @@ def styled() -> Iterator[None]:
 
 def saved(figure: Figure, kind: str) -> bytes:
     file = io.BytesIO()
-    figure.savefig(
-        file,
-        format=kind,
-        dpi=130,
-        metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None,
-    )
+    blank = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
+    figure.savefig(file, format=kind, dpi=130, metadata=blank)
     return file.getvalue()
 
 

@@ -30,19 +30,11 @@ def tau_figure(expected: dict[str, Any] | None, observed: Sequence[dict[str, Any
     ks = np.arange(1, len(observed[0]["tau4"]))
     for name, label, colour in (("tau4", "τ4", ORANGE), ("tau3", "τ3", BLUE)):
         if expected:
-            axes.plot(
-                ks, np.array(expected[name][1 : len(ks) + 1], dtype=float), color=colour, label=f"{label} expected"
-            )
+            foreseen = np.array(expected[name][1 : len(ks) + 1], dtype=float)
+            axes.plot(ks, foreseen, color=colour, label=f"{label} expected")
         values = np.array([figures[name][1:] for figures in observed[:20]], dtype=float)
-        axes.plot(
-            np.tile(ks, len(values)),
-            values.ravel(),
-            "o",
-            color=colour,
-            markersize=4.5,
-            label=f"{label} observed",
-            clip_on=False,
-        )
+        dots = np.tile(ks, len(values)), values.ravel()
+        axes.plot(*dots, "o", color=colour, markersize=4.5, label=f"{label} observed", clip_on=False)
     axes.set(xlabel="cell size k", ylabel="share of cells", ylim=(0, None), xticks=ks)
     axes.legend()
     return svg(figure)
@@ -76,11 +68,8 @@ def _spaced(counts: Array) -> Array:
 
 
 def _count_ticks(axis: str, edges: Array) -> dict[str, Any]:
-    ticks = [
-        tick
-        for tick in [0, 1, *([3, 30] if edges[-1] < 1000 else []), *10 ** np.arange(1, 16)]
-        if edges[0] < tick < edges[-1]
-    ]
+    candidates = [0, 1, *([3, 30] if edges[-1] < 1000 else []), *10 ** np.arange(1, 16)]
+    ticks = [tick for tick in candidates if edges[0] < tick < edges[-1]]
     ticks = ticks[:: 1 + len(ticks) // 9]
     return {
         f"{axis}ticks": _spaced(np.array(ticks)),
@@ -98,13 +87,9 @@ def _density(x: Array, y: Array, cells: Array, x_edges: Array, y_edges: Array) -
     figure, axes = _axes(right=0.84)
     grid = np.zeros((len(y_edges) - 1, len(x_edges) - 1))
     np.add.at(grid, (y, x), cells)
+    norm = LogNorm(1, max(grid.max(), 10))
     mesh = axes.pcolormesh(
-        x_edges,
-        y_edges,
-        np.ma.masked_equal(grid, 0),
-        cmap=_DENSITY,
-        norm=LogNorm(1, max(grid.max(), 10)),
-        rasterized=True,
+        x_edges, y_edges, np.ma.masked_equal(grid, 0), cmap=_DENSITY, norm=norm, rasterized=True
     )
     bar = figure.colorbar(mesh, figure.add_axes((0.86, 0.14, 0.025, 0.76)), format=FuncFormatter(_compact))
     bar.ax.yaxis.set_minor_locator(NullLocator())
@@ -122,13 +107,8 @@ def margin_figure(levels: Sequence[tuple[str | None, float, float]]) -> str:
     figure, left = Figure((4.7, height)), min(0.06 + 0.0165 * max(map(len, labels)), 0.47)
     axes = figure.add_axes((left, 0.3 / height, 0.96 - left, 1 - 0.6 / height))
     for side, label, colour in ((1, "original", GREY), (2, "synthetic", BLUE)):
-        axes.barh(
-            np.arange(len(shown)) + 0.38 * (side - 1.5),
-            np.array([level[side] for level in shown]),
-            0.38,
-            color=colour,
-            label=label,
-        )
+        places, counts = np.arange(len(shown)) + 0.38 * (side - 1.5), np.array([level[side] for level in shown])
+        axes.barh(places, counts, 0.38, color=colour, label=label)
     axes.set_yticks(range(len(shown)), labels)
     axes.set_ylim(len(shown) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
@@ -166,29 +146,16 @@ def heat_map(two_way: Sequence[dict[str, Any]]) -> str:
     )
     axes.set_yticks(range(len(grid)), [short(name, 20) for name in names[1:]])
     for row, column in np.argwhere(np.isfinite(grid) & (len(names) <= 8)):
-        value = grid[row, column]
-        axes.text(
-            column,
-            row,
-            f"{value:.1%}",
-            ha="center",
-            va="center",
-            fontsize=8.5,
-            color="white" if value > 0.6 * top else DARK,
-        )
+        colour = "white" if grid[row, column] > 0.6 * top else DARK
+        axes.text(column, row, f"{grid[row, column]:.1%}", ha="center", va="center", fontsize=8.5, color=colour)
     figure.colorbar(image, shrink=0.7, format=PercentFormatter(1))
     return svg(figure)
 
 
 def overlap_figure(terms: Sequence[dict[str, Any]]) -> str:
     figure, axes = _axes()
-    axes.hist(
-        [term["overlap"] for term in terms if term["overlap"] is not None],
-        bins=20,
-        range=(0, 1),
-        color=BLUE,
-        rwidth=0.9,
-    )
+    overlaps = [term["overlap"] for term in terms if term["overlap"] is not None]
+    axes.hist(overlaps, bins=20, range=(0, 1), color=BLUE, rwidth=0.9)
     axes.set(xlabel="overlap of the 95% intervals", ylabel="parameters", xlim=(0, 1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     return svg(figure)

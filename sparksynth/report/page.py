@@ -16,12 +16,8 @@ _MOST_MARGINS = 60
 OneWay = Mapping[str, Sequence[tuple[str | None, float, float]]]
 
 
-def synthesis(metrics: dict[str, Any], binned: Array, record: dict[str, Any]) -> str:
-    """The part of the report that `synthesize` has the figures for."""
-    return evaluation(metrics, binned, {}, record)
-
-
-def evaluation(found: dict[str, Any], binned: Array, one_way: OneWay, record: dict[str, Any]) -> str:
+def release(found: dict[str, Any], binned: Array, one_way: OneWay, record: dict[str, Any]) -> str:
+    """The report on what `metrics.json` or, with `one_way` margins, `evaluation.json` holds."""
     two_way = [entry for entry in found.get("two_way", ()) if entry["MabsDD"] is not None]
     model = found.get("loglinear")
     fitted = model and model["mean_overlap"] is not None
@@ -39,25 +35,15 @@ def evaluation(found: dict[str, Any], binned: Array, one_way: OneWay, record: di
             "estimates": model and fitted and figures.estimates_figure(model["terms"]),
         }
     worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:5]
-    return _render(
-        "release.html",
-        record,
-        found=found,
-        drawn=drawn,
-        worst=worst,
-        most_levels=figures.MOST_LEVELS,
-        undrawn=len(one_way) - _MOST_MARGINS,
-    )
+    limits = {"most_levels": figures.MOST_LEVELS, "undrawn": len(one_way) - _MOST_MARGINS}
+    return _render("release.html", record, found=found, drawn=drawn, worst=worst, **limits)
 
 
 def sweep(result: dict[str, Any], record: dict[str, Any]) -> str:
     differences: dict[str, dict[str, float | None]] = {}
     for point in result["settings"]:
         if "trimmed_pct_diff" in point:
-            row = (
-                f"{words.family_name(point['mechanism'])}, {tradeoff.alpha_name(point)}"
-                + f", M = {point['replicates']}" * (point["replicates"] > 1)
-            )
+            row = f"{tradeoff.series_name(point)}, {tradeoff.alpha_name(point)}"
             differences.setdefault(row, {})[f"{point['mechanism']['sigma']:.3g}"] = point["trimmed_pct_diff"]
     sigmas = sorted({sigma for row in differences.values() for sigma in row}, key=float)
     with styled():

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sparksynth.errors import InputError
-from sparksynth.model.expected import Outlook
+from sparksynth.model.expected import Expectation
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.tuning import Goal, reach
@@ -19,18 +19,14 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
             "--plot has nothing to draw: the table has no uniques, so tau4(1) is 0 whatever sigma and alpha are."
         )
     classes = Classes.of(histogram)
-    plain = (
-        chosen is not None
-        and chosen.model in ("poisson", "nbi", "pig")
-        and chosen.describe().keys() <= {"model", "sigma", "alpha", "tuned", "sigma_decay"}
-    )
-    marked = chosen if plain else None
+    marked = chosen if chosen and chosen.model in ("poisson", "nbi", "pig") else None
+    if marked and marked.describe().keys() - {"model", "sigma", "alpha", "tuned", "sigma_decay"}:
+        marked = None
     decay, model = marked.sigma_decay if marked else 0.0, "pig" if marked and marked.model == "pig" else "nbi"
 
     def risk(model: str, sigma: float, alpha: float) -> float:
-        return Outlook(Mechanism(model=model, sigma=sigma, alpha=alpha, sigma_decay=decay), classes).tau_of_one(
-            "tau4"
-        )
+        mechanism = Mechanism(model=model, sigma=sigma, alpha=alpha, sigma_decay=decay)
+        return Expectation(mechanism, classes).tau_of_one("tau4")
 
     sigmas = max(10, 1.2 * marked.sigma if marked else 0) * np.linspace(0, 1, 41) ** 2
     matched = [reach(Goal(model=model, sigma=sigma, options={"sigma_decay": decay}), classes) for sigma in sigmas]
@@ -41,49 +37,26 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
         left, right = figure.subplots(1, 2)
         for alpha, style in {marked.alpha if marked else 0.0: "--", 0.0: "-"}.items():
             for name, colour in (("nbi", BLUE), ("pig", ORANGE)):
-                left.plot(
-                    sigmas,
-                    [risk(name, sigma, alpha) for sigma in sigmas],
-                    style,
-                    color=colour,
-                    label=f"{name.upper()}, α = {alpha:.3g}",
-                )
-        left.set(
-            xlabel="σ",
-            ylabel="τ4(1)",
-            ylim=(0, 1.02),
-            xlim=(0, sigmas[-1]),
-            title="Risk against σ (σ = 0 is Poisson)" + f", decay {decay:g}" * bool(decay),
-        )
+                risks = [risk(name, sigma, alpha) for sigma in sigmas]
+                left.plot(sigmas, risks, style, color=colour, label=f"{name.upper()}, α = {alpha:.3g}")
+        title = "Risk against σ (σ = 0 is Poisson)" + (f", decay {decay:g}" if decay else "")
+        left.set(xlabel="σ", ylabel="τ4(1)", ylim=(0, 1.02), xlim=(0, sigmas[-1]), title=title)
         left.grid(alpha=0.25)
         surface = np.array([[risk(model, sigma, alpha) for sigma in sigmas] for alpha in alphas])
         filled = right.contourf(sigmas, alphas, surface, np.linspace(0, 1, 21), cmap="YlOrRd")
         if np.ptp(surface) > 0.02:
-            right.clabel(
-                right.contour(sigmas, alphas, surface, np.linspace(0.1, 0.9, 9), colors=DARK, linewidths=0.6),
-                fmt="%.1f",
-                fontsize=8,
+            contours = right.contour(
+                sigmas, alphas, surface, np.linspace(0.1, 0.9, 9), colors=DARK, linewidths=0.6
             )
-        right.plot(
-            sigmas,
-            [own.alpha if own else np.nan for own in matched],
-            ":",
-            color=BLUE,
-            linewidth=2,
-            label="match-zeros",
-        )
+            right.clabel(contours, fmt="%.1f", fontsize=8)
+        matching = [own.alpha if own else np.nan for own in matched]
+        right.plot(sigmas, matching, ":", color=BLUE, linewidth=2, label="match-zeros")
         right.set(xlabel="σ", ylabel="α", ylim=(0, alphas[-1]), title=f"Risk against σ and α, {model.upper()}")
         figure.colorbar(filled, label="τ4(1)", ticks=np.linspace(0, 1, 6))
         if marked:
-            value = Outlook(marked, classes).tau_of_one("tau4")
-            left.plot(
-                marked.sigma,
-                value,
-                "o",
-                color=DARK,
-                clip_on=False,
-                label=f"chosen: {mechanism_name(marked.describe())}",
-            )
+            value = Expectation(marked, classes).tau_of_one("tau4")
+            name = mechanism_name(marked.describe())
+            left.plot(marked.sigma, value, "o", color=DARK, clip_on=False, label=f"chosen: {name}")
             right.plot(marked.sigma, marked.alpha, "o", color=DARK, clip_on=False, label="chosen")
         left.legend()
         right.legend(loc="upper right", frameon=True)

@@ -1,5 +1,6 @@
 """Figures in plain words, for the terminal and the report alike."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from sparksynth.errors import plural
@@ -19,6 +20,7 @@ UTILITIES = {
     "k_marginal": "k-marginal score",
     "l1_error": "mean L1 error of the margins",
 }
+_FAMILY_WORDS = {"nu": "ν", "sigma_decay": "decay"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -35,9 +37,8 @@ def mechanism_name(described: dict[str, Any]) -> str:
     symbols = {"sigma": "σ", "alpha": "α", "nu": "ν", "sigma_decay": "decay", "scale": "scale", "shrink": "shrink"}
     shown = [f"{symbol} = {described[key]:.4g}" for key, symbol in symbols.items() if key in described]
     if "fix_totals" in described:
-        shown.append(
-            f"fixed totals of {' × '.join(described['fix_totals'])}" if described["fix_totals"] else "fixed total"
-        )
+        margin = " × ".join(described["fix_totals"])
+        shown.append(f"fixed totals of {margin}" if margin else "fixed total")
     shown += [f"prior from {described['prior']}"] if "prior" in described else []
     shown += ["parts with their own σ or α"] if "parts" in described else []
     shown += ["means from a log-linear fit"] if "ipf_margins" in described else []
@@ -53,33 +54,21 @@ def tau4_meaning(tau4: float | None) -> str:
     )
 
 
-def closing_summary(metrics: dict[str, Any], release: str, private: str) -> str:
-    synthetic = metrics["rows"]["synthetic"]
-    rows = (
-        f"{synthetic[0]:,} rows"
-        if len(synthetic) == 1
-        else f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
-    )
-    worst = across(metrics, "tau4", 1)
-    lines = [
-        f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}.",
-        f"Risk: τ4(1) = {number(worst)}{' at most' * (len(synthetic) > 1)} (expected "
-        f"{number(metrics['expected']['tau4'][1])}). {tau4_meaning(worst)}",
-        *(
-            ["These figures hold only if the weights are true counts, not survey weights."]
-            * ("weights" in metrics)
-        ),
-        f"May be shared:  {release}",
-        f"Keep private:   {private}",
-    ]
-    return "\n".join(lines)
+def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
+    synthetic, worst = metrics["rows"]["synthetic"], across(metrics, "tau4", 1)
+    rows, bound = f"{synthetic[0]:,} rows", ""
+    if len(synthetic) > 1:
+        rows, bound = f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows", " at most"
+    yield f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}."
+    expected = number(metrics["expected"]["tau4"][1])
+    yield f"Risk: τ4(1) = {number(worst)}{bound} (expected {expected}). {tau4_meaning(worst)}"
+    if "weights" in metrics:
+        yield "These figures hold only if the weights are true counts, not survey weights."
 
 
 def family_name(described: dict[str, Any]) -> str:
     """The model with what is not sigma or alpha: for example `nbi, decay 1`."""
-    extras = [
-        f"{word} {described[key]:g}" for key, word in (("nu", "ν"), ("sigma_decay", "decay")) if key in described
-    ]
+    extras = [f"{word} {described[key]:g}" for key, word in _FAMILY_WORDS.items() if key in described]
     return ", ".join([described["model"], *extras])
 
 
@@ -179,41 +168,19 @@ def sweep_table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     for i, point in enumerate(result["settings"]):
         mechanism = point["mechanism"]
         verdict = "best" if i == result["best"] else "dominated" if point["dominated"] else ""
-        shown = [
-            number(point["risk"]),
-            number(point[key], {"k_marginal": 1, "l1_error": 4}.get(key, 3)),
-            number(point["large_within_10"], 2),
-        ]
-        rows.append(
-            [
-                family_name(mechanism),
-                f"{mechanism['sigma']:.3g}",
-                f"{mechanism['alpha']:.3g}",
-                str(point["replicates"]),
-                *shown,
-                verdict,
-            ]
-        )
-    return [
-        "model",
-        "σ",
-        "α",
-        "M",
-        "τ4(1)",
-        UTILITIES[key].removeprefix("mean ").removesuffix(" of the margins"),
-        "large ±10%",
-        "",
-    ], rows
+        setting = [family_name(mechanism), f"{mechanism['sigma']:.3g}", f"{mechanism['alpha']:.3g}"]
+        utility = number(point[key], {"k_marginal": 1, "l1_error": 4}.get(key, 3))
+        figures = [number(point["risk"]), utility, number(point["large_within_10"], 2)]
+        rows.append([*setting, str(point["replicates"]), *figures, verdict])
+    name = UTILITIES[key].removeprefix("mean ").removesuffix(" of the margins")
+    return ["model", "σ", "α", "M", "τ4(1)", name, "large ±10%", ""], rows
 
 
 def sweep_verdict(result: dict[str, Any]) -> str:
     name, least = UTILITIES[result["utility"]], result["min_utility"]
     bounds = [f"τ4(1) at most {result['max_tau4']:g}"] if result["max_tau4"] is not None else []
-    bounds += (
-        [f"{name} at {'most' if result['utility'] == 'l1_error' else 'least'} {least:g}"]
-        if least is not None
-        else []
-    )
+    if least is not None:
+        bounds.append(f"{name} at {'most' if result['utility'] == 'l1_error' else 'least'} {least:g}")
     if not bounds:
         return (
             "A dominated setting is no better than some other in both risk and utility. Give --max-tau4 or "

@@ -24,11 +24,8 @@ def number(key: str) -> Column:
 def band_labels(cuts: Sequence[float]) -> list[str]:
     """A label for each band. The outer ones are open, so that no label gives away the least or greatest value."""
     shown = [np.format_float_positional(cut + 0.0, trim="-") for cut in cuts]
-    return (
-        [f"<{shown[0]}", *(f"{low} to <{high}" for low, high in pairwise(shown)), f"{shown[-1]}+"]
-        if cuts
-        else ["all"]
-    )
+    between = [f"{low} to <{high}" for low, high in pairwise(shown)]
+    return [f"<{shown[0]}", *between, f"{shown[-1]}+"] if cuts else ["all"]
 
 
 def number_band(key: str, cuts: Sequence[float]) -> Column:

@@ -44,11 +44,8 @@ def choose(
     if twice := repeated(names):
         raise InputError(f"the column {listing(twice)} appears twice. Names must differ by more than case.")
     at = None if weight is None else positions([weight], names, "weight")[0]
-    chosen = (
-        [i for i in range(len(names)) if i != at]
-        if columns is None
-        else list(positions(columns, names, "columns"))
-    )
+    others = [i for i in range(len(names)) if i != at]
+    chosen = others if columns is None else list(positions(columns, names, "columns"))
     if at in chosen:
         raise InputError(f"{weight!r} is the weight, so it cannot also be one of the columns.")
     if not chosen:
@@ -67,7 +64,7 @@ def count(
     schema = rows.schema.fields[:-2] if remarked else rows.schema.fields
     chosen, at = choose([field.name for field in schema], columns, weight)
     fields = tuple(Field.of(schema[i]) for i in chosen)
-    rows = rows.toDF(*(f"f{i}" for i in range(len(schema) + 2 * remarked)))
+    rows = rows.toDF(*(f"f{i}" for i in range(len(rows.columns))))
     copies = F.col(f"f{len(schema)}") if remarked else F.lit(1)
     remark = F.col(f"f{len(schema) + 1}") if remarked else F.lit(None).cast("string")
     size = records = F.sum(copies) if remarked else F.count("*")

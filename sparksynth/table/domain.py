@@ -20,14 +20,14 @@ FEW = 10  # a level held by fewer persons than this is rare, and is never quoted
 
 
 @dataclass(frozen=True)
-class OutsideTable:
+class PublicTable:
     """A small public table of combinations of levels, with counts if it is a prior."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
     weights: Sequence[float] | None = None
 
-    def with_weights(self, name: str) -> "OutsideTable":
+    def with_weights(self, name: str) -> "PublicTable":
         """The table with its last column taken as the counts."""
         try:
             weights = [float(str(row[-1])) for row in self.rows]
@@ -37,14 +37,14 @@ class OutsideTable:
             raise InputError(
                 f"{name} must have columns of levels, then a last column of counts that are 0 or more."
             )
-        return OutsideTable(self.columns[:-1], [row[:-1] for row in self.rows], weights)
+        return PublicTable(self.columns[:-1], [row[:-1] for row in self.rows], weights)
 
 
-def collected(frame: DataFrame) -> OutsideTable:
+def collected(frame: DataFrame) -> PublicTable:
     """A small DataFrame, as text on the driver. One row too many comes along, so that it is refused later."""
     texts = [to_text(f"f{i}", Field.of(column).type) for i, column in enumerate(frame.schema)]
     rows = frame.toDF(*(f"f{i}" for i in range(len(texts)))).select(*texts).limit(limits.COMBINATIONS + 1)
-    return OutsideTable(frame.columns, [tuple(row) for row in rows.collect()])
+    return PublicTable(frame.columns, [tuple(row) for row in rows.collect()])
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Declarations:
     levels: Mapping[str, Sequence[object]] = field(default_factory=dict)
     structural_zeros: Sequence[str] = ()
     observed_combinations: Sequence[Sequence[str]] = ()
-    permitted_combinations: Sequence[OutsideTable] = ()
+    permitted_combinations: Sequence[PublicTable] = ()
 
 
 def declared_levels(
@@ -79,9 +79,9 @@ def declared_levels(
 
 
 def coded_rows(
-    spark: SparkSession, coding: Coding, table: OutsideTable, setting: str
+    spark: SparkSession, coding: Coding, table: PublicTable, setting: str
 ) -> tuple[tuple[int, ...], Array]:
-    """An outside table's columns, and its rows as codes: -1 for a label that is no level."""
+    """A public table's columns, and its rows as codes: -1 for a label that is no level."""
     columns = positions(table.columns, coding.names, setting)
     if not table.rows or len(table.rows) > limits.COMBINATIONS:
         raise InputError(f"{setting}: the table must have from 1 to {limits.COMBINATIONS:,} rows.")
@@ -90,10 +90,8 @@ def coded_rows(
         index = {label: code for code, label in enumerate(coding.levels[column])}
         index.setdefault("", index.get(None, -1))
         given = list(dict.fromkeys(values))
-        code_of = {
-            value: index.get(label, -1)
-            for value, label in zip(given, spelt(spark, given, coding.fields[column], setting), strict=True)
-        }
+        labels = spelt(spark, given, coding.fields[column], setting)
+        code_of = {value: index.get(label, -1) for value, label in zip(given, labels, strict=True)}
         codes.append([code_of[value] for value in values])
     return columns, np.array(codes).T
 
@@ -112,10 +110,8 @@ def possible_cells(cells: DataFrame, coding: Coding, declared: Declarations) -> 
     tests = [Space(coding.sizes, constraints=(rule,)) for rule in constraints]
     tests += [Space(coding.sizes, lists=(known,)) for known in permitted]
     places = [f"inside the structural zero {rule!r}" for rule in rules]
-    places += [
-        f"outside the permitted combinations of {listing(table.columns)}"
-        for table in declared.permitted_combinations
-    ]
+    for table in declared.permitted_combinations:
+        places.append(f"outside the permitted combinations of {listing(table.columns)}")
     refuse(
         [
             f"{plural(persons, 'real record')} {'is' if persons == 1 else 'are'} {place}. Mend the rule or the "

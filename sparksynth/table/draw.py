@@ -13,53 +13,53 @@ from pyspark.sql import functions as F
 
 from sparksynth import limits
 from sparksynth.errors import InputError
-from sparksynth.model.expected import Outlook
+from sparksynth.model.expected import Expectation
 from sparksynth.model.fixed import CELL, FixedDraw
-from sparksynth.model.independent import LISTED_BLOCK, Births, BlockDraw, Drawn
+from sparksynth.model.independent import LISTED_BLOCK, BirthThrows, BlockDraw, Drawn
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.rates import Rates
+from sparksynth.model.parameters import CellParameters
 from sparksynth.model.seeds import derive_key
+from sparksynth.table.classify import classify
 from sparksynth.table.expand import file_count
 from sparksynth.table.frames import BLOCK, DRAWN, REPLICATE, SIZE, code_frame, code_schema, keys, power_of_two
-from sparksynth.table.survey import Survey
 from sparksynth.table.tabulate import Tabulation
 
 _BLOCK_CELLS = 16_384
 _CELLS_PER_TASK = 500_000
 
 
-def draw(table: Tabulation, survey: Survey, mechanism: Mechanism, seed: str, replicates: int) -> DataFrame:
+def draw_cells(table: Tabulation, mechanism: Mechanism, seed: str, replicates: int) -> DataFrame:
     """Pairs: each replicate's observed and born cells, as codes, `replicate`, `size` and `drawn`."""
+    found, columns = classify(table, mechanism), table.coding.keys
+    expectation, grouping = Expectation(mechanism, found.classes), found.grouping
     # Only this key reaches the executors, inside the UDFs; the seed stays on the driver.
-    key = derive_key(seed, table.fingerprint + survey.layout.fingerprint(), mechanism)
-    outlook, layout, columns = Outlook(mechanism, survey.classes), survey.layout, table.coding.keys
-    rows = float(outlook.cells @ outlook.mean)
+    key = derive_key(seed, table.fingerprint + grouping.fingerprint(), mechanism)
+    rows = float(expectation.cells @ expectation.mean)
     if rows > limits.COUNT:
         raise InputError(f"the release would have about {rows:.2g} rows, and the limit is {limits.COUNT:.0e}.")
     cells = table.cells.select(*columns, F.explode(F.sequence(F.lit(1), F.lit(replicates))).alias(REPLICATE), SIZE)
-    if mechanism.fix_totals is not None:
-        work = table.histogram.nonzero + outlook.born_rows()
-        fixed = FixedDraw(layout, mechanism, key, power_of_two(work / _BLOCK_CELLS))
+    if mechanism.totals.fixed:
+        work = table.histogram.nonzero + expectation.born_rows()
+        fixed = FixedDraw(grouping, mechanism, key, power_of_two(work / _BLOCK_CELLS))
         return _draw_fixed(cells, fixed, _tasks(rows, work * replicates))
-    rates = Rates(mechanism, survey.classes)
-    if layout.fit:
-        work = math.prod(layout.space.sizes)
-        cells = _in_listed_blocks(cells, layout.space.sizes, replicates)
+    parameters = CellParameters(mechanism, found.classes)
+    if grouping.fit:
+        work = math.prod(grouping.space.sizes)
+        cells = _in_listed_blocks(cells, grouping.space.sizes, replicates)
     else:
-        births = Births(layout, rates, key)
+        births = BirthThrows(grouping, parameters, key)
         if births.points > limits.POINTS:
             raise InputError(
                 f"finding the born cells would take {births.points:.2g} points, and the limit is "
                 f"{limits.POINTS:.0e}. Lower --alpha, or use --alpha match-zeros."
             )
         # Under a prior most points land on the same few observed cells, and each throw drops its repeats.
-        work = table.histogram.nonzero + (
-            outlook.born_rows() + births.points / 32 if layout.prior else births.points
-        )
+        hit = expectation.born_rows() + births.points / 32 if grouping.prior else births.points
+        work = table.histogram.nonzero + hit
         if births.throws:
             cells = _points(cells, len(columns), births, replicates).union(cells)
         cells = cells.withColumn(BLOCK, _block(columns, power_of_two(work / _BLOCK_CELLS)))
-    draw_block = BlockDraw(layout, rates, key)
+    draw_block = BlockDraw(grouping, parameters, key)
 
     def udf(group: tuple[int, int], block: pd.DataFrame) -> pd.DataFrame:
         return _pairs(group[0], draw_block(*group, block[columns].to_numpy(), block[SIZE].to_numpy()))
@@ -85,7 +85,7 @@ def _pairs(replicate: int, drawn: Drawn) -> pd.DataFrame:
     return code_frame(drawn[0], **{REPLICATE: replicate, SIZE: drawn[1], DRAWN: drawn[2]})
 
 
-def _points(cells: DataFrame, width: int, births: Births, replicates: int) -> DataFrame:
+def _points(cells: DataFrame, width: int, births: BirthThrows, replicates: int) -> DataFrame:
     """The cells that the points hit, with size 0."""
 
     def udf(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
@@ -114,9 +114,8 @@ def _draw_fixed(cells: DataFrame, fixed: FixedDraw, tasks: int) -> DataFrame:
     cells = cells.withColumn(BLOCK, _block(columns, fixed.blocks))
 
     def allot(group: tuple[int, int], bucket: pd.DataFrame) -> pd.DataFrame:
-        rows = fixed.allot(
-            *group, bucket[columns].to_numpy(), *(bucket[name].to_numpy() for name in (BLOCK, SIZE, "cells"))
-        )
+        rest = (bucket[name].to_numpy() for name in (BLOCK, SIZE, "cells"))
+        rows = fixed.allot(*group, bucket[columns].to_numpy(), *rest)
         return code_frame(rows.pop("codes"), **{REPLICATE: group[0]}, **rows)
 
     def share(group: tuple[int, int], block: pd.DataFrame) -> pd.DataFrame:
@@ -125,17 +124,13 @@ def _draw_fixed(cells: DataFrame, fixed: FixedDraw, tasks: int) -> DataFrame:
 
     stratum = [(F.col(key) if i in fixed.strata else F.lit(0)).alias(key) for i, key in enumerate(columns)]
     sums = cells.select(*stratum, REPLICATE, BLOCK, SIZE).groupBy(*columns, REPLICATE, BLOCK)
-    buckets = sums.agg(F.sum(SIZE).alias(SIZE), F.count("*").alias("cells")).withColumn(
-        "bucket", _block(columns, fixed.blocks)
-    )
+    buckets = sums.agg(F.sum(SIZE).alias(SIZE), F.count("*").alias("cells"))
+    buckets = buckets.withColumn("bucket", _block(columns, fixed.blocks))
     schema = code_schema(len(columns), f"{REPLICATE} int, {SIZE} long, {BLOCK} int, kind int, mass double")
     quotas = buckets.groupBy(REPLICATE, "bucket").applyInPandas(allot, schema)
     blocks = cells.withColumns({"kind": F.lit(CELL), "mass": F.lit(0.0)}).unionByName(quotas)
-    pairs = (
-        blocks.repartition(tasks, REPLICATE, BLOCK)
-        .groupBy(REPLICATE, BLOCK)
-        .applyInPandas(share, _pair_schema(len(columns)))
-    )
+    grouped = blocks.repartition(tasks, REPLICATE, BLOCK).groupBy(REPLICATE, BLOCK)
+    pairs = grouped.applyInPandas(share, _pair_schema(len(columns)))
     if not fixed.mechanism.alpha:
         return pairs
     merged = pairs.repartition(tasks, *columns, REPLICATE).groupBy(*columns, REPLICATE)

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksynth.errors import InputError
-from sparksynth.steps import as_label
+from sparksynth.preparation import as_label
 from sparksynth.table.frames import one_row
 
 Label = str | None
@@ -74,12 +74,9 @@ def spelt(spark: SparkSession, values: Iterable[object], field: Field, setting: 
     value = from_text("label", field.type)
     rows = one_row(spark, labels, "array<string>").select(F.explode("value").alias("label"))
     found = rows.select("label", retyped("label", field.type), F.expr(f"{value} is null")).collect()
-    if wrong := [
-        label
-        for label, text, invalid in found
-        if label and (text not in ("true", "false") if field.type == "boolean" else invalid and text == label)
-    ]:
-        raise InputError(f"{setting}: {wrong[0]!r} is not a value of {field.name!r}, whose type is {field.type}.")
+    for label, text, invalid in found:
+        if label and (text not in ("true", "false") if field.type == "boolean" else invalid and text == label):
+            raise InputError(f"{setting}: {label!r} is not a value of {field.name!r}, whose type is {field.type}.")
     return [text or None for _, text, _ in found]
 
 

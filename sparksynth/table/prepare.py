@@ -7,13 +7,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, error_class, plural
-from sparksynth.model.variants import variant_groups
 from sparksynth.names import positions
-from sparksynth.steps import Steps, as_label
+from sparksynth.preparation import Steps, as_label
 from sparksynth.table import bands
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import RECORDS, SIZE, keys, one_row
 from sparksynth.table.labels import STRING, Field, Label, retyped
+from sparksynth.table.spellings import spelling_groups
 from sparksynth.table.summary import summarise
 
 
@@ -37,11 +37,8 @@ def prepare(
     for i, own in todo.items():
         cells = _recoded(cells, columns[i], fields[i], own)
         if own.quantiles:
-            own = todo[i] = replace(
-                own,
-                quantiles=None,
-                cuts=bands.quantile_cuts(cells.where(~_among(columns[i], own.keep)), columns[i], own.quantiles),
-            )
+            cuts = bands.quantile_cuts(cells.where(~_among(columns[i], own.keep)), columns[i], own.quantiles)
+            own = todo[i] = replace(own, quantiles=None, cuts=cuts)
         if own.cuts is not None or own.date:
             cells = _banded(cells, columns[i], fields[i], own, again)
         if own.relabels:
@@ -73,11 +70,8 @@ def _recoded(cells: DataFrame, key: str, field: Field, steps: Steps) -> DataFram
 
 def _among(key: str, labels: Sequence[object]) -> Column:
     """Whether the label is one of these. One given as a number matches by value, so -9 is also -9.0."""
-    numbers = [
-        float(label)
-        for label in labels
-        if isinstance(label, int | float) and not isinstance(label, bool) and abs(label) < 2**53
-    ]
+    numeric = [label for label in labels if isinstance(label, int | float) and not isinstance(label, bool)]
+    numbers = [float(label) for label in numeric if abs(label) < 2**53]
     return F.coalesce(F.col(key).isin(list(map(as_label, labels))) | bands.number(key).isin(numbers), F.lit(False))
 
 
@@ -119,7 +113,7 @@ def _banded(cells: DataFrame, key: str, field: Field, steps: Steps, again: bool)
 
 def _fitted(steps: Steps, persons: Mapping[Label, int]) -> tuple[Steps, str]:
     """The steps with merging and pooling turned into a list of renamings, and what to tell the user."""
-    groups = variant_groups(persons, cautious=True) if steps.merge else []
+    groups = spelling_groups(persons, cautious=True) if steps.merge else []
     target: dict[Label, Label] = {label: group[0] for group in groups for label in group[1:]}
     notes = [f"merged {plural(len(target), 'variant spelling')}"] if target else []
     merged: dict[Label, int] = {}

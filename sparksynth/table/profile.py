@@ -102,10 +102,8 @@ def _judged(row: Row, name: str, codes: list[str]) -> ColumnProfile:
     wanted = _band_kind(row, name)
     kind = wanted if wanted and row[wanted] + len(codes) == row.levels else None
     left_out = None
-    if not kind and (
-        looks_like_identifier(row.levels, row.records)
-        or (_NAMED_AS_KEY.search(name) and row.rare > row.levels / 2)
-    ):
+    mostly_rare_key = _NAMED_AS_KEY.search(name) and row.rare > row.levels / 2
+    if not kind and (looks_like_identifier(row.levels, row.records) or mostly_rare_key):
         left_out = "it looks like an identifier or free text"
     elif not kind and (row.levels > limits.LEVELS or (row.longest or 0) > limits.LABEL_LENGTH):
         left_out = "it has too many levels, or too long a label"
@@ -124,8 +122,4 @@ def _determinations(counts: Counts, sizes: dict[int, int]) -> list[tuple[int, in
     listed = F.from_json(F.lit(str([list(pair) for pair in pairs])), "array<array<int>>")
     spread = counts.frame.select(labels).select("labels", F.posexplode(listed).alias("pair", "columns"))
     seen = spread.selectExpr("pair", "labels[columns[0]]", "labels[columns[1]]").distinct().groupBy("pair").count()
-    return [
-        pairs[pair]
-        for pair, combinations_seen in sorted(seen.collect())
-        if combinations_seen == sizes[pairs[pair][0]]
-    ]
+    return [pairs[i] for i, met in sorted(seen.collect()) if met == sizes[pairs[i][0]]]

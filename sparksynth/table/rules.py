@@ -19,24 +19,14 @@ _TOKEN = re.compile(
     | `(?P<quoted>(?:``|[^`])*)` | (?P<word>\w+)(?P<call>\s*\()?""",
     re.VERBOSE | re.DOTALL,
 )
-_UNSTEADY = {
-    "rand",
-    "randn",
-    "random",
-    "uuid",
-    "uniform",
-    "randstr",
-    "shuffle",
-    "monotonically_increasing_id",
-    "spark_partition_id",
-}
+_UNSTEADY = re.compile(r"rand(n|om|str)?|uuid|uniform|shuffle|monotonically_increasing_id|spark_partition_id")
 
 
 def check_predicate(frame: DataFrame, sql: str, what: str) -> None:
     """Refuse SQL that is not a repeatable true-or-false condition on the rows of this frame."""
     if len(sql) > limits.RULE_LENGTH:
         raise InputError(f"{what} has {len(sql):,} characters and the limit is {limits.RULE_LENGTH:,}.")
-    if calls := [m["word"] for m in _TOKEN.finditer(sql) if m["call"] and m["word"].lower() in _UNSTEADY]:
+    if calls := [m["word"] for m in _TOKEN.finditer(sql) if m["call"] and _UNSTEADY.fullmatch(m["word"].lower())]:
         raise InputError(f"{what} {sql!r} calls {calls[0]}(), so it would not give the same answer twice.")
     try:
         kinds = [field.dataType for field in frame.select(F.expr(sql)).schema]
@@ -56,11 +46,8 @@ def truth_table(spark: SparkSession, coding: Coding, sql: str, what: str) -> Con
     """Where the predicate is true. Null counts as not true, as in a WHERE clause."""
     nothing = [F.lit(None).cast(field.type).alias(field.name) for field in coding.fields]
     check_predicate(spark.range(0).select(*nothing), sql, what)
-    words = {
-        (m["word"] or (m["quoted"] or "").replace("``", "`")).lower()
-        for m in _TOKEN.finditer(sql)
-        if not m["call"]
-    }
+    tokens = [m["word"] or m["quoted"] or "" for m in _TOKEN.finditer(sql) if not m["call"]]
+    words = {token.replace("``", "`").lower() for token in tokens}
     columns = tuple(i for i, name in enumerate(coding.names) if name.lower() in words)
     own = coding.subset(columns)
     cells = math.prod(own.sizes)
@@ -78,15 +65,13 @@ def truth_table(spark: SparkSession, coding: Coding, sql: str, what: str) -> Con
     grid = own.decode(spark.range(0, cells, 1, 1 + cells // 1_000_000).select(*codes, "id"), ["id"])
     true = grid.toDF(*own.names, place).where(F.expr(sql)).select(F.col(place).alias("id"))
     try:
-        words_of_bits = (
-            true.groupBy(F.expr("id div 64")).agg(F.expr("bit_or(shiftleft(1L, int(id % 64)))")).collect()
-        )
+        bits = true.groupBy(F.expr("id div 64")).agg(F.expr("bit_or(shiftleft(1L, int(id % 64)))")).collect()
     except Exception as error:  # a failed task, whose type differs between Spark versions
         raise InputError(
             f"{what} {sql!r} fails on some levels ({error_class(error)}). Where a column holds labels that "
             "are not numbers, write try_cast(column AS int), or compare it with quoted text."
         ) from None
     packed = np.zeros(-(-cells // 64), dtype="<i8")
-    packed[[row[0] for row in words_of_bits]] = [row[1] for row in words_of_bits]
+    packed[[row[0] for row in bits]] = [row[1] for row in bits]
     truth = np.unpackbits(packed.view(np.uint8), count=cells, bitorder="little")
     return Constraint(columns, truth.astype(bool).reshape(own.sizes))

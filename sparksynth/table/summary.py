@@ -59,11 +59,8 @@ def summarise(cells: DataFrame, names: Sequence[str], trusted: Collection[int]) 
         elif row.label != "0":
             by_size[int(row.label)] = row
     valued = [[n for label, n in counts.items() if label is not None] for counts in records]
-    _check(
-        [Row(column=i, levels=len(ns), records=sum(ns), longest=0, length=0) for i, ns in enumerate(valued)],
-        names,
-        trusted,
-    )
+    extents = [Row(column=i, levels=len(ns), records=sum(ns), longest=0, length=0) for i, ns in enumerate(valued)]
+    _check(extents, names, trusted)
     sizes = {size: row.cells for size, row in by_size.items()}
     hashes = {size: row.hash for size, row in by_size.items()}
     return Summary(persons, records, sizes, sum(row.lone for row in by_size.values()), hashes)
@@ -106,10 +103,8 @@ def _check(extents: Sequence[Row], names: Sequence[str], trusted: Collection[int
                 f"{limits.LABEL_LENGTH:,}. Leave it out with --columns."
             )
     refuse(faults)
-    if (
-        sum(c.levels for c in extents) > limits.ALL_LEVELS
-        or sum(c.length for c in extents) > limits.ALL_LABEL_LENGTH
-    ):
+    levels, length = sum(own.levels for own in extents), sum(own.length for own in extents)
+    if levels > limits.ALL_LEVELS or length > limits.ALL_LABEL_LENGTH:
         raise InputError(
             f"the columns together pass the limit of {limits.ALL_LEVELS:,} levels or "
             f"{limits.ALL_LABEL_LENGTH:,} characters of labels. Choose fewer with --columns."

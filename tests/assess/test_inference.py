@@ -1,19 +1,17 @@
 """Log-linear fits and standard errors, without a JVM."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from scripts.coverage_study import coverage
-from sparksynth import InputError, Mechanism, Release
+from benchmarks.coverage_study import coverage
+from sparksynth import InputError, Mechanism
 from sparksynth.assess.inference import combine, compare, overlap
 from sparksynth.assess.loglinear import Design, Fit, fit
 from sparksynth.assess.sweep import rank
 from sparksynth.model.arrays import floats
-from sparksynth.model.noise import cell_variance
-from tests.support import rng, run_python
+from sparksynth.model.release_variance import cell_variance
+from tests.support import rng
 
 LEVELS = [["p", "q", "r"], ["1", "2"], ["w", "x", "y", "z"]]
 
@@ -137,61 +135,3 @@ def test_dominated_settings_are_marked_and_the_best_is_named():
     ] == [1, 1, None, None]
     assert rank(points, "overlap", 0.7, 0.1) == 0 and rank(points, "overlap", None, 0.1) == 3
     assert [point["dominated"] for point in points] == [False, False, True, False, None]
-
-
-@pytest.fixture
-def stored_release(tmp_path):
-    """A release of format version 1, written out in full: it must open in every later version."""
-    (tmp_path / "data").mkdir()
-    (tmp_path / "data/part-0.csv").write_text("sex,town\n" + "f,A\n" * 3 + "f,B\n" * 2 + "m,A\n" * 5 + "m,\n")
-    manifest = {
-        "format_version": 1,
-        "generator": "sparksynth",
-        "columns": ["sex", "town"],
-        "types": ["string", "string"],
-    }
-    manifest |= {
-        "mechanism": {"model": "nbi", "sigma": 1.0, "alpha": 0.02},
-        "replicates": 1,
-        "format": "csv",
-        "partition_by": [],
-    }
-    (tmp_path / "manifest.json").write_text(
-        json.dumps({**manifest, "csv": {"null_marker": None, "escape_formulas": False}})
-    )
-    return tmp_path
-
-
-def test_totals_and_proportions_by_hand(stored_release):
-    release = Release(stored_release)
-    noise = {"f": 6 + 3, "m": 15 + 1}  # s + s(s - 1) / 2, over the cells of the full table
-    assert release.totals(["SEX"]).loc[
-        "f", ["estimate", "se", "raab_se", "synthesis_se"]
-    ].tolist() == pytest.approx([5, 14**0.5, 10**0.5, 3])
-    assert release.totals().loc["all", "high"] == pytest.approx(11 + 1.959964 * 6)
-    p = 5 / 11
-    variance = p * (1 - p) / 11 + ((1 - p) ** 2 * noise["f"] + p**2 * noise["m"]) / 121
-    assert release.proportions(["sex"]).loc["f", ["estimate", "se"]].tolist() == pytest.approx([p, variance**0.5])
-    assert release.proportions(["town"], within=["sex"])["estimate"].tolist() == pytest.approx(
-        [0.6, 0.4, 5 / 6, 1 / 6]
-    )
-    assert release.loglinear(["sex"]).loc["sexm", ["estimate", "synthesis_se"]].tolist() == pytest.approx(
-        [np.log(6 / 5), (9 / 25 + 16 / 36) ** 0.5]
-    )
-    assert "alpha" in release.caveats[0]
-
-
-def test_an_analyst_needs_no_spark(stored_release):
-    code = (
-        "import sys, sparksynth; sparksynth.Release(sys.argv[1]).loglinear(['sex', 'town']); assert 'pyspark' "
-        "not in sys.modules"
-    )
-    assert run_python("-c", code, stored_release).returncode == 0
-
-
-def test_a_later_format_is_refused(stored_release):
-    (manifest := stored_release / "manifest.json").write_text(
-        manifest.read_text().replace('"format_version": 1', '"format_version": 2')
-    )
-    with pytest.raises(InputError, match="format version 2"):
-        Release(stored_release)

@@ -7,26 +7,24 @@ from scipy import stats
 from sparksynth import Histogram, Mechanism
 from sparksynth.model import ipf
 from sparksynth.model.arrays import floats
-from sparksynth.model.census import LEVELS, PAPER_ROWS, census_counts
+from sparksynth.model.grouping import Grouping
 from sparksynth.model.histogram import Classes
-from sparksynth.model.independent import Births, BlockDraw
-from sparksynth.model.layout import Layout
+from sparksynth.model.independent import BirthThrows, BlockDraw
 from sparksynth.model.multinomial import clusters, split
-from sparksynth.model.rates import Rates
+from sparksynth.model.parameters import CellParameters
 from sparksynth.model.seeds import derive_key, generator, new_seed
 from sparksynth.model.space import Space
-from sparksynth.model.variants import variant_groups
 from tests.support import fit_p_value, rng
 
 
 @pytest.mark.parametrize("model", ["nbi", "pig"])
 @pytest.mark.parametrize("alpha", [0.07, 2.0])
 def test_random_zeros_follow_the_pmf_without_being_listed(model, alpha):
-    mechanism, layout = Mechanism(model=model, sigma=3, alpha=alpha), Layout(Space((1000, 1500)))
-    rates = Rates(mechanism, Classes.of(Histogram({0: 1_500_000, 1: 1})))
-    births = Births(layout, rates, b"key")
+    mechanism, grouping = Mechanism(model=model, sigma=3, alpha=alpha), Grouping(Space((1000, 1500)))
+    parameters = CellParameters(mechanism, Classes.of(Histogram({0: 1_500_000, 1: 1})))
+    births = BirthThrows(grouping, parameters, b"key")
     points = np.concatenate([births.throw(1, number) for number in range(births.throws)])
-    _, _, drawn = BlockDraw(layout, rates, b"key")(1, 0, points, np.zeros(len(points)))
+    _, _, drawn = BlockDraw(grouping, parameters, b"key")(1, 0, points, np.zeros(len(points)))
     counts = np.append(drawn, np.zeros(1_500_000 - len(drawn), dtype=int))
     p_values = [
         fit_p_value(counts, mechanism.distribution.pmf_table(300, *floats(alpha, sigma))[0])
@@ -86,36 +84,10 @@ def test_the_ipf_fit_equals_a_glms_fitted_means():
     assert fit.probabilities(np.argwhere(possible)) * counts.sum() == pytest.approx(
         glm.fittedvalues.to_numpy(), rel=1e-6
     )
-    assert (classes.cells.sum(), classes.cells @ classes.tilt) == pytest.approx((58, 1))
+    assert (classes.cells.sum(), classes.cells @ classes.probability) == pytest.approx((58, 1))
 
 
 def test_an_ipf_fit_without_a_limit_says_so():
     counts = np.ones((2, 2, 2))
     counts[0, 0, 0] = counts[1, 1, 1] = 0  # the classic table with no maximum likelihood estimate
     assert not ipf.fit(counts, np.ones((2, 2, 2), dtype=bool), [(0, 1), (0, 2), (1, 2)])[0].converged
-
-
-def test_the_demo_census_has_about_the_papers_cell_sizes():
-    counts = census_counts(PAPER_ROWS)
-    assert counts.shape == (326, 20, 4, 19, 7) and counts.sum() == PAPER_ROWS and len(set(LEVELS["area"])) == 326
-    sizes = np.bincount(counts.ravel())
-    found = [sizes[1:].sum(), *sizes[1:4], sizes[10], sizes[11:].sum()]
-    assert found == pytest.approx([333_660, 119_917, 51_412, 25_952, 5163, 67_512], rel=0.15)  # the paper's
-
-
-def test_variant_spellings_are_grouped():
-    persons = {
-        "Female": 9,
-        "female ": 1,
-        "FE\u200bMALE": 2,
-        "Café": 3,
-        "Cafe\u0301": 1,
-        "Male": 5,
-        None: 2,
-        "007": 1,
-        "7": 1,
-    }
-    assert variant_groups(persons, True) == [["Female", "FE\u200bMALE", "female "], ["Café", "Cafe\u0301"]]
-    dates = dict.fromkeys(["2024-02-01", "01/02/2024", "1 Feb 2024", "01FEB2024", "2024-01-02"], 1)
-    assert variant_groups(dates, cautious=True) == [["01FEB2024", "1 Feb 2024", "2024-02-01"]]
-    assert "01/02/2024" in variant_groups({**dates, "25/02/2024": 1}, cautious=True)[0]

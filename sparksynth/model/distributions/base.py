@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import xlogy
 
 from sparksynth.model.arrays import Array, floats
-from sparksynth.model.lattice import lattice_sum
+from sparksynth.model.long_sums import long_sum
 
 
 class Distribution(ABC):
@@ -102,7 +102,7 @@ class Distribution(ABC):
         def term(k: Array, row: Array) -> Array:
             return value(k, row) * np.exp(self.logpmf(k, mean[row], sigma[row]))
 
-        return lattice_sum(term, low, high, [(mean, self.spread(mean, sigma))])
+        return long_sum(term, low, high, [(mean, self.spread(mean, sigma))])
 
 
 class MixedPoisson(Distribution):

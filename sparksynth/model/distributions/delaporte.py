@@ -7,7 +7,7 @@ from scipy.special import betainc
 from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import MixedPoisson
 from sparksynth.model.distributions.nbi import NegativeBinomial
-from sparksynth.model.lattice import lattice_sum
+from sparksynth.model.long_sums import long_sum
 from sparksynth.model.special import log_poisson
 
 _NOISY = NegativeBinomial()
@@ -49,4 +49,4 @@ class Delaporte(MixedPoisson):
         reach = 8 * np.sqrt(steady) + 16
         first, last = np.maximum(np.floor(k - steady - reach), 0), np.minimum(np.ceil(k - steady + reach), k)
         peaks = [(k - steady, np.sqrt(steady)), (noisy, _NOISY.spread(noisy, sigma))]
-        return lattice_sum(term, first, last, peaks)
+        return long_sum(term, first, last, peaks)

@@ -18,14 +18,14 @@ class DoublePoisson(Distribution):
 
     def logpmf(self, k: Array, mean: Array, sigma: Array) -> Array:
         laws, which = np.unique(mean + 1j * sigma, return_inverse=True)
-        tilt, peak, rest = _solve(laws.real, laws.imag)
-        return _log_weight(k, mean, sigma, tilt[which]) - peak[which] - rest[which]
+        slope, peak, rest = _solve(laws.real, laws.imag)
+        return _log_weight(k, mean, sigma, slope[which]) - peak[which] - rest[which]
 
     def draw(self, mean: Array, sigma: Array, rng: Generator) -> Array:
         """By inversion, on a window that leaves out less than a uniform draw can resolve."""
         laws, which = np.unique(mean + 1j * sigma, return_inverse=True)
         mean, sigma = laws.real, laws.imag
-        tilt, peak, rest = _solve(mean, sigma)
+        slope, peak, rest = _solve(mean, sigma)
         first, lengths = _window(mean, sigma)
         uniform, counts = rng.random(len(which)), np.zeros(len(which), dtype=np.int64)
         batch = np.cumsum(lengths) // _TABLE_AT_ONCE
@@ -34,7 +34,7 @@ class DoublePoisson(Distribution):
             run, place = ragged_range(lengths[chosen])
             law = chosen[run]
             k = first[law] + place
-            mass = np.cumsum(np.exp(_log_weight(k, mean[law], sigma[law], tilt[law]) - peak[law] - rest[law]))
+            mass = np.cumsum(np.exp(_log_weight(k, mean[law], sigma[law], slope[law]) - peak[law] - rest[law]))
             cells = np.flatnonzero(batch[which] == number)
             last = np.cumsum(lengths[chosen])[which[cells] - chosen[0]] - 1
             start = last + 1 - lengths[which[cells]]
@@ -43,9 +43,9 @@ class DoublePoisson(Distribution):
         return counts
 
 
-def _log_weight(k: Array, mean: Array, sigma: Array, tilt: Array) -> Array:
+def _log_weight(k: Array, mean: Array, sigma: Array, slope: Array) -> Array:
     centre = np.maximum(mean, 1)
-    return log_poisson_peak(k) - deviance(k, centre) / sigma + tilt * (k - centre)
+    return log_poisson_peak(k) - deviance(k, centre) / sigma + slope * (k - centre)
 
 
 def _window(mean: Array, sigma: Array) -> tuple[Array, Array]:
@@ -56,7 +56,7 @@ def _window(mean: Array, sigma: Array) -> tuple[Array, Array]:
 
 
 def _solve(mean: Array, sigma: Array) -> tuple[Array, Array, Array]:
-    """The tilt that gives each mean, and the log of the normalising sum as (largest term, the rest)."""
+    """The slope that gives each mean, and the log of the normalising sum as (largest term, the rest)."""
     if not len(mean):
         return mean, mean, mean
     first, lengths = _window(mean, sigma)
@@ -65,10 +65,10 @@ def _solve(mean: Array, sigma: Array) -> tuple[Array, Array, Array]:
     points = np.ceil(lengths / stride).astype(np.int64)
     law, place = ragged_range(points)
     k, starts = first[law] + place * stride[law], np.cumsum(points) - points
-    untilted, offset = _log_weight(k, mean[law], sigma[law], np.zeros(1)), k - np.maximum(mean, 1)[law]
-    tilt, low, high = np.log(np.minimum(mean, 1)), np.full(len(mean), -2e3), np.full(len(mean), 2e3)
+    base, offset = _log_weight(k, mean[law], sigma[law], np.zeros(1)), k - np.maximum(mean, 1)[law]
+    slope, low, high = np.log(np.minimum(mean, 1)), np.full(len(mean), -2e3), np.full(len(mean), 2e3)
     for _ in range(200):
-        logs = untilted + tilt[law] * offset
+        logs = base + slope[law] * offset
         peak = np.maximum.reduceat(logs, starts)
         weight = np.exp(logs - peak[law])
         total = np.add.reduceat(weight, starts)
@@ -77,10 +77,10 @@ def _solve(mean: Array, sigma: Array) -> tuple[Array, Array, Array]:
         if not unsolved.any():
             top = logs == peak[law]
             others = np.add.reduceat(np.where(top, 0, weight), starts) + (np.add.reduceat(top * 1, starts) - 1)
-            return tilt, peak, np.log1p(others) + np.log(stride)
-        low, high = np.where(miss < 0, tilt, low), np.where(miss > 0, tilt, high)
+            return slope, peak, np.log1p(others) + np.log(stride)
+        low, high = np.where(miss < 0, slope, low), np.where(miss > 0, slope, high)
         variance = np.add.reduceat(weight * (k - (mean + miss)[law]) ** 2, starts) / total
         with np.errstate(all="ignore"):  # Newton's step on the log of the mean, or else bisection
-            step = tilt - np.log1p(miss / mean) * (mean + miss) / variance
-        tilt = np.where(unsolved, np.where((low < step) & (step < high), step, (low + high) / 2), tilt)
+            step = slope - np.log1p(miss / mean) * (mean + miss) / variance
+        slope = np.where(unsolved, np.where((low < step) & (step < high), step, (low + high) / 2), slope)
     raise ArithmeticError("the double Poisson's mean could not be solved for")

@@ -1,0 +1,139 @@
+"""All the mechanisms at equal risk, on the demo census and on the ACS file: docs/comparison.md.
+
+    python benchmarks/compare_mechanisms.py ACS_CSV WORK_FOLDER
+
+It prints the page's tables, and draws its map to WORK_FOLDER/comparison.png.
+"""
+
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import sparksynth
+from sparksynth.assess.utility import all_margins, k_marginal, mean_of, utility
+from sparksynth.demo.census import PAPER_ROWS, write_census
+from sparksynth.engine.session import new_session
+from sparksynth.report.drawing import BLUE, ORANGE, saved, styled
+
+REPLICATES = 3
+NOISES = {
+    "nbi": {},
+    "pig": {"model": "pig"},
+    "delaporte, ν 0.5": {"model": "delaporte", "nu": 0.5},
+    "sichel, ν −2": {"model": "sichel", "nu": -2},
+    "nbi, decay 0.5": {"sigma_decay": 0.5},
+    "nbi, decay 1": {"sigma_decay": 1},
+    "nbi, decay 1, fixed total": {"sigma_decay": 1, "fix_totals": ()},
+    "nbi, decay 2": {"sigma_decay": 2},
+    "double-poisson": {"model": "double-poisson"},
+    "gaf, ν 0": {"model": "gaf", "nu": 0},
+}
+ACS_COLUMNS = ["PUMA", "SEX", "MSP", "RAC1P", "EDU", "OWN_RENT"]
+
+
+def measure(table: sparksynth.Table, mechanism: sparksynth.Mechanism) -> dict:
+    """Means over the replicates, from the drawn cells."""
+    with sparksynth.synthesize(table, mechanism, replicates=REPLICATES, seed=1) as synthesis:
+        observed, rows, width = synthesis.metrics["observed"], synthesis.metrics["rows"], len(table.columns)
+        found = utility(
+            synthesis._draws.pairs, width, all_margins(width, 2), rows["original"], rows["synthetic"], 1.0
+        )
+    entries = [entry for margin in found for entry in margin]
+    return {
+        "σ": f"{mechanism.sigma:.3g}",
+        "τ4(1)": f"{np.mean([own['tau4'][1] for own in observed]):.3f}",
+        "Born cells": f"{mean_of('born_cells', observed):,.0f}",
+        "L1 error": f"{mean_of('L1', entries):.3g}",
+        "k-marginal": f"{k_marginal(entries):.1f}",
+        "Large ±10%": "–"
+        if observed[0]["within"]["large"]["10"] is None
+        else f"{np.mean([own['within']['large']['10'] for own in observed]):.0%}",
+    }
+
+
+def compare(title: str, table: sparksynth.Table, settings: dict[str, dict]) -> dict[str, dict]:
+    print(f"\n{title}\n")
+    results = {}
+    for name, options in settings.items():
+        try:
+            row = results[name] = measure(table, sparksynth.tune(table, **options))
+        except sparksynth.InputError as refusal:
+            print(f"| {name} | {refusal} |")
+            continue
+        if len(results) == 1:
+            print(f"| Mechanism | {' | '.join(row)} |\n|{'---|' * (len(row) + 1)}")
+        print(f"| {name} | {' | '.join(row.values())} |", flush=True)
+    return results
+
+
+def at_risk(table: sparksynth.Table, target: float, part: str) -> dict[str, dict]:
+    """Every mechanism tuned to the target with alpha = 0, then those whose risk is not set by sigma alone."""
+    noises = {
+        **NOISES,
+        "nbi, decay 1, a part with σ = 3": {"sigma_decay": 1, "parts": [sparksynth.Part(part, sigma=3)]},
+    }
+    margins = [[table.columns[i] for i in pair] for pair in all_margins(len(table.columns), 2)]
+    return {name: {**options, "alpha": 0, "target_tau4": target} for name, options in noises.items()} | {
+        "poisson, α tuned": {"model": "poisson", "target_tau4": target},
+        "poisson, α tuned, prior": {"model": "poisson", "target_tau4": target, "prior": "margins"},
+        "two-way IPF, poisson": {"model": "poisson", "ipf_margins": margins},
+        "two-way IPF, nbi": {"sigma": 1, "ipf_margins": margins},
+    }
+
+
+def draw_map(panels: dict[str, dict[str, dict]], path: Path) -> None:
+    """Each mechanism's error, with its risk beside it: the risks are nearly equal, so names take that axis."""
+    with styled():
+        figure = Figure((10.5, 5.2), layout="constrained")
+        for axes, (title, results) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+            rows = sorted(results.items(), key=lambda item: -float(item[1]["L1 error"]))
+            errors = [float(row["L1 error"]) for _, row in rows]
+            axes.scatter(errors, range(len(rows)), c=[ORANGE if "IPF" in name else BLUE for name, _ in rows])
+            for y, (error, (_, row)) in enumerate(zip(errors, rows, strict=True)):
+                axes.annotate(row["τ4(1)"], (error, y), (7, -3), textcoords="offset points", fontsize=8)
+            axes.set_yticks(range(len(rows)), [name for name, _ in rows])
+            axes.set(
+                xscale="log",
+                xlim=(min(errors) / 1.5, max(errors) * 2.2),
+                title=title,
+                xlabel="mean L1 error of the two-way margins",
+            )
+            ticks = [
+                tick
+                for tick in (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
+                if min(errors) / 1.5 < tick < max(errors) * 2.2
+            ]
+            axes.set_xticks(ticks, map(str, ticks))
+            axes.set_xticks([], minor=True)
+            axes.grid(alpha=0.25)
+        figure.suptitle("Left is better. The number beside a point is its risk, τ4(1).", fontsize=10.5)
+        path.write_bytes(saved(figure, "png"))
+
+
+def main(acs: Path, work: Path) -> None:
+    work.mkdir(parents=True, exist_ok=True)
+    if not (census := work / "demo.csv").exists():
+        write_census(census, PAPER_ROWS)
+    settings = tomllib.loads((Path(__file__).parent.parent / "conf/acs.toml").read_text())
+    with new_session(None, {}) as spark:
+        with sparksynth.tabulate(spark.read.csv(str(census), header=True)) as table:
+            panels = {"Demo census": compare("Demo census", table, at_risk(table, 0.55, "int(age) < 5"))}
+        people = spark.read.csv(str(acs), header=True)
+        with sparksynth.tabulate(people, ACS_COLUMNS) as table:
+            panels["ACS, six columns"] = compare("ACS, six columns", table, at_risk(table, 0.65, "RAC1P <> '1'"))
+        domain = {key: settings[key] for key in ("structural_zeros", "observed_combinations")}
+        with sparksynth.tabulate(people, settings["columns"], **domain) as table:
+            base = {"sigma": 1, "sigma_decay": 1}
+            compare(
+                "ACS, eleven columns",
+                table,
+                {"constant α": base, "prior from the margins": {**base, "prior": "margins"}},
+            )
+    draw_map(panels, work / "comparison.png")
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(Path, sys.argv[1:])) if len(sys.argv) == 3 else __doc__)

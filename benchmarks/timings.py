@@ -1,0 +1,234 @@
+"""Whole-process times, as ratios of commands that take turns in one run. docs/performance.md has the results.
+
+    python benchmarks/timings.py WORK_FOLDER [CASE ...] [--rounds N] [--histogram CELL_SIZES.csv]
+
+The exit status is 1 if a ratio misses its bound.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow.csv
+import pyarrow.parquet
+from census_sized import cell_sizes, write_table
+
+from sparksynth.demo.census import PAPER_ROWS, write_census
+from sparksynth.model.histogram import Histogram
+
+SCRIPTS = Path(__file__).parent
+PIG = ["--model", "pig", "--sigma", "1", "--alpha", "0.02"]
+NBI = ["--model", "nbi", "--sigma", "1", "--alpha", "0.02"]
+
+
+@dataclass
+class Command:
+    name: str
+    words: list[str | Path]
+    bound: float | None = None  # on its time over that of the first command of its case
+    stage: str | None = None  # compare this stage's time, not the whole process's
+    seconds: list[float] = field(default_factory=list)
+    ratios: list[float] = field(default_factory=list)
+    memory: int = 0
+    stages: dict[str, float] = field(default_factory=dict)
+
+
+class Cases:
+    """Each public method gives the commands of a case, the baseline first."""
+
+    def __init__(self, work: Path, histogram: Path | None) -> None:
+        self.work, self.sizes, self.out = work, cell_sizes(histogram), work / "out"
+
+    def parquet(self) -> list[Command]:
+        return [
+            self._floor(table := self._table("census.parquet")),
+            self._synthesize("synthesize", table, PIG, 1.6),
+        ]
+
+    def csv(self) -> list[Command]:
+        return [self._floor(table := self._table("census.csv")), self._synthesize("synthesize", table, PIG, 2)]
+
+    def large(self) -> list[Command]:
+        table, heap = self._table("large.parquet", times=10), ["--conf", "spark.driver.memory=2g"]
+        return [self._floor(table), self._synthesize("synthesize", table, PIG + heap, 1.4)]
+
+    def skew(self) -> list[Command]:
+        # Poisson, so that both tables give about as many rows. Half of the second's are in its last cell.
+        flags = ["--model", "poisson", "--alpha", "0.02"]
+        skewed = np.append(
+            np.maximum(self.sizes // 2, 1)[:-1], self.sizes.sum() - np.maximum(self.sizes // 2, 1)[:-1].sum()
+        )
+        commands = [
+            self._synthesize("even", self._table("census.parquet"), flags),
+            self._synthesize("half in one cell", self._table("skewed.parquet", skewed), flags, 1.3),
+        ]
+        for command in commands:
+            command.stage = "Writing the rows"
+        return commands
+
+    def bare(self) -> list[Command]:
+        table = self._table("census.parquet")
+        return [Command("single machine", [SCRIPTS / "single_machine.py", table, self.work / "bare.parquet"])]
+
+    def options(self) -> list[Command]:
+        parts = self.work / "parts.toml"
+        parts.write_text('[[parts]]\nwhere = "int(age) < 5"\nsigma = 2.0\nalpha = 0.01\n')
+        options = {
+            "decay and parts": ["--sigma-decay", "1", "--config", str(parts)],
+            "fixed total": ["--sigma-decay", "1", "--fix-total"],
+            "fixed totals, scale": ["--sigma-decay", "1", "--fix-totals", "area,age", "--scale", "1.01"],
+            "delaporte": ["--model", "delaporte", "--nu", "0.5"],
+            "sichel": ["--model", "sichel", "--nu", "-2"],
+            "double-poisson": ["--model", "double-poisson", "--sigma", "0.5"],
+            "gaf": ["--model", "gaf", "--nu", "0"],
+            "prior": ["--prior", "margins"],
+        }
+        if not (table := self.work / "demo.parquet").exists():
+            options_as_text = pyarrow.csv.ConvertOptions(column_types={"age": "string"})
+            pyarrow.parquet.write_table(pyarrow.csv.read_csv(self._demo(), convert_options=options_as_text), table)
+        return [
+            self._synthesize("nbi", table, NBI),
+            *(self._synthesize(name, table, NBI + flags, 1.3) for name, flags in options.items()),
+        ]
+
+    def plan(self) -> list[Command]:
+        sizes, cells = np.unique(self.sizes, return_counts=True)
+        histogram = self.work / "histogram.csv"
+        histogram.write_text(
+            Histogram({0: 3_468_640 - len(self.sizes), **dict(zip(sizes, cells, strict=True))}).to_csv()
+        )
+        flags = ["--histogram", histogram, "--model", "pig", "--target-tau4", "0.25"]
+        return [
+            Command("imports", ["-c", "import scipy.stats, pandas"]),
+            Command("plan", ["-m", "sparksynth", "plan", *flags], 2),
+        ]
+
+    def evaluate(self) -> list[Command]:
+        table, run = self._demo(), self.work / "run"
+        if not run.exists():
+            subprocess.run(
+                [sys.executable, "-m", "sparksynth", "synthesize", "--input", table, "--output", run, *PIG],
+                check=True,
+                capture_output=True,
+            )
+        evaluate = ["-m", "sparksynth", "evaluate", "--input", table, "--synthetic", run, "--output", self.out]
+        return [self._floor(table), Command("evaluate", evaluate, 3)]
+
+    def study(self) -> list[Command]:
+        return [
+            self._floor(self._demo()),
+            Command("study", [SCRIPTS / "paper_study.py", self.work / "study", "--census", self._demo()], 20),
+        ]
+
+    def _demo(self) -> Path:
+        if not (path := self.work / "demo.csv").exists():
+            write_census(path, PAPER_ROWS)
+        return path
+
+    def _table(self, name: str, sizes: np.ndarray | None = None, times: int = 1) -> Path:
+        if not (path := self.work / name).exists():
+            write_table(path, self.sizes if sizes is None else sizes, times)
+        return path
+
+    def _floor(self, table: Path) -> Command:
+        return Command("floor", [SCRIPTS / "floor.py", table, self.out])
+
+    def _synthesize(self, name: str, table: Path, flags: list[str], bound: float | None = None) -> Command:
+        return Command(
+            name, ["-m", "sparksynth", "synthesize", "--input", table, "--output", self.out, *flags], bound
+        )
+
+
+def resident_bytes(pid: int) -> int:
+    """Of a process and all below it. Linux only; elsewhere 0."""
+    try:
+        own = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+        children = [
+            int(child)
+            for file in Path(f"/proc/{pid}/task").glob("*/children")
+            for child in file.read_text().split()
+        ]
+    except OSError:
+        return 0
+    return own + sum(map(resident_bytes, children))
+
+
+def measure(command: Command, work: Path) -> None:
+    shutil.rmtree(work / "out", ignore_errors=True)
+    environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1"}
+    with (work / "log").open("w") as log:
+        start = time.perf_counter()
+        process = subprocess.Popen([sys.executable, *command.words], stdout=log, stderr=log, env=environment)
+        while process.poll() is None:
+            command.memory = max(command.memory, resident_bytes(process.pid))
+            try:
+                process.wait(0.5)
+            except subprocess.TimeoutExpired:
+                continue
+        seconds = time.perf_counter() - start
+    if process.returncode:
+        sys.exit(f"{command.name} failed:\n{(work / 'log').read_text()}")
+    if (record := work / "out/private/run.json").exists():
+        command.stages = json.loads(record.read_text())["seconds"]
+    command.seconds.append(command.stages[command.stage] if command.stage else seconds)
+    time.sleep(1)  # a JVM outlives its Python process by a moment
+
+
+def fill_cache(cache: Path, work: Path) -> None:
+    if not any(cache.glob("*.jsa")):
+        subprocess.run([sys.executable, "-m", "sparksynth", "demo", work / "demo", "--overwrite"], check=True)
+    deadline = time.monotonic() + 120
+    while not any(cache.glob("*.jsa")) and time.monotonic() < deadline:
+        time.sleep(1)
+
+
+def main() -> int:
+    names = [name for name in vars(Cases) if not name.startswith("_")]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("work", type=Path, help="a folder for the tables, which are kept for the next run")
+    parser.add_argument("cases", nargs="*", default=names, help=f"of {', '.join(names)} (default: all)")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--histogram", type=Path, help="the cell sizes to use (default: the demo census's)")
+    arguments = parser.parse_intermixed_args()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    # As for a user, a first run fills the cache of Java classes. SPARKSYNTH_CACHE=off measures without it.
+    if os.environ.get("SPARKSYNTH_CACHE") != "off":
+        os.environ["SPARKSYNTH_CACHE"] = str(cache := arguments.work.resolve() / "cache")
+        fill_cache(cache, arguments.work)
+    cases, missed = Cases(arguments.work.resolve(), arguments.histogram), False
+    for case in arguments.cases:
+        commands = getattr(cases, case)()
+        for _ in range(arguments.rounds):
+            measure(commands[0], cases.work)
+            for number, command in enumerate(commands[1:]):
+                if number and number % 2 == 0:  # a machine's speed drifts, so the baseline is never far away
+                    measure(commands[0], cases.work)
+                measure(command, cases.work)
+                command.ratios.append(command.seconds[-1] / commands[0].seconds[-1])
+        for command in commands:
+            ratio = statistics.median(command.ratios or [1])
+            verdict = (
+                f"{ratio:.2f} times, {'within' if ratio <= command.bound else 'MISSES'} {command.bound}"
+                if command.bound
+                else "baseline"
+            )
+            missed |= "MISSES" in verdict
+            times = ", ".join(f"{seconds:.1f}" for seconds in command.seconds)
+            print(
+                f"{case}: {command.name}: {times} s ({verdict}); peak {command.memory / 2**30:.1f} GB "
+                f"{command.stages or ''}",
+                flush=True,
+            )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,37 @@
+"""What an evaluation is to measure."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from sparksynth.errors import InputError, listing, refuse
+from sparksynth.names import folded, positions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measures:
+    """`keys` holds sets of columns; each is paired with each `sensitive` column."""
+
+    margin: Sequence[Sequence[str]] = ()
+    keys: Sequence[Sequence[str]] = ()
+    sensitive: Sequence[str] = ()
+    loglinear: Sequence[str] = ()
+    terms: Sequence[Sequence[str]] = ()
+
+    def __post_init__(self) -> None:
+        refuse(list(self._faults()))
+
+    def check(self, names: Sequence[str]) -> None:
+        """Refuse a column that the table lacks."""
+        for setting, lists in {"margin": self.margin, "keys": self.keys}.items():
+            if not all(positions(own, names, setting) for own in lists):
+                raise InputError(f"{setting}: give at least one column.")
+        positions(self.sensitive, names, "sensitive")
+        positions(self.loglinear, names, "loglinear")
+
+    def _faults(self) -> Iterator[str]:
+        if self.sensitive and not self.keys:
+            yield "--sensitive needs --keys: the columns that an intruder knows."
+        if both := [name for name in self.sensitive for own in self.keys if folded(name) in map(folded, own)]:
+            yield f"{listing(both)} cannot be both a key and sensitive."
+        if self.terms and not self.loglinear:
+            yield "--term needs --loglinear."

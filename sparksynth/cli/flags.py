@@ -1,0 +1,65 @@
+"""The flags of each command, from the settings of its job."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from sparksynth import __version__
+from sparksynth.errors import InputError
+from sparksynth.pipeline.jobs import JOBS
+from sparksynth.pipeline.loading import suggestion
+from sparksynth.pipeline.options import Option, flag
+from sparksynth.pipeline.settings import EngineSettings
+from sparksynth.pipeline.value_types import SWITCH
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        # What stands in the command's place could be a seed.
+        message = re.sub(r"invalid choice: .* \(choose", "the command comes first (choose", message)
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse_flags(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
+    """The command, the text of each flag by its key, and the faults among the rest of the arguments."""
+    known, unknown = _parser().parse_known_args(arguments)
+    given = {key: tuple(value) if isinstance(value, list) else value for key, value in vars(known).items()}
+    command = str(given.pop("command"))
+    # Only the flags are shown: a stray value could be a seed.
+    strays, flags = [word.partition("=")[0] for word in unknown if word.startswith("--")], JOBS[command].options()
+    faults = [f"{command} has no flag {stray}.{suggestion(stray, map(flag, flags))}" for stray in strays]
+    if unknown and not strays:
+        faults.append(f"{len(unknown)} of the arguments follow no flag. Quote a glob, or a path with spaces.")
+    return command, given, faults
+
+
+def _parser() -> _Parser:
+    purpose = "Synthesize categorical microdata, with its disclosure risk known in advance."
+    parser = _Parser(prog="sparksynth", description=purpose, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"sparksynth {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, job in JOBS.items():
+        usage = f"sparksynth {name}{' DIR' if name == 'demo' else ''} [flags]"
+        command = commands.add_parser(
+            name, help=job.__doc__, description=job.__doc__, usage=usage, allow_abbrev=False
+        )
+        command._negative_number_matcher = re.compile(r"-(\d|\.\d|inf)")  # so that --nu -2,-1 and -1e-3 are values
+        for settings in sorted(job.__mro__[::-1], key=lambda settings: settings is EngineSettings):
+            group = command.add_argument_group(name.capitalize() if settings is job else settings.__doc__)
+            for key in vars(settings).get("__annotations__", ()):
+                _add_flag(group, key, job.options()[key])
+    return parser
+
+
+def _add_flag(group: Any, key: str, option: Option) -> None:
+    flags = [flag(name) for name in (option.singular, key) if name]
+    how = {"dest": key, "default": argparse.SUPPRESS, "help": option.help, "metavar": option.type.metavar}
+    if key == "folder":
+        group.add_argument(key, metavar="DIR", help=option.help)
+    elif option.type is SWITCH:
+        group.add_argument(*flags, dest=key, default=argparse.SUPPRESS, help=option.help, action="store_true")
+    elif option.type.repeats:
+        group.add_argument(*flags, **how | {"help": f"{option.help} (repeats)", "action": "append"})
+    elif option.type.metavar:
+        group.add_argument(*flags, **how)

@@ -1,0 +1,98 @@
+"""Settings for a session on this machine alone. docs/performance.md says what each is for."""
+
+import importlib.util
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def sql_settings() -> dict[str, str]:
+    """For any local session that we start, under spark-submit too."""
+    return {
+        "spark.ui.enabled": "false",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.sql.shuffle.partitions": str(2 * _cores()),
+        "spark.buffer.pageSize": "8m",
+        "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",  # its first level holds only 65,536 cells
+        "spark.sql.inMemoryColumnarStorage.compressed": "false",
+        "spark.sql.artifact.isolation.enabled": "false",  # or generated code asks the driver for every class
+        "spark.sql.codegen.cache.maxEntries": "1000",
+    }
+
+
+def process_settings(scratch: Path) -> dict[str, str]:
+    """For a JVM that we launch ourselves."""
+    settings = {"spark.local.dir": str(scratch), "spark.driver.memory": _heap()}
+    # The daemon is found by name, so the workers' Python must be this one, and see the package.
+    if os.environ["PYSPARK_PYTHON"] == sys.executable and sys.platform != "win32" and _is_plain_folder():
+        settings["spark.python.daemon.module"] = "sparksynth.engine.daemon"
+        settings["spark.executorEnv.PYTHONPATH"] = str(Path(__file__).parents[2])
+    return settings
+
+
+def java_options(given: str) -> list[str]:
+    """Options for the JVM, to go before those that the user has `given`."""
+    # A short job spends much of its time compiling the query planner. Only the loops over rows are worth that.
+    thresholds = {"Invocation": 200_000, "MinInvocation": 20_000, "Compile": 300_000, "BackEdge": 400_000}
+    options = ["-XX:+IgnoreUnrecognizedVMOptions", "-XX:InitialRAMPercentage=8", "-XX:-DontCompileHugeMethods"]
+    options += [f"-XX:Tier4{name}Threshold={value}" for name, value in thresholds.items()]
+    if sys.platform == "linux":
+        options.append("-XX:+UseTransparentHugePages")
+    if "GC" not in given + os.environ.get("JAVA_TOOL_OPTIONS", ""):
+        options.append("-XX:+UseParallelGC")
+    return options
+
+
+def _is_plain_folder() -> bool:
+    spec = importlib.util.find_spec("pyspark")
+    return bool(spec and spec.origin and os.path.isfile(spec.origin))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _heap() -> str:
+    """A quarter of the memory that this process may use, from 1 to 16 GB. Spark's default is 1."""
+    memory = 2**33
+    with suppress(AttributeError, ValueError, OSError):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return f"{min(max(memory // 2**32, 1), 16)}g"
+
+
+def preload(*modules: str) -> None:
+    """Import these in the background. The JVM's start leaves a core idle."""
+
+    def load() -> None:
+        for module in modules:
+            with suppress(ImportError):
+                importlib.import_module(module)
+
+    threading.Thread(target=load).start()
+
+
+@contextmanager
+def warming_up(spark: "SparkSession") -> Iterator[None]:
+    """Start a Python worker and Arrow while the driver is still planning the scan."""
+
+    def warm() -> None:
+        from sparksynth.table.frames import one_row
+
+        with suppress(Exception):  # whatever fails here fails again where it matters
+            one_row(spark, [0], "array<int>").mapInPandas(lambda batches: batches, "value array<int>").count()
+
+    thread = threading.Thread(target=warm)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()

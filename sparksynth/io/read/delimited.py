@@ -1,0 +1,190 @@
+"""Counting delimited files: the quick way first, and again the exact way for any file that proves irregular."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from urllib.parse import unquote
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from sparksynth.errors import InputError, listing, plural
+from sparksynth.io.read import text_exact, text_fast
+from sparksynth.io.read.dialect import DELIMITERS, HEAD_BYTES, Dialect, TextOptions, detect
+from sparksynth.io.read.listing import Files, compression, head
+from sparksynth.io.read.text_fast import COPIES, FILE, LINE
+from sparksynth.io.storage import Place
+from sparksynth.names import folded, quoted
+from sparksynth.table.counting import Counts
+
+_ENCODING_NAMES = {"cp1252": "Windows-1252"}
+
+
+def count_delimited(
+    spark: SparkSession,
+    files: Files,
+    options: TextOptions,
+    used: Sequence[str] | None,
+    count: Callable[[DataFrame], Counts],
+) -> tuple[Counts, list[str]]:
+    """The counts, and notices of what was detected. `used` names the columns that count, if not all do.
+
+    `count` takes the rows, which end in their number of copies and a remark.
+    """
+    places = {place.path: place for place in files.places}
+    found = {path: dialect_of(place, options) for path, place in places.items()}
+    dialects = {path: dialect for path, dialect in found.items() if dialect}
+    if not dialects:
+        raise InputError(f"there are no records in {files.places[0] if len(places) == 1 else files.base}.")
+    names = _common_names(dialects)
+    while True:
+        groups: dict[tuple[Dialect, str | None], list[Place]] = {}
+        for path, dialect in dialects.items():
+            groups.setdefault((dialect, _packing(places[path])), []).append(places[path])
+        frames = [
+            _rows(spark, replace(files, places=own), *group, options, names, used) for group, own in groups.items()
+        ]
+        remark = "_" * (1 + max(map(len, [*names, *files.partitions])))
+        rows = reduce(lambda one, other: one.union(other), frames)
+        counts = count(rows.toDF(*names, *files.partitions, f"{remark}_", remark))
+        try:
+            changes = _second_thoughts(counts.remarks, dialects)
+        except InputError:
+            counts.close()
+            raise
+        if not changes:
+            return counts, _notices(counts.remarks, dialects, len(found) - len(dialects))
+        counts.close()
+        dialects |= changes
+
+
+def dialect_of(place: Place, options: TextOptions) -> Dialect | None:
+    if place.name.endswith((".zst", ".lz4", ".snappy", ".deflate")):
+        raise InputError(f"{place} has a compression that cannot be read. Use gzip, bzip2, xz or zip.")
+    start = head(place, HEAD_BYTES)
+    if start.count(b"\n") + start.count(b"\r") < 8 and len(start) == HEAD_BYTES:  # very wide records
+        start = head(place, 16 * HEAD_BYTES)
+    return detect(start, len(start) not in (HEAD_BYTES, 16 * HEAD_BYTES), options, str(place))
+
+
+def _packing(place: Place) -> str | None:
+    """The file's compression, if Spark would not undo it."""
+    kind = compression(place)
+    return None if kind in ("gz", "bz2") and place.name.endswith(f".{kind}") else kind
+
+
+def _common_names(dialects: dict[str, Dialect]) -> list[str]:
+    first, *others = dialects
+    names = [name for name in dialects[first].names if name]
+    for path in others:
+        own = [name for name in dialects[path].names if name]
+        if odd := {*map(folded, names)} ^ {*map(folded, own)}:
+            differing = [name for name in names + own if folded(name) in odd]
+            raise InputError(f"{first} and {path} have different columns: {listing(differing)} are not in both.")
+    if not names:
+        raise InputError(f"{first}: the header names no column.")
+    return names
+
+
+def _rows(
+    spark: SparkSession,
+    files: Files,
+    dialect: Dialect,
+    packing: str | None,
+    options: TextOptions,
+    names: list[str],
+    used: Sequence[str] | None,
+) -> DataFrame:
+    """The rows of files that share a dialect, with their columns in the order of `names`."""
+    paths = [place.pattern for place in files.places]
+    # With a schema, a folder named area=007 stays 007.
+    typed = "".join(f", {quoted(name)} string" for name in files.partitions)
+    reader = spark.read.options(**({"basePath": files.base.uri} if files.partitions else {}))
+    fast = text_fast.suits(dialect) and not packing
+    if packing:
+        columns = "path string, modificationTime timestamp, length long, content binary"
+        reader = reader.format("binaryFile").schema(columns + typed)
+    else:
+        reader = reader.format("text").schema(f"{LINE} string{typed}")
+        reader = reader if fast else reader.option("lineSep", dialect.newline)
+    partitions = [f"p{i}" for i in range(len(files.partitions))]
+    pieces = reader.load(paths).select(
+        F.col("content" if packing else LINE).alias(LINE),
+        F.col("_metadata.file_path").alias(FILE),
+        F.col("_metadata.file_block_start").alias("start"),
+        *(F.col(quoted(name)).alias(key) for name, key in zip(files.partitions, partitions, strict=True)),
+    )
+    all_named = used is None
+    if fast:
+        if used is None or {*map(folded, names)} <= {*map(folded, used)}:
+            # With no column left out, lines repeat as cells do. Parsing each distinct one once is far quicker.
+            pieces = pieces.groupBy(LINE, FILE, *partitions).agg(F.count("*").alias(COPIES))
+        else:
+            pieces = pieces.withColumn(COPIES, F.lit(1))
+        rows = text_fast.read(pieces, dialect, options, partitions, all_named)
+    else:
+        rows = text_exact.read(pieces, dialect, options, partitions, all_named, packing)
+    own = {folded(name): f"f{i}" for i, name in enumerate(dialect.names)}
+    rows = rows.toDF(*(f"f{i}" for i in range(len(dialect.names))), *partitions, COPIES, "remark")
+    return rows.select(*(own[folded(name)] for name in names), *partitions, COPIES, "remark")
+
+
+def _second_thoughts(remarks: dict[str, int], dialects: dict[str, Dialect]) -> dict[str, Dialect]:
+    """The files that must be read again, and how. A fault that the reference parser found is final."""
+    changes: dict[str, Dialect] = {}
+    for remark, number in sorted(remarks.items()):
+        kind, _, rest = remark.partition("|")
+        if not rest or kind == text_exact.REPEAT:
+            continue
+        uri, _, fault = rest.partition("|")
+        path = _path_of(uri, dialects)
+        dialect = dialects[path]
+        if kind == text_exact.FAULT:
+            raise InputError(f"{path}, {fault}.")
+        if kind == text_fast.NOT_UTF8 and dialect.guessed and all(line.isascii() for line in dialect.preamble):
+            changes[path] = replace(changes.get(path, dialect), encoding="cp1252")
+        elif kind == text_fast.NOT_UTF8 and dialect.guessed:
+            raise InputError(
+                f"{path}: the header is UTF-8 but some records are not. Mend the file, or choose with --encoding."
+            )
+        elif kind != text_fast.PREAMBLE or number != sum(
+            bool(line.strip(dialect.syntax.delimiter + dialect.syntax.padding)) for line in dialect.preamble
+        ):
+            changes[path] = replace(changes.get(path, dialect), irregular=True)
+    return changes
+
+
+def _path_of(uri: str, dialects: dict[str, Dialect]) -> str:
+    """The file that Spark reports by this URI."""
+    plain = unquote(uri)
+    if plain in dialects:
+        return plain
+    return max((path for path in dialects if plain.endswith(path.split(":", 1)[-1].lstrip("/"))), key=len)
+
+
+def _notices(remarks: dict[str, int], dialects: dict[str, Dialect], empty_files: int) -> list[str]:
+    words = {delimiter: word for word, delimiter in DELIMITERS.items()}
+    kinds = Counter(
+        (_ENCODING_NAMES.get(d.encoding, d.encoding.upper()), d.syntax.delimiter) for d in dialects.values()
+    )
+    notices = [
+        f"read {plural(number, 'file')} as {encoding} (--encoding), "
+        f"{words.get(delimiter, repr(delimiter))}-delimited (--delimiter)."
+        for (encoding, delimiter), number in kinds.items()
+    ]
+    skipped = {
+        "title line": (sum(dialect.titles for dialect in dialects.values()), " (--skip-lines)"),
+        "blank row": (remarks.get(text_fast.BLANK, 0), " (--keep-blank-rows)"),
+        "row-count footer": (remarks.get(text_fast.FOOT, 0), ""),
+        "empty file": (empty_files, ""),
+        "unnamed column": (max(dialect.names.count("") for dialect in dialects.values()), ""),
+    }
+    if found := [plural(number, noun) + flag for noun, (number, flag) in skipped.items() if number]:
+        notices.append(f"skipped {', '.join(found)}.")
+    if repeats := sum(number for remark, number in remarks.items() if remark.startswith(text_exact.REPEAT)):
+        notices.append(
+            f"{plural(repeats, 'record')} repeat the header and were counted. If files were joined, drop them "
+            "with --where."
+        )
+    return notices

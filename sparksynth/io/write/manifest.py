@@ -1,0 +1,77 @@
+"""`release/manifest.json`, for analysts, and `private/domain.json`, from which `evaluate` rebuilds the table."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from pyspark.sql import functions as F
+
+from sparksynth import __version__
+from sparksynth.io.run_folder import stamped
+from sparksynth.io.write.rows import RowFormat
+from sparksynth.preparation import Steps, as_label
+from sparksynth.table.classify import classify
+from sparksynth.table.frames import DRAWN
+from sparksynth.table.replicates import Draws
+from sparksynth.table.tabulate import Tabulation
+
+
+def describe_release(draws: Draws, row_format: RowFormat) -> dict[str, Any]:
+    """The mechanism and the layout. Nothing here may depend on the original but through the released rows."""
+    coding = draws.table.coding
+    manifest = {
+        "version": __version__,
+        "columns": coding.names,
+        "types": [column.type for column in coding.fields],
+        "mechanism": draws.mechanism.describe(public=True),
+        "replicates": draws.replicates,
+        "format": row_format.format,
+        "partition_by": [coding.names[i] for i in row_format.partitions(coding)],
+    }
+    if row_format.format == "csv":
+        manifest["csv"] = {"null_marker": row_format.null_marker, "escape_formulas": row_format.escape_formulas}
+    if draws.mechanism.parts:
+        manifest["part_members"] = _part_members(draws)
+    return stamped(manifest)
+
+
+def _part_members(draws: Draws) -> list[dict[str, Any]]:
+    """The released combinations in each part, so that an analyst needs no SQL engine to find a cell's sigma."""
+    coding, members = draws.table.coding, []
+    for predicate in classify(draws.table, draws.mechanism).grouping.parts:
+        own = coding.subset(predicate.columns)
+        columns = [coding.keys[i] for i in predicate.columns]
+        released = draws.pairs.where(F.col(DRAWN) > 0).select(*columns).distinct()
+        inside = sorted(tuple(row) for row in released.collect() if predicate.truth[tuple(row)])
+        labels = [[levels[code] for levels, code in zip(own.levels, row, strict=True)] for row in inside]
+        members.append({"columns": own.names, "labels": labels})
+    return members
+
+
+def describe_domain(table: Tabulation, weight: str | None, where: str | None) -> dict[str, Any]:
+    declared = table.declared
+    return stamped(
+        {
+            "columns": table.coding.names,
+            "weight": weight,
+            "where": where,
+            "prepare": {name: _plain_steps(steps) for name, steps in table.steps.items()},
+            "levels": {name: list(map(as_label, levels)) for name, levels in declared.levels.items()},
+            "structural_zeros": list(declared.structural_zeros),
+            "observed_combinations": [list(names) for names in declared.observed_combinations],
+            "permitted_combinations": [
+                {"columns": list(known.columns), "rows": [list(map(as_label, row)) for row in known.rows]}
+                for known in declared.permitted_combinations
+            ],
+            "fingerprint": table.fingerprint,
+        }
+    )
+
+
+def _plain_steps(steps: Steps) -> dict[str, Any]:
+    def plain(label: Any) -> Any:
+        return label if type(label) in (int, float) and math.isfinite(label) else as_label(label)
+
+    labels = {"missing": list(map(plain, steps.missing)), "keep": list(map(plain, steps.keep))}
+    recode = {as_label(old): as_label(new) for old, new in steps.recode.items()}
+    return {**asdict(steps), **labels, "recode": recode}

@@ -1,0 +1,125 @@
+"""Writing the synthetic rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sparksynth.errors import InputError, listing, refuse
+from sparksynth.io.run_folder import FORMULA, NULL_FOLDER, data_folder
+from sparksynth.io.storage import Place
+from sparksynth.names import folded, positions
+from sparksynth.table.coding import Coding
+from sparksynth.table.labels import STRING, Field, Label
+from sparksynth.table.replicates import Draws
+
+# Left bare, these would be trimmed by a reader, or taken for the delimiter or a line end.
+_NEEDS_QUOTES = re.compile(r"^[\s\ufeff]|\s$|[\x00-\x1f;|]|^sep=|^-+$|^\(\d+ row")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowFormat:
+    """How the rows are laid out."""
+
+    format: str = "parquet"
+    partition_by: Sequence[str] = ()
+    single_file: bool = False
+    shuffle: bool = False
+    null_marker: str | None = None
+    escape_formulas: bool = False
+    output_table: str | None = None
+
+    def partitions(self, coding: Coding) -> tuple[int, ...]:
+        return positions(self.partition_by, coding.names, "partition_by")
+
+
+def check_format(row_format: RowFormat, coding: Coding, replicates: int) -> list[str]:
+    """Refuse a layout that would alter labels; return warnings about one that might surprise."""
+    partitions, faults, warnings, formulas = row_format.partitions(coding), [], [], []
+    if len(partitions) == len(coding.names):
+        faults.append("partition_by must leave at least one column in the files.")
+    if replicates > 1 and "replicate" in map(folded, coding.names):
+        if row_format.output_table or "replicate" in map(folded, row_format.partition_by):
+            faults.append(
+                "a column named 'replicate' clashes with the folders of --replicates in a table or partition."
+            )
+        warnings.append("a column is named 'replicate', like the release's folders: read each of them by itself.")
+    for i, (column, levels) in enumerate(zip(coding.fields, coding.levels, strict=True)):
+        if i in partitions and ({"", NULL_FOLDER} & set(levels) or column.type == "binary"):
+            faults.append(
+                f"partition_by: {column.name!r} has labels, such as the empty string, that a folder name cannot "
+                "keep."
+            )
+        orc_dates = row_format.format == "orc" and column.type.startswith(("date", "timestamp"))
+        if orc_dates and any("1582-10-05" <= (label or "")[:10] <= "1582-10-14" for label in levels):
+            faults.append(
+                f"ORC cannot hold the days 5 to 14 October 1582, which {column.name!r} has. Use --format parquet."
+            )
+        if row_format.format != "csv":
+            continue
+        if row_format.null_marker is None and "" in levels and None in levels:
+            faults.append(
+                f"column {column.name!r} has both the empty string and missing values, which CSV cannot tell "
+                "apart. Give --null-marker, or use --format parquet."
+            )
+        if row_format.null_marker is not None and row_format.null_marker in levels:
+            faults.append(
+                f"the null marker {row_format.null_marker!r} is also a label of {column.name!r}. Choose another "
+                "--null-marker."
+            )
+        if any(FORMULA.match(label) and label[0] != "'" for label in [column.name, *levels] if label):
+            formulas.append(column.name)
+    refuse(faults)
+    if formulas and not row_format.escape_formulas:
+        warnings.append(
+            f"a spreadsheet would run some labels of {listing(formulas)} as formulas. --escape-formulas puts an "
+            "apostrophe before them."
+        )
+    return warnings
+
+
+def write_rows(draws: Draws, row_format: RowFormat, release: Place) -> None:
+    coding = _as_written(draws.table.coding, row_format)
+    partitions = [coding.names[i] for i in row_format.partitions(draws.table.coding)]
+    options = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}  # only a whole run has a _SUCCESS
+    if row_format.format == "csv":
+        texts = [text for levels in [coding.names, *coding.levels] for text in levels if text]
+        # A record with no value at all must not be a blank line.
+        stored = [own for name, own in zip(coding.names, coding.levels, strict=True) if name not in partitions]
+        can_be_blank = all(None in levels or "" in levels for levels in stored)
+        options |= {
+            "header": "true",
+            "escape": '"',
+            "lineSep": "\n",  # with any other, Spark rewrites the line ends inside labels
+            "ignoreLeadingWhiteSpace": "false",
+            "ignoreTrailingWhiteSpace": "false",
+            "quoteAll": str(can_be_blank or any(map(_NEEDS_QUOTES.search, texts))),
+        }
+    for replicate in range(1, draws.replicates + 1):
+        folder = data_folder(release, replicate, draws.replicates)
+        rows = draws.rows(
+            replicate, coding, shuffle=row_format.shuffle, files=1 if row_format.single_file else None
+        )
+        writer = rows.write.format(row_format.format).options(**options)
+        (writer.partitionBy(*partitions) if partitions else writer).save(folder.uri)
+        if not folder.exists():
+            raise InputError(
+                f"Spark wrote to {folder} on a disk that this process cannot see. Use a path that both share."
+            )
+        if row_format.single_file:
+            (name,) = (name for name in folder.names() if name.startswith("part-"))
+            (folder / name).move(folder / f"synthetic.{row_format.format}")
+            (folder / f".{name}.crc").delete()
+
+
+def _as_written(coding: Coding, row_format: RowFormat) -> Coding:
+    """CSV gets the labels as text, because Spark's writer would round times and lose bytes."""
+    if row_format.format != "csv":
+        return coding
+
+    def written(label: Label) -> Label:
+        if label is None:
+            return row_format.null_marker
+        return "'" + label if row_format.escape_formulas and FORMULA.match(label) else label
+
+    fields = [Field(str(written(name)), STRING) for name in coding.names]
+    return Coding(fields, [list(map(written, levels)) for levels in coding.levels])

@@ -1,0 +1,116 @@
+"""The four things that a mechanism is made of, and the one place where a clash between them is refused."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from sparksynth.errors import listing, out_of_range
+from sparksynth.model.distributions import MODELS, Distribution, MixedPoisson
+
+
+@dataclass(frozen=True)
+class Law:
+    """The count model from which each cell is drawn."""
+
+    model: str
+    nu: float | None = None
+
+    @property
+    def family(self) -> type[Distribution]:
+        return MODELS.get(self.model, Distribution)
+
+    def uses(self, parameter: str) -> bool:
+        """Whether the model has a `sigma`, a `sigma_decay` or a `nu`."""
+        if parameter == "nu":
+            return self.family.nu_range is not None
+        return self.family.sigma_range[1] > 0 and (parameter == "sigma" or issubclass(self.family, MixedPoisson))
+
+    def faults(self) -> Iterator[str]:
+        if self.model not in MODELS:
+            yield f"there is no model {self.model!r}. The models are {listing(MODELS)}."
+        elif self.family.nu_range:
+            yield from out_of_range(f"nu, which {self.model} needs,", self.nu, *self.family.nu_range)
+        elif self.nu is not None:
+            users = [name for name in MODELS if Law(name).uses("nu")]
+            yield f"{self.model} does not use nu. The models that do are {listing(users)}."
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How far counts stray from their means. `sigmas` has the rest of the table's, then each part's."""
+
+    sigmas: Sequence[float]
+    decay: float
+
+    def faults(self, law: Law) -> Iterator[str]:
+        for name, sigma in _by_part("sigma", self.sigmas):
+            if sigma and not law.uses("sigma"):
+                yield f"{law.model} does not use {name}. Leave it out, or use the model nbi or pig."
+            else:
+                yield from out_of_range(name, sigma, *law.family.sigma_range)
+        yield from out_of_range("sigma_decay", self.decay, 0, 2)
+
+
+@dataclass(frozen=True)
+class Births:
+    """What gives random zeros their means: `alphas`, listed as sigmas are, a prior, or a log-linear fit."""
+
+    alphas: Sequence[float]
+    prior: str | None
+    shrink: float
+    ipf_margins: Sequence[Sequence[str]]
+
+    def faults(self) -> Iterator[str]:
+        for name, alpha in _by_part("alpha", self.alphas):
+            yield from out_of_range(name, alpha, 0, 1e6)
+        yield from out_of_range("shrink", self.shrink, 0, 1)
+        if self.prior not in (None, "margins", "table"):
+            yield f"prior must be 'margins' or 'table', not {self.prior!r}."
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The size of the release, and the columns whose margin is kept exactly; () keeps the grand total."""
+
+    scale: float
+    margin: Sequence[str] | None
+
+    @property
+    def fixed(self) -> bool:
+        return self.margin is not None
+
+    def faults(self) -> list[str]:
+        return out_of_range("scale", self.scale, 1e-6, 1e6)
+
+
+def clashes(law: Law, noise: Noise, births: Births, totals: Totals) -> Iterator[str]:
+    """What keeps these four, each sound by itself, from working together."""
+    has_parts, alpha = len(noise.sigmas) > 1, births.alphas[0]
+    if noise.decay and not law.uses("sigma_decay"):
+        yield f"{law.model} does not use sigma_decay."
+    if births.prior and not issubclass(law.family, MixedPoisson):
+        yield f"a prior cannot be used with {law.model}. Use a Poisson mixture such as nbi."
+    if births.shrink and not births.prior:
+        yield "shrink needs a prior to shrink toward."
+    if births.shrink and has_parts:
+        yield "shrink cannot be combined with parts."
+    if alpha and (births.shrink or births.ipf_margins):
+        yield "alpha is not used with shrink or ipf_margins. Leave it out."
+    if totals.fixed and law.model != "poisson" and (law.model, noise.decay) != ("nbi", 1):
+        yield (
+            "fixed totals (fix_total, fix_totals) would inflate small cells under this model. They keep the "
+            "means under --model poisson, and under --model nbi --sigma-decay 1."
+        )
+    if totals.fixed and alpha > 1:
+        yield "alpha must be at most 1 with fixed totals."
+    if totals.fixed and (has_parts or births.prior or births.ipf_margins):
+        yield "fixed totals (fix_total, fix_totals) cannot be combined with parts, a prior or ipf_margins."
+    if births.ipf_margins and law.model not in ("poisson", "nbi"):
+        yield "ipf_margins needs the model poisson or nbi."
+    if births.ipf_margins and (has_parts or births.prior or noise.decay):
+        yield "ipf_margins cannot be combined with parts, a prior or sigma_decay."
+
+
+def _by_part(name: str, values: Sequence[float]) -> list[tuple[str, float]]:
+    """The values with their names, less those that a part only inherits."""
+    own = [(f"{name} of part {n}", value) for n, value in enumerate(values) if value is not values[0]]
+    return [(name, values[0]), *own]

@@ -1,0 +1,108 @@
+"""The first steps of every job: reading the records, and counting them into a table."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from sparksynth.engine.engine import Engine
+from sparksynth.errors import InputError
+from sparksynth.io.read.dialect import TextOptions
+from sparksynth.io.read.public_tables import read_codebook, read_table
+from sparksynth.io.read.sources import Source, read_counts
+from sparksynth.names import folded, positions
+from sparksynth.pipeline.settings import InputSettings, TableSettings
+from sparksynth.preparation import Steps
+from sparksynth.progress import Progress
+from sparksynth.table.counting import Counts
+from sparksynth.table.domain import Declarations, PublicTable
+from sparksynth.table.tabulate import Tabulation, tabulate
+
+
+def source_of(job: InputSettings) -> Source:
+    return Source(
+        data=job.input,
+        table=job.input_table,
+        format=job.input_format,
+        options=job.input_options or {},
+        where=job.where,
+        text=replace(job.pick(TextOptions), null_marker=job.input_null_marker),
+        sheet=job.sheet,
+    )
+
+
+def read(job: InputSettings, engine: Engine, labels_only: bool = False) -> Counts:
+    spark = engine.spark
+    with engine.progress.stage("Counting the records"):
+        reading = read_counts(spark, source_of(job), job.columns, job.weight, labels_only=labels_only)
+    engine.callback(reading.counts.close)
+    engine.progress.note(*reading.notices)
+    return reading.counts
+
+
+def count(
+    job: TableSettings, engine: Engine, prior: str | None = None, releasing: bool = True
+) -> closing[Tabulation]:
+    """The table, for a `with` block. Identifiers are refused only if its labels could reach a release."""
+    # The small files come first, so that a fault in one costs no scan.
+    codebook = read_codebook(engine.small_file(job.codebook)) if job.codebook else {}
+    permitted = [read_table(engine.small_file(path)) for path in job.permitted_combinations]
+    prior_counts = None
+    if prior and prior != "margins":
+        prior_counts = read_table(engine.small_file(prior)).with_weights(f"the prior {prior}")
+    counts = read(job, engine)
+    levels = _levels(job, counts, codebook)
+    declared = Declarations(levels, job.structural_zeros, job.observed_combinations, permitted)
+    allowed = job.allow_identifiers if releasing else counts.names
+    steps, name = _steps(job, counts, levels), str(source_of(job))
+    return closing(build_table(counts, name, declared, steps, allowed, prior_counts, engine.progress))
+
+
+def build_table(
+    counts: Counts,
+    source: str,
+    declared: Declarations,
+    steps: Mapping[str, Steps],
+    allow_identifiers: Sequence[str],
+    prior: PublicTable | None,
+    progress: Progress,
+) -> Tabulation:
+    with progress.stage("Building the table"):
+        try:
+            table = tabulate(counts, declared, steps, allow_identifiers, prior)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+    progress.note(*table.notes)
+    progress.warn(*table.warnings)
+    return table
+
+
+def _in_use(by_column: Mapping[str, Any] | None, counts: Counts) -> dict[str, Any]:
+    """A configuration may cover more of the input's columns than this run uses."""
+    return {name: own for name, own in (by_column or {}).items() if folded(name) not in map(folded, counts.unused)}
+
+
+def _levels(job: TableSettings, counts: Counts, codebook: Mapping[str, Any]) -> dict[str, Any]:
+    """The declared levels, and the codebook's for the other columns whose labels stay as they are."""
+    own, chosen = _in_use(job.levels, counts), set(map(folded, counts.names))
+    if codebook and chosen.isdisjoint(map(folded, codebook)):
+        raise InputError(f"the codebook {job.codebook} declares none of the columns.")
+    relabelled = [name for name, steps in (job.prepare or {}).items() if steps.relabels]
+    from_book = chosen.difference(map(folded, [*own, *relabelled]))
+    return {name: levels for name, levels in codebook.items() if folded(name) in from_book} | own
+
+
+def _steps(job: TableSettings, counts: Counts, declared: Mapping[str, Any]) -> dict[str, Steps]:
+    """Each column's own steps, with those that flags ask for in every column."""
+    given, steps = _in_use(job.prepare, counts), {}
+    own = dict(zip(positions(given, counts.names, "prepare"), given.values(), strict=True))
+    closed = positions(declared, counts.names, "levels")
+    for i, name in enumerate(counts.names):
+        step = own.get(i, Steps())
+        if job.missing:
+            step = replace(step, missing=[*step.missing, *job.missing])
+        if i not in closed:
+            step = replace(step, merge=step.merge or job.merge_levels, pool=step.pool or job.pool)
+        if step != Steps():
+            steps[name] = step
+    return steps

@@ -1,0 +1,61 @@
+"""The one way into every job, for the command and for `sparksynth.run`."""
+
+import importlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksynth.engine.engine import Engine
+from sparksynth.errors import InputError, listing
+from sparksynth.model.mechanism import Part
+from sparksynth.pipeline.jobs import JOBS, Result
+from sparksynth.pipeline.loading import ALIASES, KEYS, load_job, suggestion
+from sparksynth.pipeline.value_types import is_frame
+from sparksynth.progress import Progress
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def run(command: str, spark: "SparkSession | None" = None, **settings: Any) -> Any:
+    """Do all that a command does, with the keys of a configuration as arguments.
+
+    `input` and `synthetic` may be DataFrames. It returns the figures of the command's JSON file or, for `init`,
+    its text. A mistake raises `InputError`, and a closed gate `GateError`; nothing is written then.
+    """
+    if command not in JOBS:
+        raise InputError(f"there is no command {command!r}. The commands are {listing(JOBS)}.")
+    given, faults, options = {}, [], JOBS[command].options()
+    for spelt, value in settings.items():
+        if (key := ALIASES.get(spelt, spelt)) not in options:
+            hint = " It is another command's." if key in KEYS else suggestion(spelt, options)
+            faults.append(f"{command} has no setting {spelt!r}.{hint}")
+        elif value is not None:
+            given[key] = _as_in_toml(value)
+    spark = spark or next((value.sparkSession for value in given.values() if is_frame(value)), None)
+    with Engine(Progress(), spark) as engine:
+        return dispatch(command, given, engine, faults)[1].figures
+
+
+def dispatch(
+    command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str] = ()
+) -> tuple[Any, Result]:
+    """Check the settings, and hand the job to the `run` of the module that has the command's name."""
+    job = load_job(command, given, engine, faults)
+    engine.will_draw, engine.will_report = "seed" in job.options(), not getattr(job, "no_report", True)
+    return job, importlib.import_module(f"sparksynth.pipeline.{command}").run(job, engine)
+
+
+def _as_in_toml(value: Any) -> Any:
+    if isinstance(value, Part):
+        return {key: own for key, own in asdict(value).items() if own is not None}
+    if isinstance(value, Mapping):
+        return {key: _as_in_toml(own) for key, own in value.items()}
+    if isinstance(value, list | tuple | range):
+        return ["" if own is None else _as_in_toml(own) for own in value]  # as a label, "" is the missing value
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

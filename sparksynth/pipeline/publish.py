@@ -1,0 +1,51 @@
+"""The last steps of the main job: expanding the cells into rows, and publishing the run folder."""
+
+from typing import Any
+
+from sparksynth.engine.engine import Engine
+from sparksynth.io.run_folder import write_json
+from sparksynth.io.write.catalog import check_table, register_table
+from sparksynth.io.write.manifest import describe_domain, describe_release
+from sparksynth.io.write.publish import Destination
+from sparksynth.io.write.rows import RowFormat, check_format, write_rows
+from sparksynth.pipeline.folders import claim_output, run_record, write_report
+from sparksynth.pipeline.jobs import Result, SynthesisJob
+from sparksynth.table.replicates import Draws
+
+
+def claim_run_folder(job: SynthesisJob, engine: Engine) -> Destination:
+    """Refuse, before any work, a folder or a catalog table that may not be written."""
+    destination = claim_output("synthesize", job.given(), engine)
+    if name := job.output_table:
+        check_table(engine.spark, name, destination.folder / "release/data", job.overwrite)
+        if "." not in name and engine.spark.conf.get("spark.sql.catalogImplementation", None) == "in-memory":
+            engine.progress.warn(
+                "this session's catalog is in memory, so the table lasts only as long as it does."
+            )
+    return destination
+
+
+def publish(
+    draws: Draws, metrics: dict[str, Any], seed: str, destination: Destination, job: SynthesisJob, engine: Engine
+) -> Result:
+    table, row_format, progress, folder = draws.table, job.pick(RowFormat), engine.progress, destination.folder
+    progress.warn(*check_format(row_format, table.coding, draws.replicates))
+    metrics = {**metrics, "warnings": progress.warnings}
+    with destination.staged() as staging:
+        with progress.stage("Writing the rows"):
+            write_rows(draws, row_format, staging.folder / "release")
+            write_json(staging.folder / "release/manifest.json", describe_release(draws, row_format))
+        private = staging.private
+        private.make_folder(secret=True)
+        write_json(private / "metrics.json", metrics)
+        write_json(private / "domain.json", describe_domain(table, job.weight, job.where))
+        (private / "histogram.csv").write(table.histogram.to_csv().encode())
+        (private / "warnings.txt").write("".join(f"{warning}\n" for warning in progress.warnings).encode())
+        (private / "seed").write(f"{seed}\n".encode(), secret=True)
+        write_report(
+            job, engine, private, lambda page, record: page.release(metrics, draws.observed.binned, {}, record)
+        )
+        write_json(private / "run.json", {**run_record(job, engine), "run": staging.run, "output": folder.path})
+    if job.output_table:
+        register_table(engine.spark, job.output_table, folder / "release/data", draws, row_format)
+    return Result(metrics, destination.private or folder / "private", folder / "release")

@@ -1,0 +1,38 @@
+"""`init`, and the file that it writes."""
+
+import tomllib
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sparksynth.pipeline.init import toml
+from tests.support import released, rng
+
+
+def test_init_prints_a_configuration_that_runs(spark, command, tmp_path):
+    random = rng()
+    with (source := tmp_path / "extract.csv").open("w") as file:
+        file.write("pupil_id;school;town;income;born;the sex\n")
+        for i, school in enumerate(random.integers(12, size=600)):
+            income = "N" if i % 9 == 0 else f"{random.lognormal(10):.2f}"
+            file.write(
+                f"{70000 + i};S{school};T{school % 3};{income};"
+                f"{2010 + i % 6}-{1 + i % 11:02}-{1 + i % 28:02};{'fm'[i % 7 % 2]}\n"
+                ""
+            )
+    text = command("init", "--input", source).done().out
+    assert (
+        '# "pupil_id",  # left out' in text
+        and '["school", "town"]' in text
+        and '"the sex",  # 2 levels, 0 missing' in text
+    )
+    (tmp_path / "job.toml").write_text(text)
+    command("synthesize", "--config", tmp_path / "job.toml", "--output", tmp_path / "run", "--no-report").done()
+    schools, towns, incomes, years, _ = zip(*released(tmp_path / "run/release/data"), strict=True)
+    assert {int(school[1:]) % 3 - int(town[1:]) for school, town in zip(schools, towns, strict=True)} == {0}
+    assert len(set(incomes)) == 11 and set(years) == set(map(str, range(2010, 2016)))
+
+
+@given(st.lists(st.text(st.characters(codec="utf-8"))))
+def test_any_name_can_be_written_as_toml(names):
+    assert tomllib.loads(f"x = {toml(names)}") == {"x": names}
