@@ -1,4 +1,4 @@
-"""The flags of each command, from the settings of its job."""
+"""The flags. Each is a field of pipeline/settings.py or pipeline/jobs.py: --sigma is `sigma`."""
 
 import argparse
 import re
@@ -45,7 +45,8 @@ def _parser() -> _Parser:
             name, help=job.__doc__, description=job.__doc__, usage=usage, allow_abbrev=False
         )
         command._negative_number_matcher = re.compile(r"-(\d|\.\d|inf)")  # so that --nu -2,-1 and -1e-3 are values
-        for settings in sorted(job.__mro__[::-1], key=lambda settings: settings is EngineSettings):
+        groups = [settings for settings in reversed(job.__mro__) if settings is not EngineSettings]
+        for settings in [*groups, EngineSettings]:
             group = command.add_argument_group(name.capitalize() if settings is job else settings.__doc__)
             for key in vars(settings).get("__annotations__", ()):
                 _add_flag(group, key, job.options()[key])

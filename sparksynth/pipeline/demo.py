@@ -6,8 +6,9 @@ from sparksynth.demo.census import MARK, configuration, write_census
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError
 from sparksynth.io.storage import is_remote, locate
-from sparksynth.pipeline.dispatch import dispatch
+from sparksynth.pipeline import synthesize
 from sparksynth.pipeline.jobs import DemoJob, Result
+from sparksynth.pipeline.loading import load_job
 
 
 def run(job: DemoJob, engine: Engine) -> Result:
@@ -29,7 +30,7 @@ def run(job: DemoJob, engine: Engine) -> Result:
         except OSError as error:
             raise InputError(f"cannot write in {folder}: {error.strerror}.") from None
         write_census(census, job.rows)
-    given = {key: value for key, value in job.given().items() if key not in ("folder", "rows")}
+    given = {key: value for key, value in job.changed().items() if key not in ("folder", "rows")}
     if engine.needs_spark(str(census)):  # the cluster's default file system may be another
         given |= {"input": f"file://{census}", "output": f"file://{output}"}
-    return dispatch("synthesize", {**given, "config": str(config)}, engine)[1]
+    return synthesize.run(load_job("synthesize", {**given, "config": str(config)}, engine), engine)

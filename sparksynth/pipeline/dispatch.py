@@ -1,6 +1,5 @@
 """The one way into every job, for the command and for `sparksynth.run`."""
 
-import importlib
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -11,6 +10,7 @@ import numpy as np
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, listing
 from sparksynth.model.mechanism import Part
+from sparksynth.pipeline import plan
 from sparksynth.pipeline.jobs import JOBS, Result
 from sparksynth.pipeline.loading import ALIASES, KEYS, load_job, suggestion
 from sparksynth.pipeline.value_types import is_frame
@@ -43,10 +43,15 @@ def run(command: str, spark: "SparkSession | None" = None, **settings: Any) -> A
 def dispatch(
     command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str] = ()
 ) -> tuple[Any, Result]:
-    """Check the settings, and hand the job to the `run` of the module that has the command's name."""
+    """Check the settings, and hand the job to its module."""
     job = load_job(command, given, engine, faults)
     engine.will_draw, engine.will_report = "seed" in job.options(), not getattr(job, "no_report", True)
-    return job, importlib.import_module(f"sparksynth.pipeline.{command}").run(job, engine)
+    if command == "plan":
+        return job, plan.run(job, engine)
+    from sparksynth.pipeline import demo, evaluate, init, sweep, synthesize  # only now, as these import Spark
+
+    modules = {"synthesize": synthesize, "evaluate": evaluate, "sweep": sweep, "init": init, "demo": demo}
+    return job, modules[command].run(job, engine)
 
 
 def _as_in_toml(value: Any) -> Any:

@@ -25,7 +25,7 @@ from sparksynth.table.tabulate import Tabulation
 
 
 def run(job: EvaluationJob, engine: Engine) -> Result:
-    destination, progress = claim_output("evaluate", job.given(), engine), engine.progress
+    destination, progress = claim_output("evaluate", job.changed(), engine), engine.progress
     ours, measures = _open_run(job, engine), job.pick(Measures)
     with _original(job, ours, engine) as table:
         if ours:

@@ -40,7 +40,8 @@ def claim_output(command: str, given: Mapping[str, Any], engine: Engine) -> Dest
 def run_record(job: Settings, engine: Engine) -> dict[str, Any]:
     versions = {"sparksynth": __version__, "spark": engine.spark.version, "python": platform.python_version()}
     libraries = [name for name in ("numpy", "scipy", "pandas", "pyarrow") if name in sys.modules]
-    settings = {key: value for key, value in job.given().items() if not job.options()[key].secret}
+    shown = [key for key, option in job.options().items() if not option.secret]
+    settings = {key: getattr(job, key) for key in shown if getattr(job, key) or key in job.changed()}
     record = {
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions | {name: sys.modules[name].__version__ for name in libraries},

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from sparksynth.errors import InputError, faults_in, faults_of, refuse
 from sparksynth.model.components import Law
@@ -16,7 +16,6 @@ from sparksynth.progress import Progress
 if TYPE_CHECKING:
     from sparksynth.table.tabulate import Tabulation
 
-T = TypeVar("T")
 AXES = ("model", "sigma", "alpha", "target_tau4", "sigma_decay", "nu")
 
 
@@ -35,9 +34,12 @@ def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) 
             in_vain = getattr(settings, key) and not any(Law(model).uses(key) for model in axes["model"])
             if not Law(own["model"]).uses(key) and not in_vain:
                 own[key] = None
-        options = shared_options(settings) | {"sigma_decay": own.pop("sigma_decay") or 0.0, "nu": own.pop("nu")}
+        options = shared_options(settings) | {"sigma_decay": own["sigma_decay"] or 0.0, "nu": own["nu"]}
+        targets = {"target_tau4": own["target_tau4"], "target_tau3": settings.target_tau3}
         try:
-            goals.append(Goal(**own, target_tau3=settings.target_tau3, options=options))
+            goals.append(
+                Goal(model=own["model"], sigma=own["sigma"], alpha=own["alpha"], **targets, options=options)
+            )
         except InputError as error:
             faults += faults_of(error)
     refuse(list(dict.fromkeys(faults)))
@@ -76,11 +78,12 @@ def classes_of(table: "Tabulation | Histogram", mechanism: Mechanism) -> Classes
 
 
 def tune(table: "Tabulation | Histogram", goal: Goal) -> Mechanism:
+    """The mechanism to draw with: sigma and alpha as the goal gives them, or solved for on this table."""
     return solve_goal(goal, classes_of(table, goal.template()))
 
 
-def each_goal(goals: Sequence[Goal], step: Callable[[Goal], T], progress: Progress) -> list[T]:
-    """What the step gives for each goal. Among several, one that is refused only gets a warning."""
+def each_goal(goals: Sequence[Goal], step: Callable[[Goal], Mechanism], progress: Progress) -> list[Mechanism]:
+    """Each goal's mechanism. Among several, one that is refused only gets a warning."""
     results, failures = [], []
     for goal in goals:
         try:

@@ -35,7 +35,7 @@ def _input(job: InitJob, counts: Counts, found: Profile) -> Iterator[str]:
     records = plural(counts.records, "record")
     yield f"# Written by `sparksynth init` from {records}. The counts in these comments are confidential."
     yield "# Run `sparksynth plan --config FILE` to choose sigma, then `sparksynth synthesize --config FILE`."
-    for key, value in job.given().items():
+    for key, value in job.changed().items():
         if key not in ("config", "columns", "run_date", *EngineSettings.options()) and not is_frame(value):
             yield f"{key} = {toml(value)}"
     yield 'output = "runs/first"'

@@ -18,9 +18,8 @@ from sparksynth.pipeline.options import Settings, flag, setting
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_SHAPING = (
-    S.TableSettings.options().keys() - S.EngineSettings.options().keys() - {"config", "run_date", *S.SOURCES}
-)
+_SHAPING = S.TableSettings.options().keys() - S.EngineSettings.options().keys()
+_SHAPING -= {"config", "run_date", "allow_identifiers", *S.SOURCES}
 _SEARCHED = ("sigma", "sigma_decay", "nu", "target_tau3")
 _STATED = ("model", "sigma", "sigma_decay", "nu", "scale")
 
@@ -90,7 +89,7 @@ class PlanJob(S.MechanismSettings, S.GateSettings, S.TableSettings):
     def faults(self) -> Iterator[str]:
         yield from super().faults()
         yield from faults_in(lambda: self.goals)
-        for key in self.given():
+        for key in self.changed():
             if self.histogram and key in _SHAPING:
                 yield f"{flag(key)} shapes the table, so it needs --input and not --histogram."
             if self.recommend and key in _SEARCHED:
@@ -123,7 +122,7 @@ class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.TableSettings):
 
     @property
     def stated_mechanism(self) -> Mechanism | None:
-        if not (stated := {key: value for key, value in self.given().items() if key in _STATED}):
+        if not (stated := {key: value for key, value in self.changed().items() if key in _STATED}):
             return None
         model, sigma = stated.pop("model", "nbi").lower(), stated.pop("sigma", None)
         return Goal(model=model, sigma=sigma, options=stated).template()
@@ -154,8 +153,9 @@ class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedS
     def faults(self) -> Iterator[str]:
         yield from super().faults()
         yield from faults_in(lambda: self.goals)
-        if (self.utility == "overlap" or self.terms) and not self.loglinear:
-            yield "--utility overlap and --term need --loglinear."
+        yield from faults_in(lambda: self.pick(Measures))
+        if self.utility == "overlap" and not self.loglinear:
+            yield "--utility overlap needs --loglinear."
 
 
 JOBS: dict[str, type[Settings]] = {

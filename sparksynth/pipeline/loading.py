@@ -9,6 +9,7 @@ from typing import Any
 
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, faults_in, faults_of, refuse
+from sparksynth.io.storage import is_remote
 from sparksynth.pipeline import value_types as V
 from sparksynth.pipeline.folders import claim_output
 from sparksynth.pipeline.jobs import JOBS, flags_only
@@ -24,7 +25,8 @@ _RIVALS = (SOURCES, ("seed", "seed_file"))  # a flag for one of these sets aside
 def load_job(command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str] = ()) -> Any:
     """The command's job, one of `JOBS`. `given` holds its flags by key; `faults` those found in reading them."""
     options, reader = JOBS[command].options(), _Reader(faults)
-    values = reader.read(given, options, {key: flag(key) for key in given})
+    labels = {key: key if options[key].type.metavar is None else flag(key) for key in given}
+    values = reader.read(given, options, labels)
     _configure(engine, values)
     if "config" in values:
         filed = reader.read_file(engine.small_file(values["config"]).read_text(), values["config"], given)
@@ -90,8 +92,9 @@ class _Reader:
 
 def _merged(flags: dict[str, Any], filed: dict[str, Any], command: str) -> dict[str, Any]:
     """The flags, and the keys of a configuration that they leave standing."""
+    rivals = {key for own in _RIVALS if flags.keys() & own for key in own}
+    filed = {key: value for key, value in filed.items() if key not in rivals}
     set_aside = flags_only(command, [key for key, value in (filed | flags).items() if value])
-    set_aside |= {key for rivals in _RIVALS if flags.keys() & rivals for key in rivals}
     filed = {key: value for key, value in filed.items() if key not in set_aside}
     both = {key: filed[key] | flags[key] for key in filed.keys() & flags.keys() if KEYS[key].type is V.PAIRS}
     return filed | flags | both
@@ -125,6 +128,7 @@ def _path_faults(command: str, values: Mapping[str, Any], engine: Engine) -> lis
             place = engine.place(paths[key])
             if not place.exists() and not any(place.matches()):
                 faults.append(f"{key}: there is no file or folder {paths[key]}.")
-    if "output" in paths and not engine.needs_spark(paths["output"], paths.get("private")):
+    inputs = [paths[key] for key in ("input", "synthetic") if key in paths and not is_remote(paths[key])]
+    if "output" in paths and not engine.needs_spark(paths["output"], paths.get("private"), *inputs):
         faults += faults_in(lambda: claim_output(command, values, engine))
     return faults

@@ -15,7 +15,7 @@ class Option:
     type: ValueType
     help: str
     singular: str | None  # a second spelling, for a flag that repeats
-    secret: bool  # never shown or recorded
+    secret: bool  # kept out of messages and of run.json
 
 
 def setting(
@@ -41,12 +41,12 @@ class Settings:
     def options(cls) -> dict[str, Option]:
         return {own.name: own.metadata["option"] for own in fields(cls)}
 
-    def given(self) -> dict[str, Any]:
+    def changed(self) -> dict[str, Any]:
         """The settings that are not at their defaults."""
         return {own.name: value for own in fields(self) if (value := getattr(self, own.name)) != own.default}
 
     def pick(self, value_class: type[Value], **rest: Any) -> Value:
         """A value of a lower layer, made of the settings that have the names of its fields."""
         return value_class(
-            **{key: own for key, own in self.given().items() if key in value_class.__annotations__}, **rest
+            **{key: own for key, own in self.changed().items() if key in value_class.__annotations__}, **rest
         )

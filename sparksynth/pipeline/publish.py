@@ -10,12 +10,14 @@ from sparksynth.io.write.publish import Destination
 from sparksynth.io.write.rows import RowFormat, check_format, write_rows
 from sparksynth.pipeline.folders import claim_output, run_record, write_report
 from sparksynth.pipeline.jobs import Result, SynthesisJob
+from sparksynth.progress import Progress
 from sparksynth.table.replicates import Draws
+from sparksynth.table.tabulate import Tabulation
 
 
 def claim_run_folder(job: SynthesisJob, engine: Engine) -> Destination:
     """Refuse, before any work, a folder or a catalog table that may not be written."""
-    destination = claim_output("synthesize", job.given(), engine)
+    destination = claim_output("synthesize", job.changed(), engine)
     if name := job.output_table:
         check_table(engine.spark, name, destination.folder / "release/data", job.overwrite)
         if "." not in name and engine.spark.conf.get("spark.sql.catalogImplementation", None) == "in-memory":
@@ -25,12 +27,15 @@ def claim_run_folder(job: SynthesisJob, engine: Engine) -> Destination:
     return destination
 
 
+def check_writable(table: Tabulation, job: SynthesisJob, progress: Progress) -> None:
+    """Refuse, before the draw, a format that cannot hold this table's labels."""
+    progress.warn(*check_format(job.pick(RowFormat), table.coding, job.replicates[0]))
+
+
 def publish(
     draws: Draws, metrics: dict[str, Any], seed: str, destination: Destination, job: SynthesisJob, engine: Engine
 ) -> Result:
     table, row_format, progress, folder = draws.table, job.pick(RowFormat), engine.progress, destination.folder
-    progress.warn(*check_format(row_format, table.coding, draws.replicates))
-    metrics = {**metrics, "warnings": progress.warnings}
     with destination.staged() as staging:
         with progress.stage("Writing the rows"):
             write_rows(draws, row_format, staging.folder / "release")

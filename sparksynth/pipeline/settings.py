@@ -58,10 +58,12 @@ class InputSettings(EngineSettings):
 
     def faults(self) -> Iterator[str]:
         yield from super().faults()
+        if self.input_format and self.input_options:  # jdbc, say, needs only its options
+            return
         sources = [key for key in SOURCES if key in self.options()]
         if len(given := [key for key in sources if getattr(self, key)]) > 1:
             yield f"give {' or '.join(map(flag, given))}, not both."
-        elif not given and not (self.input_format and self.input_options):  # jdbc, say, needs only its options
+        elif not given:
             yield f"{' or '.join(map(flag, sources))} is required."
 
 

@@ -4,21 +4,26 @@ import csv
 import io
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from sparksynth.assess.guards import check_births
 from sparksynth.assess.model_comparison import ModelComparison
 from sparksynth.assess.sweep import UTILITIES, UtilityMeasures, measure, rank
 from sparksynth.assess.utility import all_margins
 from sparksynth.engine.engine import Engine
 from sparksynth.io.run_folder import stamped, write_json
+from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.tuning import Goal
 from sparksynth.names import positions
 from sparksynth.pipeline.count import count
-from sparksynth.pipeline.draw import draw, read_seed
 from sparksynth.pipeline.folders import claim_output, write_report
 from sparksynth.pipeline.goals import each_goal, tune
 from sparksynth.pipeline.jobs import Result, SweepJob
+from sparksynth.pipeline.seed import choose_seed
+from sparksynth.table.classify import classify
 from sparksynth.table.frames import discard, keep
+from sparksynth.table.replicates import draw_replicates
 from sparksynth.table.tabulate import Tabulation
 
 _CSV_COLUMNS = (
@@ -28,21 +33,24 @@ _CSV_COLUMNS = (
 
 
 def run(job: SweepJob, engine: Engine) -> Result:
-    seed, progress, goals, counts = read_seed(job, engine), engine.progress, job.goals, sorted(set(job.replicates))
-    destination = claim_output("sweep", job.given(), engine)
+    seed, progress, goals, counts = (
+        choose_seed(job, engine),
+        engine.progress,
+        job.goals,
+        sorted(set(job.replicates)),
+    )
+    destination = claim_output("sweep", job.changed(), engine)
     utility = job.utility or ("overlap" if job.loglinear else "k-marginal")
     with count(job, engine, job.prior) as table:
         table = replace(table, cells=keep(table.cells))
         table.cached.callback(discard, table.cells)
-        measures = _measures(job, table, utility)
-
-        def points_of(goal: Goal) -> list[dict[str, Any]]:
-            with progress.stage(f"Setting {goals.index(goal) + 1} of {len(goals)}"):
-                draws = draw(table, tune(table, goal), seed, counts[-1], job.allow_many_births, progress)
-                with closing(draws):
-                    return measure(draws, counts, measures)
-
-        points = [point for own in each_goal(goals, points_of, progress) for point in own]
+        measures, points = _measures(job, table, utility), []
+        progress.warn(*classify(table, goals[0].template()).warnings)
+        mechanisms = each_goal(goals, partial(_drawable, table, job.allow_many_births), progress)
+        for number, mechanism in enumerate(mechanisms, 1):
+            stage = progress.stage(f"Setting {number} of {len(mechanisms)}")
+            with stage, closing(draw_replicates(table, mechanism, seed, counts[-1])) as draws:
+                points += measure(draws, counts, measures)
     bounds = {"max_tau4": job.max_tau4, "min_utility": job.min_utility}
     ranked = {"utility": UTILITIES[utility], **bounds, "best": rank(points, utility, *bounds.values())}
     result = stamped({**ranked, "settings": points, "warnings": progress.warnings})
@@ -55,6 +63,13 @@ def run(job: SweepJob, engine: Engine) -> Result:
             for name, picture in pictures(result).items():
                 (staging.folder / name).write(picture)
     return Result(result, destination.folder)
+
+
+def _drawable(table: Tabulation, allow_many_births: bool, goal: Goal) -> Mechanism:
+    mechanism = tune(table, goal)
+    if not allow_many_births:
+        check_births(mechanism, classify(table, mechanism).classes)
+    return mechanism
 
 
 def _measures(job: SweepJob, table: Tabulation, utility: str) -> UtilityMeasures:

@@ -4,24 +4,27 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from sparksynth.assess.gates import Gates
+from sparksynth.assess.guards import check_births
 from sparksynth.assess.metrics import metrics_of
 from sparksynth.engine.engine import Engine
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.pipeline.count import count
-from sparksynth.pipeline.draw import draw, read_seed
 from sparksynth.pipeline.goals import tune
 from sparksynth.pipeline.jobs import Result, SynthesisJob
-from sparksynth.pipeline.publish import claim_run_folder, publish
+from sparksynth.pipeline.publish import check_writable, claim_run_folder, publish
+from sparksynth.pipeline.seed import choose_seed
 from sparksynth.progress import Progress
-from sparksynth.table.replicates import Draws
+from sparksynth.table.classify import classify
+from sparksynth.table.replicates import Draws, draw_replicates
 from sparksynth.table.tabulate import Tabulation
 
 
 def run(job: SynthesisJob, engine: Engine) -> Result:
     gates, replicates, progress = job.pick(Gates), job.replicates[0], engine.progress
-    seed = read_seed(job, engine)
+    seed = choose_seed(job, engine)
     destination = claim_run_folder(job, engine)
     with count(job, engine, job.prior) as table:
+        check_writable(table, job, progress)
         with progress.stage("Tuning"):
             mechanism = tune(table, job.goal)
         draws, metrics = draw_and_gate(table, mechanism, seed, replicates, job.allow_many_births, gates, progress)
@@ -39,8 +42,11 @@ def draw_and_gate(
     progress: Progress,
 ) -> tuple[Draws, dict[str, Any]]:
     """Draws that have passed the gates, and their metrics. The library's `synthesize` is this step alone."""
+    progress.warn(*classify(table, mechanism).warnings)
+    if not allow_many_births:
+        check_births(mechanism, classify(table, mechanism).classes)
     with progress.stage("Drawing the counts"):
-        draws = draw(table, mechanism, seed, replicates, allow_many_births, progress)
+        draws = draw_replicates(table, mechanism, seed, replicates)
     with ExitStack() as unless_passed:
         unless_passed.callback(draws.close)
         metrics = metrics_of(table, draws.expectation, replicates, draws)

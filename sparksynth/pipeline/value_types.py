@@ -52,7 +52,7 @@ def _pairs(value: Any) -> dict[str, str]:
         if isinstance(item, dict):
             pairs |= {f"{key}.{rest}": text for rest, text in _pairs(item).items()}
         else:
-            pairs[key] = str(item).lower() if isinstance(item, bool) else str(item)
+            pairs[key] = str(item).lower() if isinstance(item, bool) else str(_checked(item, item is not None))
     return pairs
 
 
@@ -80,6 +80,10 @@ def _character(value: Any) -> str:
 def _delimiter(value: Any) -> str:
     character = _character({**DELIMITERS, "\\t": "\t", "pipe": "|"}.get(value, value))
     return str(_checked(character, character))
+
+
+def _date(value: Any) -> datetime.date:
+    return value.date() if isinstance(value, datetime.datetime) else datetime.date.fromisoformat(str(value))
 
 
 def is_frame(value: Any) -> bool:
@@ -149,7 +153,7 @@ PAIRS = ValueType("K=V", "pairs of the form key=value", _pairs, repeats=True)
 CHARACTER = ValueType("C", "one character, or none", _character)
 DELIMITER = ValueType("C", "one character, or comma, semicolon, tab or bar", _delimiter)
 ENCODING = ValueType("NAME", "an encoding such as utf-8", _encoding)
-DATE = ValueType("DATE", "a date such as 2026-01-31", lambda value: datetime.date.fromisoformat(str(value)))
+DATE = ValueType("DATE", "a date such as 2026-01-31", _date)
 LEVELS = by_column("a table with a list of labels for each column", lambda _, levels: _labels(levels))
 PREPARE = by_column("a table for each column", Steps.parse)
 PARTS = ValueType(None, "[[parts]] tables, each with `where` and with sigma, alpha or both", _parts)

@@ -80,8 +80,14 @@ def test_mistakes_get_the_commands_message(command, tmp_path):
 
 def test_a_misspelt_key_gets_the_nearest_and_no_record_is_quoted():
     with pytest.raises(InputError) as refusal:
-        sparksynth.run("plan", input=pd.DataFrame({"name": ["Ada"]}), sigmma=1, shuffle=True)
-    for words in ("3 things", "'sigmma'. Did you mean sigma?", "another command's", "or a Spark DataFrame."):
+        sparksynth.run("plan", input=pd.DataFrame({"name": ["Ada"]}), sigmma=1, shuffle=True, conf={"a": None})
+    for words in (
+        "4 things",
+        "--conf must be",
+        "'sigmma'. Did you mean sigma?",
+        "another command's",
+        "or a Spark DataFrame.",
+    ):
         assert words in str(refusal.value)
     with pytest.raises(InputError, match="The commands are 'demo', 'synthesize'"):
         sparksynth.run("synthesise")

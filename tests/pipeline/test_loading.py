@@ -49,6 +49,20 @@ def test_a_configuration_serves_several_commands(load):
     assert load(config, "synthesize", "--seed", "1").seed_file is None
 
 
+def test_a_flag_for_the_records_keeps_the_files_table_though_it_names_a_histogram(load):
+    config = 'histogram = "xy://h"\ncolumns = ["a"]\nwhere = "a = 1"\n'
+    job = load(config, "plan", "--input", "xy://a")
+    assert (job.histogram, job.columns, job.where) == (None, ["a"], "a = 1")
+    assert load(config, "plan", "--allow-identifiers", "a").histogram == "xy://h"
+
+
+def test_faults_are_told_without_spark_where_bare_paths_would_need_it(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("HADOOP_CONF_DIR", str(tmp_path))
+    monkeypatch.setattr(Engine, "spark", property(lambda _: pytest.fail("Spark was asked for")))
+    with pytest.raises(InputError, match="--sigma must be"):
+        load("", "synthesize", "--input", "in.csv", "--output", f"file://{tmp_path}/run", "--sigma", "x")
+
+
 def test_a_malformed_value_is_told_once(load):
     with pytest.raises(InputError, match=r"^--sigma must be a number, not 'x'\.$"):
         load('input = "xy://a"\noutput = "xy://b"', "synthesize", "--sigma", "x")

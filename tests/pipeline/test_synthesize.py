@@ -76,6 +76,8 @@ def test_bad_data_leaves_no_output(synthesize, pupils, tmp_path):
         "'height'", "'area', 'age', 'language', 'meals'"
     )
     synthesize(pupils[0], "--sigma", "1", "--alpha", "50").refused("would bear", "--allow-many-births")
+    misspelt = synthesize(pupils[0], "--sigma", "1", "--partition-by", "aera", "--max-tau4", "0")
+    assert "Drawing" not in misspelt.err and misspelt.refused("partition_by", "'aera'")
     (tmp_path / "ids.csv").write_text("id,x\n" + "".join(f"P{i},a\n" for i in range(100)))
     synthesize(tmp_path / "ids.csv", "--sigma", "1").refused(
         "ids.csv", "'id' looks like an identifier", "--columns"

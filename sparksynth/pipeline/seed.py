@@ -1,18 +1,12 @@
-"""The step that draws, and its seed."""
+"""Where a job's seed comes from."""
 
-from sparksynth.assess.guards import check_births
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError
-from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.seeds import new_seed
 from sparksynth.pipeline.settings import SeedSettings
-from sparksynth.progress import Progress
-from sparksynth.table.classify import classify
-from sparksynth.table.replicates import Draws, draw_replicates
-from sparksynth.table.tabulate import Tabulation
 
 
-def read_seed(job: SeedSettings, engine: Engine) -> str:
+def choose_seed(job: SeedSettings, engine: Engine) -> str:
     """The fixed seed, if one was given, else a new one."""
     if job.seed:
         engine.progress.warn(
@@ -24,18 +18,3 @@ def read_seed(job: SeedSettings, engine: Engine) -> str:
     if stored is not None and not stored.strip():
         raise InputError(f"the seed in {job.seed_file or 'SPARKSYNTH_SEED'} is empty.")
     return new_seed() if stored is None else stored.strip()
-
-
-def draw(
-    table: Tabulation,
-    mechanism: Mechanism,
-    seed: str,
-    replicates: int,
-    allow_many_births: bool,
-    progress: Progress,
-) -> Draws:
-    classification = classify(table, mechanism)
-    progress.warn(*classification.warnings)
-    if not allow_many_births:
-        check_births(mechanism, classification.classes)
-    return draw_replicates(table, mechanism, seed, replicates)
