@@ -1,4 +1,4 @@
-"""All the mechanisms at equal risk, on the demo census and on the ACS file: docs/comparison.md.
+"""All the mechanisms at equal `copied` and alpha, on the demo census and on the ACS file: docs/comparison.md.
 
     python benchmarks/compare_mechanisms.py ACS_CSV WORK_FOLDER
 
@@ -44,8 +44,9 @@ def measure(table: sparksynth.Table, mechanism: sparksynth.Mechanism) -> dict:
     entries = [entry for margin in found for entry in margin]
     return {
         "σ": f"{mechanism.sigma:.3g}",
+        "Copied": f"{mean_of('copied', observed):.1%}",
+        "Exposed": f"{mean_of('exposed', observed):.0%}",
         "τ4(1)": f"{np.mean([own['tau4'][1] for own in observed]):.3f}",
-        "Born cells": f"{mean_of('born_cells', observed):,.0f}",
         "L1 error": f"{mean_of('L1', entries):.3g}",
         "k-marginal": f"{k_marginal(entries):.1f}",
         "Large ±10%": "–"
@@ -69,19 +70,22 @@ def compare(title: str, table: sparksynth.Table, settings: dict[str, dict]) -> d
     return results
 
 
-def at_risk(table: sparksynth.Table, target: float, part: str) -> dict[str, dict]:
-    """Every mechanism tuned to the target with alpha = 0, then those whose risk is not set by sigma alone."""
+def at_equal_risk(title: str, table: sparksynth.Table, part: str) -> dict[str, dict]:
+    """Each mechanism tuned to copy what chance would, at NBI's default alpha; then those that cannot be so tuned."""
+    alpha = sparksynth.tune(table, "nbi", target_copied="chance").alpha
     noises = {
         **NOISES,
+        "nbi, decay 1, prior": {"sigma_decay": 1, "prior": "margins"},
         "nbi, decay 1, a part with σ = 3": {"sigma_decay": 1, "parts": [sparksynth.Part(part, sigma=3)]},
     }
     margins = [[table.columns[i] for i in pair] for pair in all_margins(len(table.columns), 2)]
-    return {name: {**options, "alpha": 0, "target_tau4": target} for name, options in noises.items()} | {
-        "poisson, α tuned": {"model": "poisson", "target_tau4": target},
-        "poisson, α tuned, prior": {"model": "poisson", "target_tau4": target, "prior": "margins"},
-        "two-way IPF, poisson": {"model": "poisson", "ipf_margins": margins},
-        "two-way IPF, nbi": {"sigma": 1, "ipf_margins": margins},
-    }
+    settings = {name: {**own, "alpha": alpha, "target_copied": "chance"} for name, own in noises.items()}
+    settings["poisson (not tuned)"] = {"model": "poisson", "alpha": alpha}
+    settings["two-way IPF, poisson (not tuned)"] = {"model": "poisson", "ipf_margins": margins}
+    results = compare(f"{title}, α = {alpha:.3g}", table, settings)
+    unborn = {name: {**settings[name], "alpha": 0} for name in ("nbi", "nbi, decay 1", "gaf, ν 0")}
+    compare(f"{title}, α = 0", table, unborn)
+    return results
 
 
 def draw_map(panels: dict[str, dict[str, dict]], path: Path) -> None:
@@ -91,9 +95,9 @@ def draw_map(panels: dict[str, dict[str, dict]], path: Path) -> None:
         for axes, (title, results) in zip(figure.subplots(1, 2), panels.items(), strict=True):
             rows = sorted(results.items(), key=lambda item: -float(item[1]["L1 error"]))
             errors = [float(row["L1 error"]) for _, row in rows]
-            axes.scatter(errors, range(len(rows)), c=[ORANGE if "IPF" in name else BLUE for name, _ in rows])
+            axes.scatter(errors, range(len(rows)), c=[ORANGE if "not tuned" in name else BLUE for name, _ in rows])
             for y, (error, (_, row)) in enumerate(zip(errors, rows, strict=True)):
-                axes.annotate(row["τ4(1)"], (error, y), (7, -3), textcoords="offset points", fontsize=8)
+                axes.annotate(row["Copied"], (error, y), (7, -3), textcoords="offset points", fontsize=8)
             axes.set_yticks(range(len(rows)), [name for name, _ in rows])
             axes.set(
                 xscale="log",
@@ -109,7 +113,9 @@ def draw_map(panels: dict[str, dict[str, dict]], path: Path) -> None:
             axes.set_xticks(ticks, map(str, ticks))
             axes.set_xticks([], minor=True)
             axes.grid(alpha=0.25)
-        figure.suptitle("Left is better. The number beside a point is its risk, τ4(1).", fontsize=10.5)
+        figure.suptitle(
+            "Left is better. The number beside a point is the share of unique persons copied.", fontsize=10.5
+        )
         path.write_bytes(saved(figure, "png"))
 
 
@@ -120,10 +126,10 @@ def main(acs: Path, work: Path) -> None:
     settings = tomllib.loads((Path(__file__).parent.parent / "conf/acs.toml").read_text())
     with new_session(None, {}) as spark:
         with sparksynth.tabulate(spark.read.csv(str(census), header=True)) as table:
-            panels = {"Demo census": compare("Demo census", table, at_risk(table, 0.55, "int(age) < 5"))}
+            panels = {"Demo census": at_equal_risk("Demo census", table, "int(age) < 5")}
         people = spark.read.csv(str(acs), header=True)
         with sparksynth.tabulate(people, ACS_COLUMNS) as table:
-            panels["ACS, six columns"] = compare("ACS, six columns", table, at_risk(table, 0.65, "RAC1P <> '1'"))
+            panels["ACS, six columns"] = at_equal_risk("ACS, six columns", table, "RAC1P <> '1'")
         domain = {key: settings[key] for key in ("structural_zeros", "observed_combinations")}
         with sparksynth.tabulate(people, settings["columns"], **domain) as table:
             base = {"sigma": 1, "sigma_decay": 1}

@@ -1,41 +1,139 @@
-"""How often the 95% intervals of a log odds ratio hold the truth: the table in docs/analysts.md.
+"""How often the 95% intervals of `Release` hold the truth at the default alpha: the table in docs/analysts.md.
 
-Each trial samples a 2 x 2 x 60 table from a known population, synthesizes it with alpha = 0, and fits the
-2 x 2 margin with the code that `Release.loglinear` uses.
+    python benchmarks/coverage_study.py ACS_CSV [TRIALS]
+
+The table is the population. Each trial takes a Poisson sample of it as the original, tunes alpha, draws a
+release with the job's own samplers, and analyses it with only what a manifest would hold. `low` and `high` are
+judged against the population; an interval from `synthesis_se` against that trial's original.
 """
+
+import sys
+import tomllib
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from sparksynth import Mechanism
-from sparksynth.assess.inference import Z95, combine
-from sparksynth.assess.loglinear import Design, fit
-from sparksynth.model.release_variance import cell_variance
+import sparksynth
+from sparksynth.assess.estimates import Estimator
+from sparksynth.assess.inference import Z95
+from sparksynth.assess.loglinear import Design
+from sparksynth.demo.census import census_counts
+from sparksynth.engine.session import new_session
+from sparksynth.model.expected import Expectation
+from sparksynth.model.grouping import Grouping
+from sparksynth.model.histogram import Classes
+from sparksynth.model.independent import BirthThrows, BlockDraw
+from sparksynth.model.parameters import CellParameters
+from sparksynth.model.public_space import PublicSpace, describe_space, public_alpha, ruled_columns
+from sparksynth.model.space import Space
 
-MEANS = np.array([[12.0, 8.0], [6.0, 10.0]])[:, :, None] * np.linspace(0.4, 1.6, 60)
-TRUTH = np.log(12 * 10 / (8 * 6))
+MECHANISMS = {
+    "nbi, σ = 1": {"model": "nbi", "sigma": 1},
+    "nbi, σ = 1, decay 1": {"model": "nbi", "sigma": 1, "sigma_decay": 1},
+    "pig, σ = 1": {"model": "pig", "sigma": 1},
+    "gaf, σ = 1.5, ν = 0": {"model": "gaf", "sigma": 1.5, "nu": 0},
+}
+SIX = ["PUMA", "SEX", "MSP", "RAC1P", "EDU", "OWN_RENT"]
 
 
-def coverage(mechanism: Mechanism, replicates: int, trials: int, seed: int = 1) -> tuple[float, float]:
-    """The shares of sigma-aware intervals, and of Raab's, that cover."""
-    rng, design = np.random.default_rng(seed), Design(["a", "b"], [["0", "1"]] * 2, [["a", "b"]])
-    original = np.repeat(rng.poisson(MEANS, (trials, 1, *MEANS.shape)), replicates, axis=1)
-    drawn, size = np.zeros_like(original), original[original > 0].astype(float)
-    sigma = mechanism.sigma * size**-mechanism.sigma_decay
-    drawn[original > 0] = mechanism.distribution.draw(mechanism.scale * size, sigma, rng)
-    noise = cell_variance(mechanism, drawn.ravel(), np.zeros(drawn.size)).reshape(drawn.shape)
-    covered = np.zeros(2)
-    for counts, variances in zip(drawn.sum(axis=-1), noise.sum(axis=-1), strict=True):
-        found = combine([fit(design, *own) for own in zip(counts, variances, strict=True)], mechanism.scale)
-        covered += abs(found.estimate[-1] - TRUTH) <= Z95 * np.array([found.se[-1], found.raab_se[-1]])
-    return covered[0] / trials, covered[1] / trials
+def release_of(codes, size, space, options, key):
+    """An estimator on one release of these cells, and the original's code of each released level."""
+    sizes, cells = np.unique(size, return_counts=True)
+    histogram = sparksynth.Histogram({0: space.count() - len(size), **dict(zip(sizes, cells, strict=True))})
+    mechanism, classes, grouping = sparksynth.tune(histogram, **options), Classes.of(histogram), Grouping(space)
+    parameters = CellParameters(mechanism, classes)
+    births = BirthThrows(grouping, parameters, key)
+    points = np.concatenate([codes, *(births.throw(1, number) for number in range(births.throws))])
+    codes, _, drawn = BlockDraw(grouping, parameters, key)(
+        1, 0, points, np.pad(size, (0, len(points) - len(size)))
+    )
+    codes, drawn = codes[drawn > 0], drawn[drawn > 0]
+    levels = [np.unique(column) for column in codes.T]
+    codes = np.column_stack([np.searchsorted(own, column) for own, column in zip(levels, codes.T, strict=True)])
+    described = describe_space(
+        grouping, {i: {code: str(code) for code in levels[i]} for i in ruled_columns(grouping)}
+    )
+    public = PublicSpace(described, codes, [np.arange(len(own)) for own in levels])
+    told = replace(mechanism, alpha=public_alpha(mechanism, Expectation(mechanism, classes).born_cells()))
+    return Estimator(codes, 0 * drawn, drawn, 0 * drawn, 1, told, public), levels
+
+
+def estimates(estimator, levels, pair):
+    """Each kind of estimate, with a function that gives its true values from a table's codes and sizes."""
+    for i, own in enumerate(levels):
+
+        def persons(codes, size, i=i, own=own):
+            return np.bincount(codes[:, i], size, own.max() + 1)[own]
+
+        yield "totals", estimator.totals([i])[1], persons
+        yield (
+            "proportions",
+            estimator.proportions([], [i])[1],
+            lambda codes, size, f=persons: f(codes, size) / size.sum(),
+        )
+
+    def log_odds_ratio(codes, size):
+        (a, b), (c, d) = ([size[(codes[:, pair] == (x, y)).all(axis=1)].sum() for y in (0, 1)] for x in (0, 1))
+        return np.log([a * d / (b * c)])
+
+    design = Design(["a", "b"], [list(map(str, levels[i])) for i in pair])
+    found, term = estimator.loglinear(pair, design), design.names.index("a1:b1")
+    yield "log odds ratio", type(found)(*(own[[term]] for own in vars(found).values())), log_odds_ratio
+
+
+def coverage(codes, size, space, options, pair, trials, corrected=True):
+    """For each kind of estimate: the share of intervals that cover, of those from `synthesis_se`, and their width.
+
+    The log odds ratio is of the first two levels of the `pair` of columns.
+    """
+    rng, seen = np.random.default_rng(1), defaultdict(list)
+    for _ in range(trials):
+        sample = rng.poisson(size)
+        estimator, levels = release_of(codes[sample > 0], sample[sample > 0], space, options, rng.bytes(16))
+        for kind, found, truth in estimates(
+            estimator if corrected else replace(estimator, space=None), levels, pair
+        ):
+            covers = abs(found.estimate - truth(codes, size)) <= Z95 * found.se
+            covers_original = abs(found.estimate - truth(codes, sample)) <= Z95 * found.synthesis_se
+            seen[kind].append([covers, covers_original, 2 * Z95 * found.se])
+    joined = {kind: np.hstack(own) for kind, own in seen.items()}
+    return {kind: (own[0].mean(), own[1].mean(), np.nanmedian(own[2])) for kind, own in joined.items()}
+
+
+def tables_of(acs):
+    settings = tomllib.loads((Path(__file__).parent.parent / "conf/acs.toml").read_text())
+    rules = {key: settings[key] for key in ("structural_zeros", "observed_combinations")}
+    with new_session(None, {}) as spark:
+        people = spark.read.csv(acs, header=True)
+        for title, columns, domain in (("Eleven columns", settings["columns"], rules), ("Six columns", SIX, {})):
+            with sparksynth.tabulate(people, columns, **domain) as table:
+                cells = np.array(sorted(table._tabulation.cells.collect()))
+                yield (
+                    title,
+                    cells[:, :-1],
+                    cells[:, -1],
+                    table._tabulation.space,
+                    [columns.index("SEX"), columns.index("MSP")],
+                )
+
+
+def small_groups():
+    """The demo census with about 18 pupils in an area."""
+    counts = census_counts(6000)[:, :, [0, 2]].sum(axis=4)
+    return "Small groups", np.argwhere(counts), counts[counts > 0], Space(counts.shape), [2, 3]
+
+
+def main(acs, trials="1000"):
+    for title, codes, size, space, pair in [*tables_of(acs), small_groups()]:
+        print(f"\n| {title} | Totals | Proportions | Log odds ratio |\n|---|---|---|---|")
+        cases = [(name, options, True) for name, options in MECHANISMS.items()]
+        for name, options, corrected in [*cases, ("nbi, σ = 1, with α left in", MECHANISMS["nbi, σ = 1"], False)]:
+            found = coverage(codes, size, space, options, pair, int(trials), corrected)
+            shown = [f"{covers:.1%} ({original:.1%}); {width:.3g}" for covers, original, width in found.values()]
+            print(f"| {name} | {' | '.join(shown)} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| Model | σ | σ-aware, M = 1 | Raab, M = 1 | σ-aware, M = 5 | Raab, M = 5 |\n|---|---|---|---|---|---|")
-    cases = [("poisson", 0, {})] + [(model, sigma, {}) for model in ("nbi", "pig") for sigma in (0.1, 0.5, 1)]
-    cases += [("nbi", 1, {"sigma_decay": 0.5}), ("nbi", 1, {"sigma_decay": 1}), ("gaf", 1.4, {"nu": 0})]
-    for model, sigma, options in cases:
-        mechanism = Mechanism(model=model, sigma=sigma, alpha=0, **options)
-        shares = [f"{share:.1%}" for m in (1, 5) for share in coverage(mechanism, m, 2000)]
-        name = " ".join([model, *(f"`{key} = {value}`" for key, value in options.items())])
-        print(f"| {name} | {sigma} | {' | '.join(shares)} |", flush=True)
+    sys.exit(main(*sys.argv[1:]) if len(sys.argv) in (2, 3) else __doc__)

@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow.dataset
 import pytest
 from scipy import stats
@@ -121,3 +122,15 @@ def run_python(*arguments, env=None, **options):
         timeout=600,
         **options,
     )
+
+
+def recount_copied(original, replicates, scale=1):
+    """`copied` and `exposed` of some replicates together, by pandas, from counters of the rows."""
+    counts = pd.DataFrame([[f, *(own[cell] for own in replicates)] for cell, f in original.items()])
+    unique, drawn = counts[0] == 1, counts.iloc[:, 1:]
+    total, shares = drawn.sum(axis=1), []
+    shown = [total.where(total <= max(10, 10 * scale * len(replicates)), 0)]
+    for key in shown + ([(drawn > 0).sum(axis=1)] if len(replicates) > 1 else []):
+        groups = unique[key > 0].groupby(key).agg(["mean", "size"])
+        shares += list(groups["mean"][groups["size"] >= 20]) or [unique[key > 0].mean()]
+    return {"copied": (total[unique] > 0).mean(), "exposed": max(shares)}

@@ -16,7 +16,9 @@ from sparksynth.assess.utility import all_margins, averaged, k_marginal, utility
 from sparksynth.errors import plural
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
+from sparksynth.model.copied import copied_by_chance, worst
 from sparksynth.model.grouping import Grouping
+from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.space import Space
 from sparksynth.names import positions
@@ -44,9 +46,16 @@ def evaluate(
     space = table.space if same_levels else possible_cells(table.cells, coding, table.declared)
     pairs, scale = keep(aligned.pairs), mechanism.scale if mechanism else 1.0
     try:
-        figures, binned = _risk(table, pairs, coding.keys, space, replicates)
+        # Of another tool's table, only its size says how far the counts were scaled up.
+        evident = (
+            scale if mechanism else max(round(aligned.persons[0].total() / replicates / table.histogram.rows), 1)
+        )
+        figures, binned = _risk(table, pairs, coding.keys, space, replicates, evident)
         rows = figures["rows"]["synthetic"]
         figures |= _utility(pairs, coding.names, measures, table.histogram.rows, rows, scale)
+        for name in ("copied", "exposed"):
+            if figures[name] is None:
+                figures["undefined"][name] = figures["observed"][0]["undefined"][name]
         figures["disclosure"] = _disclosure(table, pairs, measures)
         figures["loglinear"] = None
         if analysis:
@@ -70,9 +79,9 @@ def evaluate(
 
 
 def _risk(
-    table: Tabulation, pairs: DataFrame, columns: list[str], space: Space, replicates: int
+    table: Tabulation, pairs: DataFrame, columns: list[str], space: Space, replicates: int, scale: float
 ) -> tuple[dict[str, Any], Array]:
-    """The tau figures, which leave out impossible cells, and how many rows are in those."""
+    """The risk figures, which leave out impossible cells, and how many rows are in those."""
     possible, impossible = pairs, [0] * replicates
     if space.constraints or space.lists:
 
@@ -85,17 +94,22 @@ def _risk(
         for replicate, rows in marked.where("not possible").groupBy(REPLICATE).sum(DRAWN).collect():
             impossible[replicate - 1] = rows
     total, cells, nonzero = Space(space.sizes).count(), space.count(), table.histogram.nonzero
-    observed = observe(possible, cells - nonzero, replicates)
+    observed = observe(possible, cells - nonzero, replicates, scale)
     synthetic = [inside + outside for inside, outside in zip(observed.rows, impossible, strict=True)]
-    figures = {
+    figures: dict[str, Any] = {
         "cells": {"total": total, "structural": total - cells, "nonzero": nonzero},
         "rows": {"original": table.histogram.rows, "synthetic": synthetic, "impossible": impossible},
         "observed": observed.figures,
     }
     if replicates > 1:
-        together = observe_together(possible, columns, cells - nonzero, replicates)
+        together = observe_together(possible, columns, cells - nonzero, replicates, scale)
         figures["together"] = {"replicates": replicates, "observed": together}
-    return figures, observed.binned
+    headline = {name: worst(figures, name) for name in ("copied", "exposed")}
+    return {
+        **headline,
+        "copied_by_chance": copied_by_chance(Classes.of(table.histogram)),
+        **figures,
+    }, observed.binned
 
 
 def _utility(

@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from sparksynth.errors import InputError
+from sparksynth.model.copied import NEAR_COPY
 from sparksynth.model.expected import Expectation
+from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.tuning import Goal, reach
+from sparksynth.model.tuning import reach
 
 MANY_BIRTHS = 3  # times the input's rows
 HIGH_TAU4 = 0.9
@@ -31,12 +33,17 @@ def check_births(mechanism: Mechanism, classes: Classes) -> None:
 
 
 def risk_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
-    """What a reader of tau4(1) alone would miss. `births` is whether random zeros can be born at all."""
+    """The risks that deserve a word. `births` is whether random zeros can be born at all."""
     tau4 = figures["tau4"][1]
+    if (figures["copied"] or 0) >= NEAR_COPY:
+        yield (
+            f"this is close to a copy: {figures['copied']:.0%} of the unique persons have their whole record in "
+            "the release. Raise sigma, or set --target-copied; a larger alpha does not help."
+        )
     if tau4 is not None and tau4 > HIGH_TAU4:
         yield (
             f"tau4(1) is {tau4:.2f}, near 1: almost every unique in the release is a real unique. "
-            "Raise alpha, use fewer or coarser columns, or set --target-tau4."
+            "Use fewer or coarser columns."
         )
     if (figures["tau3"][1] or 0) > HIGH_TAU4:
         yield (
@@ -55,7 +62,7 @@ def risk_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
             yield (
                 f"real uniques are exposed: {headline}{unique:.0%} of the released cells of size {size} are real "
                 f"uniques and {figures['real_given_s'][size]:.0%} are real. Use fewer or coarser columns; "
-                "--max-unique-risk puts a bound on this."
+                "--max-exposed and --max-unique-risk put bounds on this."
             )
             break
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from sparksynth.assess.guards import risk_warnings, scale_warnings
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model import tau
+from sparksynth.model.copied import copied_by_chance
 from sparksynth.model.expected import Expectation
 from sparksynth.model.histogram import Histogram
 
@@ -35,6 +36,7 @@ def metrics_of(
         "mechanism": mechanism.describe(),
         "cells": cells,
         "rows": {"original": histogram.rows, "synthetic": draws.observed.rows if draws else []},
+        "copied_by_chance": copied_by_chance(expectation.classes),
         "expected": expected,
         "observed": draws.observed.figures if draws else [],
         "warnings": warnings,
@@ -43,10 +45,10 @@ def metrics_of(
         metrics["together"] = {"replicates": replicates, "expected": expectation.together(replicates)}
     if draws and draws.together:
         metrics["together"]["observed"] = draws.together
-        if (tau4 := draws.together["tau4"][1]) is not None:
+        if (copied := draws.together["copied"]) is not None:
             warnings.append(
-                f"whoever holds all {replicates} replicates can average them: tau4(1) of their rounded mean "
-                f"is {tau4:.2f}."
+                f"whoever holds all {replicates} replicates finds {copied:.0%} of the unique persons in at least "
+                "one, and can average them for less noise."
             )
     if not isinstance(table, Histogram) and table.weighting:
         metrics["weights"] = table.weighting

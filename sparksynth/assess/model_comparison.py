@@ -60,7 +60,12 @@ class ModelComparison:
         noisy = self._with_noise(pairs, mechanism, grouping).withColumn("real", real)
         margins = self._margins(noisy, len(rows), [DRAWN, "noise", "real"])
         fits = [fit(self.design, drawn, noise) for drawn, noise, _ in margins]
-        result = {**self.compare(fits, rows, mechanism.scale, aware=True), "caveats": list(caveats(mechanism))}
+        notes = list(caveats(mechanism))
+        if any(mechanism.births.alphas):
+            notes.append(
+                "this fit takes the rows as they are, with those that alpha added. `Release` takes them out."
+            )
+        result = {**self.compare(fits, rows, mechanism.scale, aware=True), "caveats": notes}
         if born := float(margins[:, 0].sum() - margins[:, 2].sum()):
             unborn = [fit(self.design, counts).estimate for counts in margins[:, 2]]
             shifts = np.mean([own.estimate for own in fits], axis=0) - np.mean(unborn, axis=0)

@@ -1,6 +1,6 @@
 """Risk and utility over a grid of mechanisms, on cell counts alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from sparksynth.assess.model_comparison import ModelComparison
 from sparksynth.assess.utility import Margin, k_marginal, mean_of, utility
+from sparksynth.model.copied import worst
 from sparksynth.table.frames import REPLICATE, SIZE
 from sparksynth.table.reduce import observe_together
 from sparksynth.table.replicates import Draws
@@ -32,15 +33,19 @@ def measure(draws: Draws, counts: Sequence[int], measures: UtilityMeasures) -> l
     for m in counts:
         pairs = draws.pairs.where(F.col(REPLICATE) <= m)
         singly = mean_of("tau4", [{"tau4": figures["tau4"][1]} for figures in observed.figures[:m]])
+        own: dict[str, Any] = {"observed": observed.figures[:m]}
         together = None
         if m > 1:
             whole = draws.together if m == draws.replicates else None
-            together = (whole or observe_together(pairs, table.coding.keys, table.histogram.zeros, m))["tau4"][1]
+            whole = whole or observe_together(pairs, table.coding.keys, table.histogram.zeros, m, scale)
+            own["together"], together = {"observed": whole}, whole["tau4"][1]
         point = {
             "mechanism": draws.mechanism.describe(),
             "replicates": m,
             "rows": observed.rows[:m],
             "born_cells": mean_of("born_cells", observed.figures[:m]),
+            "copied": worst(own, "copied"),
+            "exposed": worst(own, "exposed"),
             "tau4": singly,
             "tau4_together": together,
             "risk": max((value for value in (singly, together) if value is not None), default=None),
@@ -66,28 +71,31 @@ def measure(draws: Draws, counts: Sequence[int], measures: UtilityMeasures) -> l
 
 
 def rank(
-    points: Sequence[dict[str, Any]], measure_name: str, max_risk: float | None, min_utility: float | None
+    points: Sequence[dict[str, Any]], measure_name: str, max_risks: Mapping[str, float], min_utility: float | None
 ) -> int | None:
     """Mark the dominated points, and return the position of the best one under the bounds, if there are any.
 
-    Under a bound on risk that is the most useful point; under a bound on utility alone, the safest.
+    `max_risks` bounds figures of a point. Under such a bound the best is the most useful point; under a bound on
+    utility alone, the one that copies least. Alpha costs utility and leaves `copied` as it is, so a point is
+    dominated only by one with the same alpha.
     """
     key, sign = UTILITIES[measure_name], -1 if measure_name == "l1-error" else 1
-    scores = {
-        i: (sign * point[key], -point["risk"])
-        for i, point in enumerate(points)
-        if None not in (point[key], point["risk"])
-    }
+    # Where nobody is unique, no setting copies anyone.
+    scores = {i: (sign * own[key], -(own["copied"] or 0)) for i, own in enumerate(points) if own[key] is not None}
     for i, point in enumerate(points):
+        rivals = [score for j, score in scores.items() if _alpha(points[j]) == _alpha(point)]
         own = scores.get(i)
         point["dominated"] = own and any(
-            other != own and other[0] >= own[0] and other[1] >= own[1] for other in scores.values()
+            other != own and other[0] >= own[0] and other[1] >= own[1] for other in rivals
         )
-    if max_risk is None and min_utility is None:
+    if not max_risks and min_utility is None:
         return None
-    allowed = [
-        i
-        for i, (useful, safe) in scores.items()
-        if (max_risk is None or -safe <= max_risk) and (min_utility is None or useful >= sign * min_utility)
-    ]
-    return max(allowed, key=lambda i: scores[i] if max_risk is not None else scores[i][::-1], default=None)
+    allowed = [i for i in scores if min_utility is None or scores[i][0] >= sign * min_utility]
+    for name, bound in max_risks.items():
+        allowed = [i for i in allowed if points[i][name] is not None and points[i][name] <= bound]
+    return max(allowed, key=lambda i: scores[i] if max_risks else scores[i][::-1], default=None)
+
+
+def _alpha(point: dict[str, Any]) -> float | str:
+    mechanism = point["mechanism"]
+    return "tuned" if "alpha" in mechanism.get("tuned", ()) else mechanism["alpha"]

@@ -17,6 +17,7 @@ from sparksynth.errors import GateError, InputError, error_class
 from sparksynth.pipeline.dispatch import dispatch
 from sparksynth.pipeline.jobs import Result
 from sparksynth.report import words
+from sparksynth.report.risk_words import Headline, percent
 
 DONE, FAILED, BAD_INPUT, GATE_CLOSED = 0, 1, 2, 3
 
@@ -51,10 +52,12 @@ def _print_result(command: str, job: Any, result: Result) -> None:
     elif command == "plan":
         print_plan(job, result)
     elif command == "evaluate":
+        print(*Headline.of(result.figures).sentences(), sep="\n")
         print(*words.findings(result.figures), f"Keep private: {result.private}", sep="\n")
     elif command == "sweep":
         print_table("Risk against utility", *words.sweep_table(result.figures))
-        print(f"\n{words.sweep_verdict(result.figures)}\nKeep private: {result.private}")
+        print(f"\nChance alone would copy {percent(result.figures['copied_by_chance'])} of the unique persons.")
+        print(f"{words.sweep_verdict(result.figures)}\nKeep private: {result.private}")
     else:
         print(*words.closing_summary(result.figures), sep="\n")
         print(f"May be shared:  {result.release}\nKeep private:   {result.private}")

@@ -9,6 +9,7 @@ from sparksynth.model import tau
 from sparksynth.pipeline.jobs import PlanJob, Result
 from sparksynth.pipeline.options import flag
 from sparksynth.report import words
+from sparksynth.report.risk_words import Headline, percent, tau4_meaning
 from sparksynth.report.words import number
 
 
@@ -21,7 +22,7 @@ def print_plan(job: PlanJob, result: Result) -> None:
     print(words.table_summary(result.histogram))
     if isinstance(plan, list):
         _print_comparison(plan)
-        print("\nGive one --model with one --sigma or --target-tau4 for the details.")
+        print("\nGive one --model with one --sigma or target for the details.")
         return
     _print_one(plan, job.max_k or 3)
     if job.recommend:
@@ -33,14 +34,13 @@ def print_plan(job: PlanJob, result: Result) -> None:
 def _print_one(plan: dict[str, Any], most: int) -> None:
     expected, sd = plan["expected"], plan["expected"]["sd"]
     print(f"Mechanism: {words.mechanism_name(plan['mechanism'])}.\n")
-    spread = "" if sd["tau4_1"] is None else f" (standard deviation {sd['tau4_1']:.2g} between runs)"
-    print(f"Risk: τ4(1) = {number(expected['tau4'][1])}{spread}.\n{words.tau4_meaning(expected['tau4'][1])}")
+    print(*Headline.of(plan).sentences(), tau4_meaning(expected["tau4"][1]), sep="\n")
+    sides = {"one release": expected}
     if together := plan.get("together"):
-        risks = together["expected"]
-        print(
-            f"The rounded mean of {together['replicates']} releases has τ3(1) = {number(risks['tau3'][1])} and "
-            f"τ4(1) = {number(risks['tau4'][1])}."
-        )
+        sides[f"all {together['replicates']} (τ: their mean)"] = together["expected"]
+    rows = [[name, *map(number, (own["copied"], own["exposed"], own["tau4"][1]))] for name, own in sides.items()]
+    rows.insert(1, ["its standard deviation", number(sd["copied"], 4), "", number(sd["tau4_1"], 4)])
+    print_table("Expected risk", ["", "copied", "exposed", "τ4(1)"], rows)
     rows = [[words.TAUS[name], *(number(value, 4) for value in expected[name][: most + 1])] for name in words.TAUS]
     title = "Expected τ (f is a cell's original count, s its synthetic count)"
     print_table(title, ["", *(f"k = {k}" for k in range(most + 1))], rows)
@@ -73,10 +73,13 @@ def _print_comparison(plans: list[dict[str, Any]]) -> None:
             "σ": f"{mechanism['sigma']:.3g}",
             "α": f"{mechanism['alpha']:.3g}",
         }
+        mean, headline = plan.get("together", {"replicates": 1, "expected": expected}), Headline.of(plan)
+        if together:
+            row["M"] = str(mean["replicates"])
+        row |= {"copied": number(headline.copied), "exposed": number(headline.exposed)}
         row |= {"τ3(1)": number(expected["tau3"][1]), "τ4(1)": number(expected["tau4"][1])}
         if together:
-            mean = plan.get("together", {"replicates": 1, "expected": expected})
-            row |= {"M": str(mean["replicates"]), "τ4(1)\nof mean": number(mean["expected"]["tau4"][1])}
+            row["τ4(1)\nof mean"] = number(mean["expected"]["tau4"][1])
         row["error"] = number(expected["error"], 0 if expected["error"] > 100 else 1)
         row["Hellinger"] = number(expected["hellinger"])
         row["non-zero\n±10%"] = number(expected["within"]["nonzero"]["10"])
@@ -84,9 +87,13 @@ def _print_comparison(plans: list[dict[str, Any]]) -> None:
         rows.append(row)
     print_table("Mechanisms compared", list(rows[0]), [list(row.values()) for row in rows])
     print(
-        "\nτ4(1) is the risk: the share of uniques in the release that are real uniques.\nerror is the root of "
-        "the summed squared errors of the cells, in persons.\n±10% is the share of non-zero cells, or of those "
-        f"of {tau.LARGE} or more, released within 10% of their count."
+        "\ncopied is the share of the unique persons whose whole record is released; chance alone would copy "
+        f"{percent(plans[0]['copied_by_chance'])}.",
+        "exposed is how sure a reader can be that a person they know, and find, is unique.",
+        "τ4(1) is the share of uniques in the release that are real uniques. α lowers it, yet hides nobody.",
+        "error is the root of the summed squared errors of the cells, in persons.",
+        f"±10% is the share of non-zero cells, or of those of {tau.LARGE} or more, within 10% of their count.",
+        sep="\n",
     )
 
 

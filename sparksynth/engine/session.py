@@ -33,6 +33,7 @@ DEFAULTS = {
     "spark.python.sql.dataFrameDebugging.enabled": "false",  # it costs several calls to the JVM for every column
 }
 _ENVIRONMENT = ("SPARKSYNTH_SEED", "PYSPARK_PYTHON", "PYSPARK_DRIVER_PYTHON", "SPARK_LOCAL_IP", "LC_ALL")
+_SET_BY_PYSPARK = ("SPARK_AUTH_SOCKET_TIMEOUT", "SPARK_BUFFER_SIZE")
 _QUIET = "rootLogger.level = off\n"
 
 
@@ -59,7 +60,9 @@ def new_session(master: str | None, conf: Mapping[str, str], drawing: bool = Fal
     """A session for one job, `drawing` if it will run UDFs. The process is left as it was found."""
     remote = conf.get("spark.remote") or os.environ.get("SPARK_REMOTE")
     with ExitStack() as stack:
-        stack.callback(_restore_environment, {name: os.environ.get(name) for name in _ENVIRONMENT})
+        stack.callback(
+            _restore_environment, {name: os.environ.get(name) for name in _ENVIRONMENT + _SET_BY_PYSPARK}
+        )
         os.environ.pop("SPARKSYNTH_SEED", None)  # so that neither the JVM nor its workers inherit it
         archive = None
         if remote := master if (master or "").startswith("sc://") else remote:

@@ -7,6 +7,8 @@ import numpy as np
 
 from sparksynth.model import tau
 from sparksynth.model.arrays import Array
+from sparksynth.model.copied import with_copied
+from sparksynth.model.expected_tallies import EXACT_SCALE, RealCells
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.parameters import CellParameters
@@ -40,19 +42,22 @@ class Expectation:
         log_zero = self.log_zero()
         return float(self.cells @ np.where(self.size > 0, -np.exp(log_zero), -np.expm1(log_zero)))
 
+    def born_cells(self) -> float:
+        return float(self.cells @ (-np.expm1(self.log_zero()) * (self.size == 0)))
+
     def born_rows(self) -> float:
         return float(self.cells @ (self.mean * (self.size == 0)))
+
+    def copied(self) -> float:
+        """NaN where nobody is unique."""
+        uniques, released = self._uniques(1)
+        return released / uniques if uniques else np.nan
 
     def tau_of_one(self, metric: str) -> float:
         """tau3(1) or tau4(1); NaN where it is undefined."""
         ones, unique = self.cells * self.chance_of_one(), self.size == 1
         value = tau.ratio(ones[unique].sum(), self.cells[unique].sum() if metric == "tau3" else ones.sum())
         return np.nan if value is None else value
-
-    def unique_risk(self) -> float:
-        """The largest P(f = 1 | s) for s = 1, 2, and 3 or more."""
-        joint = self._joint(self._pmf(2), -np.expm1(self.log_zero()))
-        return max(tau.ratio(joint[1, at].sum(), joint[:, at].sum()) or 0 for at in tau.SIZES.values())
 
     def error(self) -> float:
         """The root of the expected sum over cells of (s / scale - f)^2."""
@@ -62,30 +67,59 @@ class Expectation:
     def figures(self, most: int = tau.MOST) -> dict[str, Any]:
         """The `expected` object of `metrics.json`, with tau for k up to `most`."""
         within, large = self._within() * self.cells, self.size >= tau.LARGE
-        joint = self._joint(self._pmf(max(most, 2)), -np.expm1(self.log_zero()))
-        tally = tau.Tally(joint, within.sum(axis=1), within[:, large].sum(axis=1), self.cells[large].sum())
         fixed = self.mechanism.totals.fixed
         rows_sd = 0.0 if fixed else float(np.sqrt(self.cells @ self._variance))
-        figures = tau.summarise(tally) | {
+        figures = self._summary(
+            most, within.sum(axis=1), within[:, large].sum(axis=1), self.cells[large].sum()
+        ) | {
             "rows": float(self.cells @ self.mean),
             "born_rows": self.born_rows(),
             "error": self.error(),
             **self._divergences(),
-            "sd": {"tau4_1": self._tau4_sd(), "rows": rows_sd},
+            "sd": {"tau4_1": self._tau4_sd(), "rows": rows_sd, "copied": self._copied_sd()},
         }
         if fixed:
             figures["approximate"] = "cells are taken as independent, which fails in strata of few persons"
         elif self.mechanism.ipf_margins:
             figures["approximate"] = "cells whose fitted means differ by under 2% are taken together"
+        elif self.mechanism.scale > EXACT_SCALE:
+            figures["approximate"] = f"at a scale above {EXACT_SCALE}, `exposed` takes released counts in bands"
         return figures
 
+    def risks(self) -> dict[str, Any]:
+        """Enough of `figures` for the gates, and far quicker."""
+        unmeasured = np.zeros(len(tau.PER_MILLE))
+        return self._summary(2, unmeasured, unmeasured, 0)
+
     def together(self, replicates: int) -> dict[str, Any]:
-        """Tau of the mean of this many releases, rounded half up, for k from 0 to 3."""
+        """`copied` and `exposed` of this many releases; tau of their mean, rounded half up, for k up to 3."""
         firsts = np.maximum(np.ceil((np.arange(TOGETHER_MOST + 2) - 0.5) * replicates), 0).astype(int)
         total = np.array([_convolution_power(row, replicates) for row in self._pmf(firsts[-1] - 1)])
         rounded = np.add.reduceat(total, firsts[:-1], axis=1)
         above = -np.expm1(replicates * self.log_zero()) - total[:, 1 : firsts[1]].sum(axis=1)
-        return dict(tau.taus(self._joint(rounded, above)))
+        tallies = [self._real.by_presence(replicates), self._real.by_total(replicates)]
+        return with_copied(tau.taus(self._joint(rounded, above)), *self._uniques(replicates), tallies)
+
+    def _summary(self, most: int, within: Array, within_large: Array, large: float) -> dict[str, Any]:
+        joint = self._joint(self._pmf(max(most, 2)), -np.expm1(self.log_zero()))
+        figures = tau.summarise(tau.Tally(joint, within, within_large, large))
+        return with_copied(figures, *self._uniques(1), [self._real.by_total(1)])
+
+    def _uniques(self, replicates: int) -> tuple[float, float]:
+        """How many uniques there are, and how many are expected in at least one of so many replicates."""
+        at = self.size == 1
+        return float(self.cells[at].sum()), float(self.cells[at] @ -np.expm1(replicates * self.log_zero()[at]))
+
+    def _copied_sd(self) -> float | None:
+        cells, lost = self.cells[self.size == 1], np.exp(self.log_zero()[self.size == 1])
+        return float(np.sqrt(cells @ (lost * (1 - lost))) / cells.sum()) if cells.any() else None
+
+    @cached_property
+    def _real(self) -> RealCells:
+        at = self.live & (self.size > 0)
+        return RealCells(
+            self._law, self.mechanism.scale, *(own[at] for own in (self.size, self.cells, self.mean, self.sigma))
+        )
 
     def _pmf(self, most: int) -> Array:
         table = self._per_class(self._law.pmf_table(most, *self._live))

@@ -1,20 +1,20 @@
-"""The search for the mechanism with the least expected error under a bound on risk."""
+"""The noise models side by side: each copies as many unique persons as the others, and has the same alpha."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from sparksynth.errors import InputError
 from sparksynth.model.expected import Expectation
-from sparksynth.model.histogram import Classes, Histogram
+from sparksynth.model.goal import Goal
+from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.tuning import Goal, reach
+from sparksynth.model.tuning import reach, solve_goal
 
-MOST_TAU3 = 0.5  # born cells alone can meet a bound on tau4(1), while every real count is copied
-_RUNNERS_UP = 7
+_JUST_UNDER = 1 - 1e-9  # so that rounding does not put a figure above the bound that it was tuned to
+# The first that can be tuned is the yardstick, so the paper's own models lead.
 _CANDIDATES: list[tuple[str, dict[str, Any]]] = [
-    ("poisson", {}),
-    *((model, {"sigma_decay": decay}) for model in ("nbi", "pig") for decay in (0.0, 0.5, 1.0, 2.0)),
+    *((model, {"sigma_decay": decay}) for decay in (0.0, 0.5, 1.0, 2.0) for model in ("nbi", "pig")),
     *(("delaporte", {"nu": 0.5, "sigma_decay": decay}) for decay in (0.0, 1.0)),
     *(("sichel", {"nu": -2.0, "sigma_decay": decay}) for decay in (0.0, 1.0)),
     ("double-poisson", {}),
@@ -22,47 +22,43 @@ _CANDIDATES: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
-def shortlist(
-    classes: Classes, max_tau4: float, max_unique_risk: float | None, base: Goal, models: Sequence[str]
+def at_equal_risk(
+    classes: Classes, base: Goal, models: Sequence[str], copied: float | None, tau4: float | None
 ) -> list[Mechanism]:
-    """Each mechanism at the least sigma that keeps the expected tau4(1) within the bound; least error first.
+    """The candidates that can copy as many as the yardstick does, at its alpha; least expected error first.
 
-    All take the alpha and the options of `base`, so that they differ in their noise alone.
+    `base` is the Poisson with the alpha and options that all share. The yardstick is tuned to `copied` or, without
+    that, to `tau4`. If the Poisson itself is within that bound, it is the yardstick.
     """
-    found = []
+    poisson = solve_goal(base, classes)
+    mildest = Expectation(poisson, classes)
+    if not (classes.size == 1).any():  # nobody can be copied, so there is no risk to make equal
+        return [poisson]
+    figure, bound = ("target_tau4", tau4 or 0) if copied is None else ("target_copied", copied)
+    enough = (mildest.tau_of_one("tau4") if copied is None else mildest.copied()) <= bound
+    tuned = _tuned(classes, base, models, {figure: bound * _JUST_UNDER})
+    if not (yardstick := poisson if enough else next(tuned, None)):
+        return []
+    same_alpha = replace(base, alpha=yardstick.alpha if yardstick.uses_alpha else None)
+    yardsticks = [poisson, yardstick]  # never more is copied than by the Poisson, whatever born cells do for tau4
+    if copied is None and not enough:
+        # The most accurate model may need more noise than the yardstick to meet that bound. Then all get as much.
+        rivals = _tuned(classes, same_alpha, models, {figure: bound * _JUST_UNDER})
+        yardsticks.append(min(rivals, key=lambda own: Expectation(own, classes).error(), default=yardstick))
+    level = min(Expectation(own, classes).copied() for own in yardsticks)
+    found = list(_tuned(classes, same_alpha, models, {"target_copied": level}))
+    if enough and (not models or "poisson" in models):  # a mixture is then the Poisson over again
+        found = [poisson, *(own for own in found if own.sigma > 1e-6)]
+    if "alpha" in yardstick.tuned:
+        found = [replace(own, tuned=tuple(dict.fromkeys([*own.tuned, "alpha"]))) for own in found]
+    return sorted(found, key=lambda mechanism: Expectation(mechanism, classes).error())
+
+
+def _tuned(classes: Classes, base: Goal, models: Sequence[str], target: dict[str, Any]) -> Iterator[Mechanism]:
     for model, own in _CANDIDATES:
-        if models and model not in models:
-            continue
-        target = None if model == "poisson" else max_tau4
         try:
-            tuned = Goal(model=model, alpha=base.alpha, options={**base.options, **own}, target_tau4=target)
+            goal = Goal(model=model, alpha=base.alpha, options={**base.options, **own}, **target)
         except InputError:
             continue  # it does not go with the other options
-        least = _least_sigma(tuned)
-        mildest = reach(replace(tuned, sigma=least, target_tau4=None), classes)
-        safe = mildest and not Expectation(mildest, classes).tau_of_one("tau4") > max_tau4
-        mechanism = mildest if safe else reach(tuned, classes) if tuned.target_tau4 else None
-        repeats_poisson = model != "poisson" and (not models or "poisson" in models)  # if sigma is 0
-        if mechanism and mechanism.sigma >= least and (mechanism.sigma or not repeats_poisson):
-            found.append(mechanism)
-    if max_unique_risk is not None:
-        found = [own for own in found if Expectation(own, classes).unique_risk() <= max_unique_risk]
-    if not found:
-        raise InputError(
-            "no mechanism keeps the expected risk within the bounds with this alpha. Raise --max-tau4 or "
-            "--max-unique-risk, try another --alpha, or use fewer or coarser columns."
-        )
-    found.sort(key=lambda mechanism: Expectation(mechanism, classes).error())
-    # The paper's own mechanism stays in the list, as the yardstick.
-    plain = [own for own in found[1 + _RUNNERS_UP :] if own.model in ("nbi", "pig") and not own.sigma_decay]
-    return found[: 1 + _RUNNERS_UP] + plain[:1]
-
-
-def _least_sigma(goal: Goal) -> float:
-    """The sigma below which most uniques would keep their count; 0 for a Poisson mixture, where they never do."""
-    options = {key: value for key, value in goal.options.items() if key == "nu"}
-    if goal.model == "poisson":
-        return 0.0
-    one_unique = Classes.of(Histogram({1: 1}))
-    found = reach(Goal(model=goal.model, alpha=0, target_tau3=MOST_TAU3, options=options), one_unique)
-    return found.sigma if found else 0.0
+        if (not models or model in models) and (mechanism := reach(goal, classes)):
+            yield mechanism

@@ -18,6 +18,10 @@ from sparksynth.errors import InputError
 from sparksynth.model.arrays import Array, distinct, locate, ragged_range, search_within
 
 
+class TooEntangledError(InputError):
+    """Counting would take a table past the limit."""
+
+
 @dataclass(frozen=True, eq=False)
 class Constraint:
     """A truth table with a dimension for each of `columns`."""
@@ -127,7 +131,7 @@ class Sampler:
     def mass(self, strata: Array | None = None) -> Array:
         """The total weight of the cells that share their given columns with each row of codes."""
         values = self._strata(np.zeros((1, self.width), dtype=int) if strata is None else strata)
-        mass = np.ones(len(values[~0]))
+        mass = np.all([stratum >= 0 for stratum in values.values()], axis=0).astype(float)
         for variables, table in self.remaining:
             mass = mass * table[tuple(values[variable] for variable in variables)]
         return mass
@@ -162,15 +166,20 @@ class Sampler:
         return {~i: axis.strata.find(codes) if axis.strata.columns else whole for i, axis in enumerate(self.axes)}
 
 
-def _axes(space: Space, given: Sequence[int]) -> list[_Axis]:
+def tied_columns(space: Space) -> list[Combinations]:
+    """The lists that share columns, joined; and the levels of each column that is in no list."""
     tied = [Combinations((column,), np.arange(size)[:, None]) for column, size in enumerate(space.sizes)]
     for known in space.lists:
         touched = [other for other in tied if set(other.columns) & set(known.columns)]
         for other in touched:
             known = known.join(other)
         tied = [other for other in tied if other not in touched] + [known]
+    return tied
+
+
+def _axes(space: Space, given: Sequence[int]) -> list[_Axis]:
     axes = []
-    for known in tied:
+    for known in tied_columns(space):
         marks = [
             _level_classes(space, column)[codes] for column, codes in zip(known.columns, known.rows.T, strict=True)
         ]
@@ -251,7 +260,7 @@ def _spread(factor: _Factor, variables: Sequence[int]) -> Array:
 
 def _checked(shape: Sequence[int]) -> Sequence[int]:
     if math.prod(shape) > limits.RULE_CELLS:
-        raise InputError(
+        raise TooEntangledError(
             f"the rules tie too many levels together: counting the possible cells needs a table of "
             f"{math.prod(shape):,} entries, and the limit is {limits.RULE_CELLS:,}. Band the columns they name, "
             "or replace the rules by a table of permitted combinations."

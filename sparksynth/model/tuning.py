@@ -2,74 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sparksynth.errors import InputError, faults_in, out_of_range, refuse
-from sparksynth.model.components import Law
+from sparksynth.errors import InputError
+from sparksynth.model.copied import CHANCE, copied_by_chance
 from sparksynth.model.expected import Expectation
+from sparksynth.model.goal import MATCH_ZEROS, Goal
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.roots import Search, smallest_root, solve
 
-MATCH_ZEROS = "match-zeros"
 LARGEST_SIGMA = 1e4  # where the search for a target stops
-
-
-@dataclass(frozen=True, kw_only=True)
-class Goal:
-    """What the data holder asks for: a mechanism, with sigma or alpha left to the data.
-
-    `options` are the other fields of `Mechanism`. Alpha, if None, is solved for where there is a target
-    for it, and is otherwise `match-zeros`.
-    """
-
-    model: str = "nbi"
-    sigma: float | None = None
-    alpha: float | str | None = None
-    target_tau4: float | None = None
-    target_tau3: float | None = None
-    options: dict[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        refuse([*self._faults(), *faults_in(self.template)])
-
-    def template(self) -> Mechanism:
-        """The mechanism, with stand-ins for the values to be solved for."""
-        sigma = Law(self.model).family.sigma_range[0] if self.sigma is None else self.sigma
-        alpha = 0.0 if self.alpha is None or isinstance(self.alpha, str) else self.alpha
-        return Mechanism(model=self.model, sigma=sigma, alpha=alpha, **self.options)
-
-    @property
-    def sigma_is_free(self) -> bool:
-        return self.sigma is None and Law(self.model).uses("sigma")
-
-    @property
-    def tau4_sets_alpha(self) -> bool:
-        return self.target_tau4 is not None and (not self.sigma_is_free or self.target_tau3 is not None)
-
-    def _faults(self) -> Iterator[str]:
-        for name, target in {"target_tau4": self.target_tau4, "target_tau3": self.target_tau3}.items():
-            if target is not None and (out_of_range(name, target, 0, 1) or target == 0):
-                yield f"{name} must be a number above 0 and at most 1, not {target!r}."
-        if isinstance(self.alpha, str) and self.alpha != MATCH_ZEROS:
-            yield f"alpha must be a number or {MATCH_ZEROS}, not {self.alpha!r}."
-        if self.sigma_is_free and self.target_tau4 is None and self.target_tau3 is None:
-            yield (
-                "sigma has no default, as the amount of protection is your decision. Give --sigma or "
-                "--target-tau4, or use --model poisson; `sparksynth plan` compares the choices."
-            )
-        if self.target_tau3 is not None and not self.sigma_is_free:
-            yield "target_tau3 is met by solving for sigma. Leave sigma out, and use a model that has one."
-        if self.tau4_sets_alpha and self.alpha is not None:
-            yield "target_tau4 has nothing to solve for, as sigma and alpha are both set. Leave one out."
-        no_alpha = self.options.get("shrink") or self.options.get("ipf_margins")
-        if no_alpha and (self.tau4_sets_alpha or self.alpha == MATCH_ZEROS):
-            yield "alpha is not used with shrink or ipf_margins, so it cannot be solved for."
-        if self.target_tau3 and self.tau4_sets_alpha and self.options.get("fix_totals") is not None:
-            yield "with fixed totals, give target_tau3 or target_tau4 but not both."
 
 
 def solve_goal(goal: Goal, classes: Classes) -> Mechanism:
@@ -90,20 +36,27 @@ class _Tuner:
     def __init__(self, goal: Goal, classes: Classes) -> None:
         self.goal, self.classes, self.failure = goal, classes, ""
         self.template = goal.template()
-        self.matching = goal.alpha in (None, MATCH_ZEROS) and not goal.tau4_sets_alpha and self.template.uses_alpha
+        self.matching = goal.matches_zeros
         at = classes.size == 0
         self.zeros = Classes(classes.size[at], classes.cells[at], classes.part[at], classes.probability[at])
         self.largest_alpha = 1.0 if self.template.totals.fixed else 1e6
 
     def attempt(self) -> Mechanism | None:
+        mechanism = self._as_asked()
+        if not mechanism and self.matching and self.goal.alpha is None:
+            # The default alpha gives way to 0, but only where it has no solution.
+            unborn = _Tuner(replace(self.goal, alpha=0), self.classes)
+            found = unborn.attempt()
+            if not self._with_alpha(found or self.template):
+                mechanism, self.failure = found, unborn.failure
+        return mechanism
+
+    def _as_asked(self) -> Mechanism | None:
         goal = self.goal
-        targeted = goal.target_tau3 or goal.target_tau4
-        if targeted and not (self.classes.size == 1).any():
-            self.failure = "the table has no uniques, so tau3(1) and tau4(1) cannot be tuned. Give --sigma."
+        if (goal.sigma_target or goal.target_tau4) and not (self.classes.size == 1).any():
+            self.failure = "the table has no uniques, so no target on them can be met. Give --sigma."
             return None
-        mechanism: Mechanism | None = self.template
-        if goal.sigma_is_free and targeted:
-            mechanism = self._solve_sigma("tau3" if goal.target_tau3 else "tau4", targeted)
+        mechanism = self._solve_sigma(*goal.sigma_target) if goal.sigma_target else self.template
         if mechanism and goal.target_tau4 and goal.tau4_sets_alpha:
             mechanism = self._solve_alpha(mechanism, goal.target_tau4)
         elif mechanism and not (mechanism := self._with_alpha(mechanism)):
@@ -114,12 +67,17 @@ class _Tuner:
         solved = {"sigma": goal.sigma_is_free, "alpha": self.matching or goal.tau4_sets_alpha}
         return mechanism and replace(mechanism, tuned=tuple(name for name in solved if solved[name]))
 
-    def _solve_sigma(self, metric: str, target: float) -> Mechanism | None:
+    def _solve_sigma(self, metric: str, asked: Any) -> Mechanism | None:
+        target = copied_by_chance(self.classes) if asked == CHANCE else asked
+
         def curve(sigma: float) -> float:
             mechanism: Mechanism | None = replace(self.template, sigma=sigma)
             if mechanism and (metric == "tau4" or mechanism.totals.fixed):  # else alpha has no say
                 mechanism = self._with_alpha(mechanism)
-            return Expectation(mechanism, self.classes).tau_of_one(metric) if mechanism else np.nan
+            if not mechanism:
+                return np.nan
+            expectation = Expectation(mechanism, self.classes)
+            return expectation.copied() if metric == "copied" else expectation.tau_of_one(metric)
 
         low, high = self.template.law.family.sigma_range
         steps = np.concatenate([np.logspace(-6, -2, 4, endpoint=False), np.logspace(-2, 4, 25)])
@@ -169,7 +127,8 @@ class _Tuner:
         return replace(mechanism, alpha=solve(gap, low, high))
 
     def _fail(self, name: str, metric: str, target: float, setting: str, search: Search) -> None:
-        self.failure = f"no {name} gives {metric}(1) = {target:g} under {self.goal.model}{setting}"
+        figure = metric if metric == "copied" else f"{metric}(1)"
+        self.failure = f"no {name} gives {figure} = {target:g} under {self.goal.model}{setting}"
         if np.isnan(search.lowest):
             self.failure += ": match-zeros has no solution, as the table is too dense."
         elif search.highest - search.lowest < 1e-9:
@@ -183,7 +142,7 @@ class _Tuner:
 
 def _ways_out(goal: Goal, classes: Classes) -> str:
     """Changes to the goal that were tried and do reach its target."""
-    if not (goal.target_tau4 or goal.target_tau3) or not (classes.size == 1).any():
+    if not (goal.sigma_target or goal.target_tau4) or not (classes.size == 1).any():
         return ""
     found = []
     for words, change in _alternatives(goal):
@@ -211,6 +170,6 @@ def _alternatives(goal: Goal) -> Iterator[tuple[str, dict[str, Any]]]:
     for alpha in (MATCH_ZEROS, 0):
         if alpha != (MATCH_ZEROS if goal.alpha is None else goal.alpha):
             yield f"--alpha {alpha}{unset}", {**free, "alpha": alpha}
-    if goal.sigma_is_free and not goal.target_tau3:
+    if goal.sigma_is_free and not (goal.target_tau3 or goal.target_copied):
         yield "--sigma 1 and no --alpha (alpha is then solved for)", {"sigma": 1.0, "alpha": None}
     yield f"--model gaf --nu 0{unset}", {**free, "model": "gaf", "options": {**options, "nu": 0.0}}

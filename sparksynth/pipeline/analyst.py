@@ -1,31 +1,40 @@
 """Valid inference from a release folder alone. It needs neither Spark nor Java."""
 
+import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sparksynth.assess.inference import Combined, combine
-from sparksynth.assess.loglinear import Design, Fit, fit
+from sparksynth.assess.estimates import Estimator
+from sparksynth.assess.inference import Combined
+from sparksynth.assess.loglinear import Design
 from sparksynth.errors import InputError
-from sparksynth.io.read.release import read_cells
+from sparksynth.io.read.release import places_among_labels, read_cells
 from sparksynth.io.run_folder import find_release, read_json
 from sparksynth.io.storage import is_remote, locate
-from sparksynth.model.arrays import Array, distinct
+from sparksynth.model.arrays import Array
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.release_variance import caveats, cell_variance
+from sparksynth.model.public_space import PublicSpace
+from sparksynth.model.release_variance import caveats, why_alpha_stays
+from sparksynth.model.space import TooEntangledError
 from sparksynth.names import positions
 from sparksynth.preparation import as_label
+
+_NO_INTERVAL = "The estimates are biased, and no interval is given."
 
 
 class Release:
     """A release on a local disk: the `release` folder, or the run folder around it.
 
-    Each method returns a table with `estimate`; its sigma-aware standard error `se`; `raab_se`, which
-    ignores sigma; `synthesis_se`, the part of `se` that the synthesis adds; and the interval `low`, `high`.
-    `caveats` lists what the intervals do not cover.
+    Each method returns a table with `estimate`, less what alpha added; its sigma-aware standard error `se`;
+    `raab_se`, which ignores sigma; `synthesis_se`, the part of `se` that the synthesis adds; and the interval
+    `low`, `high`. Where the bias of invented rows cannot be removed, all but the estimate are NaN, and a column
+    `caveat` says why. `caveats` lists what the intervals do not cover.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -36,11 +45,22 @@ class Release:
         self.columns: list[str] = manifest["columns"]
         self.replicates: int = manifest["replicates"]
         self.mechanism = Mechanism.from_description(manifest["mechanism"])
-        self.caveats = list(caveats(self.mechanism))
-        self._cells = read_cells(release, manifest)
-        if not len(self._cells.drawn):
+        cells = read_cells(release, manifest)
+        if not len(cells.drawn):
             raise InputError(f"the release in {path} has no rows.")
-        self._noise = cell_variance(self.mechanism, self._cells.drawn, self._cells.part)
+        cause, space = why_alpha_stays(self.mechanism), None
+        if "possible_cells" in manifest:
+            space = PublicSpace(
+                manifest["possible_cells"], cells.codes, places_among_labels(manifest, cells.levels)
+            )
+        elif not cause and any(self.mechanism.births.alphas):
+            cause = "its manifest, from an earlier sparksynth, does not count the possible cells"
+        self._bias = cause and f"alpha or a prior added rows that cannot be taken out of this release, as {cause}"
+        self.caveats = [*([f"{self._bias}. {_NO_INTERVAL}"] if cause else []), *caveats(self.mechanism)]
+        self._levels = cells.levels
+        self._estimator = Estimator(
+            cells.codes, cells.replicate, cells.drawn, cells.part, self.replicates, self.mechanism, space
+        )
 
     def loglinear(
         self, columns: Sequence[str], *, terms: Sequence[Sequence[str]] | None = None, confidence: float = 0.95
@@ -50,67 +70,56 @@ class Release:
         A row for each `term`. The figures are NaN where a zero margin leaves no finite estimate.
         """
         at = self._positions(columns)
-        levels = [list(map(as_label, self._cells.levels[i])) for i in at]
-        design = Design([self.columns[i] for i in at], levels, terms)
-        places = np.ravel_multi_index(tuple(self._cells.codes[:, at].T), design.sizes)
-        counts, noise = (sums.reshape(-1, *design.sizes) for sums in self._sums(places, design.matrix.shape[0]))
-        combined = combine([fit(design, *own) for own in zip(counts, noise, strict=True)], self.mechanism.scale)
-        combined.estimate[0] -= np.log(self.mechanism.scale)
-        return _table(pd.Index(design.names, name="term"), combined, confidence)
+        design = Design([self.columns[i] for i in at], [list(map(as_label, self._levels[i])) for i in at], terms)
+        index, margins = pd.Index(design.names, name="term"), [[at[i] for i in term] for term in design.terms]
+        return self._table(lambda own: (index, own.loglinear(at, design)), margins, confidence)
 
     def totals(self, columns: Sequence[str] = (), *, confidence: float = 0.95) -> pd.DataFrame:
         """Persons in each released combination of the columns, or in all, on the original's scale."""
-        index, _, counts, noise = self._margin(self._positions(columns) if columns else [])
-        scale = self.mechanism.scale
-        fits = [Fit(s / scale, s / scale**2, d / scale**2) for s, d in zip(counts, noise, strict=True)]
-        return _table(index, combine(fits, scale), confidence)
+        at = self._positions(columns) if columns else []
+        return self._table(lambda own: self._labelled(at, *own.totals(at)), [at], confidence)
 
     def proportions(
         self, columns: Sequence[str], *, within: Sequence[str] = (), confidence: float = 0.95
     ) -> pd.DataFrame:
         """The share of each combination of the columns, among all persons or in each group of `within`."""
-        given = positions(within, self.columns, "within")
-        at = self._positions([self.columns[i] for i in (*given, *self._positions(columns))])
-        index, codes, *sums = self._margin(at)
-        # The replicates are pooled before dividing: a mean of ratios would keep each one's bias.
-        group, (count, noise) = distinct(codes[:, : len(given)])[1], (own.mean(axis=0) for own in sums)
-        whole, whole_noise = np.bincount(group, count)[group], np.bincount(group, noise)[group]
-        share = count / whole
-        pooled = Fit(
-            share,
-            share * (1 - share) / whole,
-            ((1 - share) ** 2 * noise + share**2 * (whole_noise - noise)) / whole**2,
-        )
-        return _table(index, combine([pooled] * self.replicates, self.mechanism.scale), confidence)
+        given, asked = list(positions(within, self.columns, "within")), self._positions(columns)
+        at = self._positions([self.columns[i] for i in (*given, *asked)])
+        return self._table(lambda own: self._labelled(at, *own.proportions(given, asked)), [at], confidence)
 
     def _positions(self, columns: Sequence[str]) -> list[int]:
         if not (at := positions(columns, self.columns, "columns")):
             raise InputError("columns: give at least one.")
         return list(at)
 
-    def _margin(self, at: list[int]) -> tuple[pd.Index, Array, Array, Array]:
-        """The margin's labels and codes, and each replicate's counts and synthesis variances."""
-        first, place = distinct(self._cells.codes[:, at])
-        codes = self._cells.codes[first][:, at]
+    def _labelled(self, at: list[int], codes: Array, found: Combined) -> tuple[pd.Index, Combined]:
         labels = [
-            pd.Index(np.array(self._cells.levels[i], dtype=object)[own], name=self.columns[i], dtype=object)
+            pd.Index(np.array(self._levels[i], dtype=object)[own], name=self.columns[i], dtype=object)
             for i, own in zip(at, codes.T, strict=True)
         ]
-        index = pd.MultiIndex.from_arrays(labels) if len(at) > 1 else labels[0] if at else pd.Index(["all"])
-        counts, noise = self._sums(place, len(first))
-        return index, codes, counts, noise
+        return pd.MultiIndex.from_arrays(labels) if len(at) > 1 else labels[0] if at else pd.Index(["all"]), found
 
-    def _sums(self, place: Array, cells: int) -> list[Array]:
-        slot = self._cells.replicate * cells + place
-        return [
-            np.bincount(slot, values, self.replicates * cells).reshape(-1, cells)
-            for values in (self._cells.drawn, self._noise)
-        ]
-
-
-def _table(index: pd.Index, combined: Combined, confidence: float) -> pd.DataFrame:
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}.")
-    reach = ndtri((1 + confidence) / 2) * combined.se
-    interval = {"low": combined.estimate - reach, "high": combined.estimate + reach}
-    return pd.DataFrame(vars(combined) | interval, index)
+    def _table(
+        self,
+        analyse: Callable[[Estimator], tuple[pd.Index, Combined]],
+        margins: list[list[int]],
+        confidence: float,
+    ) -> pd.DataFrame:
+        """The result of an analysis that rests on these margins."""
+        if not 0 < confidence < 1:
+            raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}.")
+        bias, fitted = self._bias, [set(self._positions(own)) for own in self.mechanism.ipf_margins]
+        if fitted and any(len(margin) > 1 and not any(own >= set(margin) for own in fitted) for margin in margins):
+            bias = "the log-linear fit behind this release does not keep that margin"
+        try:
+            index, found = analyse(self._estimator)
+        except TooEntangledError:
+            index, found = analyse(replace(self._estimator, space=None))
+            bias = "the rules tie too many of these columns together for what alpha added to be taken out"
+        reach = ndtri((1 + confidence) / 2) * found.se
+        columns: dict[str, Any] = vars(found) | {"low": found.estimate - reach, "high": found.estimate + reach}
+        if bias:
+            caveat = f"{bias}. {_NO_INTERVAL}"
+            columns = dict.fromkeys(columns, np.nan) | {"estimate": found.estimate, "caveat": caveat}
+            logging.getLogger("sparksynth").warning(caveat)
+        return pd.DataFrame(columns, index)

@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 from sparksynth.errors import InputError, faults_in, faults_of, refuse
 from sparksynth.model.components import Law
+from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism, Part
-from sparksynth.model.tuning import Goal, solve_goal
+from sparksynth.model.tuning import solve_goal
 from sparksynth.pipeline.settings import MechanismSettings
 from sparksynth.progress import Progress
 
 if TYPE_CHECKING:
     from sparksynth.table.tabulate import Tabulation
 
-AXES = ("model", "sigma", "alpha", "target_tau4", "sigma_decay", "nu")
+AXES = ("model", "sigma", "alpha", "target_copied", "target_tau4", "sigma_decay", "nu")
 
 
 def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) -> list[Goal]:
     """A goal for each point of the grid. With no target, `default_sigmas` compare the paper's models."""
     axes = {key: getattr(settings, key) or [None] for key in AXES}
     axes["model"] = [model.lower() for model in settings.model] or ["nbi"]
-    if default_sigmas and not (settings.target_tau4 or settings.target_tau3):
+    if default_sigmas and not (settings.target_copied or settings.target_tau4 or settings.target_tau3):
         axes["sigma"] = settings.sigma or default_sigmas
         axes["model"] = axes["model"] if settings.model else _papers_models(settings)
     goals, faults = [], []
@@ -35,7 +36,9 @@ def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) 
             if not Law(own["model"]).uses(key) and not in_vain:
                 own[key] = None
         options = shared_options(settings) | {"sigma_decay": own["sigma_decay"] or 0.0, "nu": own["nu"]}
-        targets = {"target_tau4": own["target_tau4"], "target_tau3": settings.target_tau3}
+        targets = {key: own[key] for key in ("target_copied", "target_tau4")} | {
+            "target_tau3": settings.target_tau3
+        }
         try:
             goals.append(
                 Goal(model=own["model"], sigma=own["sigma"], alpha=own["alpha"], **targets, options=options)
@@ -77,9 +80,17 @@ def classes_of(table: "Tabulation | Histogram", mechanism: Mechanism) -> Classes
     return classify(table, mechanism).classes
 
 
-def tune(table: "Tabulation | Histogram", goal: Goal) -> Mechanism:
+def tune(table: "Tabulation | Histogram", goal: Goal, progress: Progress) -> Mechanism:
     """The mechanism to draw with: sigma and alpha as the goal gives them, or solved for on this table."""
-    return solve_goal(goal, classes_of(table, goal.template()))
+    mechanism = solve_goal(goal, classes_of(table, goal.template()))
+    note_dense_table(goal, mechanism, progress)
+    return mechanism
+
+
+def note_dense_table(goal: Goal, mechanism: Mechanism, progress: Progress) -> None:
+    notice = "the table is too dense for the default alpha (match-zeros), so alpha is 0. --alpha sets another."
+    if goal.matches_zeros and "alpha" not in mechanism.tuned and notice not in progress.notices:
+        progress.note(notice)
 
 
 def each_goal(goals: Sequence[Goal], step: Callable[[Goal], Mechanism], progress: Progress) -> list[Mechanism]:

@@ -4,19 +4,29 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import closing
 from typing import Any
 
+from sparksynth.assess.guards import check_births
 from sparksynth.engine.engine import Engine
-from sparksynth.errors import InputError, plural
+from sparksynth.errors import InputError, faults_in, plural
+from sparksynth.model.copied import CHANCE, copied_by_chance
+from sparksynth.model.expected import Expectation
+from sparksynth.model.goal import Goal
+from sparksynth.model.histogram import Classes, Histogram
+from sparksynth.model.tuning import reach, solve_goal
 from sparksynth.pipeline.count import read, source_of
 from sparksynth.pipeline.jobs import InitJob, Result
 from sparksynth.pipeline.settings import EngineSettings
 from sparksynth.pipeline.value_types import is_frame
+from sparksynth.preparation import Steps
 from sparksynth.table.counting import Counts
-from sparksynth.table.domain import FEW
+from sparksynth.table.domain import FEW, Declarations
 from sparksynth.table.profile import ColumnProfile, Profile, profile
+from sparksynth.table.tabulate import tabulate
 
 _BANDS = 10
+_LARGE_SIGMA = 10
 
 
 def run(job: InitJob, engine: Engine) -> Result:
@@ -27,14 +37,16 @@ def run(job: InitJob, engine: Engine) -> Result:
         raise InputError(
             f"no column of {source_of(job)} is categorical: each looks like an identifier or free text."
         )
-    lines = [*_input(job, counts, found), *_mechanism(counts, found), *_domain(found)]
+    with engine.progress.stage("Choosing the noise"):
+        protection = list(_protection(_histogram(counts, found)))
+    lines = [*_input(job, counts, found), *protection, *_domain(found)]
     return Result("".join(f"{line}\n" for line in lines))
 
 
 def _input(job: InitJob, counts: Counts, found: Profile) -> Iterator[str]:
     records = plural(counts.records, "record")
     yield f"# Written by `sparksynth init` from {records}. The counts in these comments are confidential."
-    yield "# Run `sparksynth plan --config FILE` to choose sigma, then `sparksynth synthesize --config FILE`."
+    yield "# Run `sparksynth plan --config FILE` to see the risk, then `sparksynth synthesize --config FILE`."
     for key, value in job.changed().items():
         if key not in ("config", "columns", "run_date", *EngineSettings.options()) and not is_frame(value):
             yield f"{key} = {toml(value)}"
@@ -56,15 +68,45 @@ def _column(column: ColumnProfile) -> str:
     return f"  {toml(column.name)},  # {facts}{'; banded below' if column.bands else ''}"
 
 
-def _mechanism(counts: Counts, found: Profile) -> Iterator[str]:
-    yield '\nmodel = "nbi"\nsigma = 1.0  # a placeholder: the amount of protection is your decision'
-    if found.cells < 2 * found.nonzero:
-        # Bands multiply the cells, by up to a hundred years for a date.
-        bands = math.prod(_BANDS if own.bands == "number" else 100 for own in found.columns if own.bands)
-        alpha = min(0.02, counts.records / 10 / found.cells / bands)
-        yield f"alpha = {alpha:.1g}  # the table may be too dense for match-zeros"
+def _histogram(counts: Counts, found: Profile) -> Histogram | None:
+    """Of the table that the configuration describes; None if that is past a limit, which a run will name."""
+    kept = [column for column in found.columns if not column.left_out]
+    steps = {own.name: Steps(quantiles=_BANDS, keep=own.codes) for own in kept if own.bands == "number"}
+    steps |= {own.name: Steps(date="year", keep=own.codes) for own in kept if own.bands == "date"}
+    declared = Declarations(observed_combinations=found.determinations)
+    try:
+        with closing(tabulate(counts.margin([own.name for own in kept]), declared, steps)) as table:
+            return table.histogram
+    except InputError:
+        return None
+
+
+def _protection(histogram: Histogram | None) -> Iterator[str]:
+    yield '\nmodel = "nbi"  # with sigma_decay = 1, large counts come out far more accurately'
+    placeholder = "sigma = 1.0  # a placeholder: the amount of protection is your decision"
+    if not histogram:
+        yield f"{placeholder}\nmax_copied = 0.6  # the gate: above it, nothing is published"
+        return
+    classes = Classes.of(histogram)
+    chance, tuned = copied_by_chance(classes), reach(Goal(target_copied=CHANCE), classes)
+    mechanism = tuned or solve_goal(Goal(sigma=1.0), classes)
+    if tuned:
+        yield f'target_copied = "chance"  # copy {chance:.1%} of the uniques: sigma is about {tuned.sigma:.3g}'
+    else:
+        yield placeholder
+    if 1 in histogram.cells and (mechanism.sigma > _LARGE_SIGMA or (not tuned and chance < 0.5)):
+        yield f"# Most persons are unique, and chance would copy {chance:.1%} of them. Choose fewer or coarser"
+        yield "# columns: with these, no release is both safe and useful."
+    if faults_in(lambda: check_births(mechanism, classes)):
+        yield f"alpha = {histogram.rows / 10 / histogram.zeros:.1g}  # match-zeros would bear too many rows"
     else:
         yield "# alpha is match-zeros unless it is given"
+    if uniques := histogram.cells.get(1):
+        copied = Expectation(mechanism, classes).copied()
+        bound = min(math.ceil(100 * (copied + 4 * math.sqrt(copied * (1 - copied) / uniques))) / 100, 1.0)
+        yield f"max_copied = {bound}  # the gate, just above what one draw may give: past it, nothing is published"
+    else:
+        yield "# Nobody is unique in this table, so `copied` is undefined, and a gate on it would be closed."
 
 
 def _domain(found: Profile) -> Iterator[str]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from sparksynth.assess.measures import Measures
 from sparksynth.errors import faults_in
 from sparksynth.io.storage import Place
+from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.tuning import Goal
 from sparksynth.pipeline import settings as S
 from sparksynth.pipeline import value_types as V
 from sparksynth.pipeline.goals import AXES, goals_of, shared_options
@@ -70,7 +70,7 @@ class PlanJob(S.MechanismSettings, S.GateSettings, S.TableSettings):
     """Expected risk and utility, and tuning, before any draw"""
 
     histogram: str | None = setting(V.PATH, "a saved histogram.csv, in place of --input; starts no Spark")
-    recommend: bool = setting(V.SWITCH, "name the mechanism with the least error under --max-tau4", False)
+    recommend: bool = setting(V.SWITCH, "name the mechanism with the least error at equal risk", False)
     max_k: int | None = setting(V.whole(2, 1000), "give tau for k up to this (default: 10)")
     plot: str | None = setting(V.PATH, "draw tau4(1) against sigma and alpha, to a .png, .svg or .pdf file")
     json: bool = setting(V.SWITCH, "print the metrics.json form; a list of them for a comparison", False)
@@ -82,10 +82,6 @@ class PlanJob(S.MechanismSettings, S.GateSettings, S.TableSettings):
             return [Goal(model="poisson", alpha=next(iter(self.alpha), None), options=shared_options(self))]
         return goals_of(self, default_sigmas=() if self.sigma else (0.1, 0.5, 1.0, 5.0))
 
-    @property
-    def recommended_tau4(self) -> float | None:
-        return next(iter(self.target_tau4), None) if self.max_tau4 is None else self.max_tau4
-
     def faults(self) -> Iterator[str]:
         yield from super().faults()
         yield from faults_in(lambda: self.goals)
@@ -94,8 +90,10 @@ class PlanJob(S.MechanismSettings, S.GateSettings, S.TableSettings):
                 yield f"{flag(key)} shapes the table, so it needs --input and not --histogram."
             if self.recommend and key in _SEARCHED:
                 yield f"--recommend searches for {key} itself. Leave it out."
-        if self.recommend and not self.recommended_tau4:
-            yield "--recommend needs a bound on risk above 0: give --max-tau4."
+        if self.recommend and not (self.target_copied or self.max_copied or self.target_tau4 or self.max_tau4):
+            yield "--recommend needs a bound on risk above 0: give --target-copied, --max-copied or --max-tau4."
+        if self.recommend and self.target_copied:
+            yield from faults_in(lambda: Goal(target_copied=self.target_copied[0]))
         if self.plot and not self.plot.lower().endswith((".png", ".svg", ".pdf")):
             yield "--plot must name a file that ends in one of png, svg, pdf."
 
@@ -143,7 +141,9 @@ class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedS
         V.choice("overlap", "k-marginal", "l1-error"),
         "the map's utility (default: overlap with --loglinear, else k-marginal)",
     )
-    max_tau4: float | None = setting(V.SHARE, "name the most useful setting with at most this tau4(1)")
+    max_copied: float | None = setting(V.SHARE, "name the most useful setting that copies at most this share")
+    max_exposed: float | None = setting(V.SHARE, "the same, for `exposed`")
+    max_tau4: float | None = setting(V.SHARE, "the same, for tau4(1)")
     min_utility: float | None = setting(V.NUMBER, "name the safest with this utility or more (less, for l1-error)")
 
     @property

@@ -9,9 +9,9 @@ from sparksynth.assess.gates import Gates
 from sparksynth.assess.measures import Measures
 from sparksynth.errors import InputError
 from sparksynth.model import seeds, tau
+from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.mechanism import Mechanism, Part
-from sparksynth.model.tuning import Goal
 from sparksynth.pipeline import goals
 from sparksynth.pipeline.plan import forecast
 from sparksynth.preparation import Steps
@@ -97,6 +97,7 @@ def tune(
     *,
     sigma: float | None = None,
     alpha: float | str | None = None,
+    target_copied: float | str | None = None,
     target_tau4: float | None = None,
     target_tau3: float | None = None,
     nu: float | None = None,
@@ -111,9 +112,13 @@ def tune(
     """The mechanism that meets the targets. Alpha is `"match-zeros"` unless it is given or solved for."""
     options: dict[str, Any] = {"nu": nu, "sigma_decay": sigma_decay, "scale": scale, "parts": tuple(parts)}
     options |= {"fix_totals": fix_totals, "prior": prior, "shrink": shrink, "ipf_margins": ipf_margins}
-    targets = {"target_tau4": target_tau4, "target_tau3": target_tau3}
+    targets: dict[str, Any] = {
+        "target_copied": target_copied,
+        "target_tau4": target_tau4,
+        "target_tau3": target_tau3,
+    }
     goal = Goal(model=model, sigma=sigma, alpha=alpha, **targets, options=options)
-    return goals.tune(table if isinstance(table, Histogram) else _tabulation(table), goal)
+    return goals.tune(table if isinstance(table, Histogram) else _tabulation(table), goal, Progress())
 
 
 def plan(
@@ -131,17 +136,22 @@ def synthesize(
     *,
     replicates: int = 1,
     seed: str | int | None = None,
+    max_copied: float | None = None,
+    max_exposed: float | None = None,
     max_tau4: float | None = None,
     max_unique_risk: float | None = None,
     allow_many_births: bool = False,
 ) -> Synthesis:
-    """Draw synthetic tables. Without a seed, one is drawn. Raises `GateError` if observed risk passes a bound."""
+    """Draw synthetic tables. Without a seed, one is drawn. Raises `GateError` if a gate is closed."""
     from sparksynth.pipeline.synthesize import draw_and_gate
 
     _check_whole("replicates", replicates, 1, limits.REPLICATES)
     if not (secret := seeds.new_seed() if seed is None else str(seed).strip()):
         raise InputError("the seed is empty.")
-    tabulation, gates = _tabulation(table), Gates(max_tau4=max_tau4, max_unique_risk=max_unique_risk)
+    tabulation = _tabulation(table)
+    gates = Gates(
+        max_copied=max_copied, max_exposed=max_exposed, max_tau4=max_tau4, max_unique_risk=max_unique_risk
+    )
     progress = Progress(told_already=table.warnings)
     return Synthesis(
         *draw_and_gate(tabulation, mechanism, secret, replicates, allow_many_births, gates, progress), secret

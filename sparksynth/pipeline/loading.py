@@ -19,7 +19,15 @@ from sparksynth.pipeline.settings import SOURCES
 # Every key of a configuration. Where jobs differ on one, the first of them says what it may hold.
 KEYS = {key: option for job in reversed(JOBS.values()) for key, option in job.options().items() if key != "folder"}
 ALIASES = {option.singular: key for key, option in KEYS.items() if option.singular} | {"margins": "margin"}
-_RIVALS = (SOURCES, ("seed", "seed_file"))  # a flag for one of these sets aside the others in a configuration
+# What each flag sets aside in a configuration. Sigma and target_tau4 go together, for alpha is then solved for.
+_OVERRIDES = {
+    **dict.fromkeys(SOURCES, SOURCES),
+    **dict.fromkeys(("seed", "seed_file"), ("seed", "seed_file")),
+    "sigma": ("target_copied", "target_tau3"),
+    "target_copied": ("sigma", "target_tau3", "target_tau4"),
+    "target_tau3": ("target_copied",),
+    "target_tau4": ("target_copied",),
+}
 
 
 def load_job(command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str] = ()) -> Any:
@@ -92,7 +100,7 @@ class _Reader:
 
 def _merged(flags: dict[str, Any], filed: dict[str, Any], command: str) -> dict[str, Any]:
     """The flags, and the keys of a configuration that they leave standing."""
-    rivals = {key for own in _RIVALS if flags.keys() & own for key in own}
+    rivals = {key for own in flags for key in _OVERRIDES.get(own, ())}
     filed = {key: value for key, value in filed.items() if key not in rivals}
     set_aside = flags_only(command, [key for key, value in (filed | flags).items() if value])
     filed = {key: value for key, value in filed.items() if key not in set_aside}

@@ -1,5 +1,6 @@
 """Expected risk and utility, before any draw. From a histogram it imports no Spark."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,15 +9,19 @@ from sparksynth.assess.guards import check_births
 from sparksynth.assess.metrics import metrics_of
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, faults_in
-from sparksynth.model import recommend, tau
+from sparksynth.model import tau
+from sparksynth.model.copied import CHANCE, copied_by_chance
 from sparksynth.model.expected import Expectation
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.pipeline.goals import classes_of, each_goal, tune
+from sparksynth.model.recommend import at_equal_risk
+from sparksynth.pipeline.goals import classes_of, each_goal, note_dense_table, tune
 from sparksynth.pipeline.jobs import PlanJob, Result
 
 if TYPE_CHECKING:
     from sparksynth.table.tabulate import Tabulation
+
+_SHORTLIST = 8
 
 
 def run(job: PlanJob, engine: Engine) -> Result:
@@ -39,12 +44,10 @@ def _plan(table: "Tabulation | Histogram", histogram: Histogram, job: PlanJob, e
     """One mechanism's figures, or a list of them for a comparison."""
     goals, progress = job.goals, engine.progress
     if job.recommend:
-        classes = classes_of(table, goals[0].template())
-        mechanisms = recommend.shortlist(
-            classes, job.recommended_tau4 or 0, job.max_unique_risk, goals[0], job.model
-        )
+        mechanisms = _recommended(table, job)
+        note_dense_table(goals[0], mechanisms[0], progress)
     else:
-        mechanisms = each_goal(goals, partial(tune, table), progress)
+        mechanisms = each_goal(goals, partial(tune, table, progress=progress), progress)
     plans = [forecast(table, own, m, job.max_k or tau.MOST) for own in mechanisms for m in job.replicates]
     chosen = mechanisms[0] if job.recommend or len(goals) == len(plans) == 1 else None
     if job.plot:
@@ -55,12 +58,38 @@ def _plan(table: "Tabulation | Histogram", histogram: Histogram, job: PlanJob, e
     if not job.allow_many_births:
         refusals = faults_in(lambda: check_births(chosen, classes_of(table, chosen)))
         progress.warn(*(f"synthesize would refuse this: {fault}" for fault in refusals))
-    figures = {**plans[0], "warnings": progress.warnings}
-    if job.recommend:
-        return Result({**figures, "runners_up": plans[1:]}, histogram=histogram)
-    for fault in job.pick(Gates).closed([figures["expected"]], "expected"):
+    for fault in job.pick(Gates).closed(plans[0], "expected"):
         progress.warn(f"{fault}, so most runs would publish nothing.")
-    return Result(figures, histogram=histogram)
+    others = {"runners_up": plans[1:]} if job.recommend else {}
+    return Result({**plans[0], "warnings": progress.warnings, **others}, histogram=histogram)
+
+
+def _recommended(table: "Tabulation | Histogram", job: PlanJob) -> list[Mechanism]:
+    """The mechanisms of least error among those that are expected to pass the gates."""
+    classes, replicates, gates = classes_of(table, job.goals[0].template()), max(job.replicates), job.pick(Gates)
+    levels = [copied_by_chance(classes) if own == CHANCE else float(own) for own in job.target_copied[:1]]
+    if job.max_copied:  # which bounds all the replicates together
+        levels.append(1 - (1 - job.max_copied) ** (1 / replicates))
+    tau4, models = job.max_tau4 or next(iter(job.target_tau4), None), [own.lower() for own in job.model]
+    found = at_equal_risk(classes, job.goals[0], models, min(levels, default=None), tau4)
+    if (classes.size == 1).any():
+        gates = replace(gates, max_tau4=tau4)
+        found = [own for own in found if _passes(Expectation(own, classes), replicates, gates)]
+    if not found:
+        raise InputError(
+            "no mechanism keeps the expected risk within the bounds with this alpha. Lower --target-copied, "
+            "raise the other bounds, try another --alpha, or use fewer or coarser columns."
+        )
+    # The paper's own mechanism stays in the list, as the yardstick.
+    plain = [own for own in found[_SHORTLIST:] if own.model in ("nbi", "pig") and not own.sigma_decay]
+    return found[:_SHORTLIST] + plain[:1]
+
+
+def _passes(expectation: Expectation, replicates: int, gates: Gates) -> bool:
+    metrics = {"expected": expectation.risks()}
+    if replicates > 1:
+        metrics["together"] = {"replicates": replicates, "expected": expectation.together(replicates)}
+    return not any(gates.closed(metrics, "expected"))
 
 
 def _plot(path: str, histogram: Histogram, chosen: Mechanism | None, engine: Engine) -> None:

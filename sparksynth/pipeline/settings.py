@@ -100,6 +100,11 @@ class MechanismSettings(Settings):
     alpha: Sequence[float | str] = setting(
         V.several(V.ALPHA, "A"), "the pseudocount of a random zero, or match-zeros (default)", ()
     )
+    target_copied: Sequence[float | str] = setting(
+        V.several(V.COPIED, "P"),
+        "solve for sigma so that this share of the unique persons is copied; or chance",
+        (),
+    )
     target_tau4: Sequence[float] = setting(
         V.several(V.NUMBER, "P"), "solve tau4(1) = P: for alpha if sigma is settled, else for sigma", ()
     )
@@ -127,6 +132,10 @@ class MechanismSettings(Settings):
 class GateSettings(Settings):
     """Gates (past one, synthesize publishes nothing and exits with 3)"""
 
+    max_copied: float | None = setting(
+        V.SHARE, "the most of the unique persons whose record may be in the release"
+    )
+    max_exposed: float | None = setting(V.SHARE, "the surest that a reader may be that a known person is unique")
     max_tau4: float | None = setting(V.SHARE, "the most tau4(1) allowed")
     max_unique_risk: float | None = setting(V.SHARE, "the most P(f = 1 | s), at s = 1, 2, and 3 or more")
 

@@ -13,14 +13,17 @@ from sparksynth.assess.sweep import UTILITIES, UtilityMeasures, measure, rank
 from sparksynth.assess.utility import all_margins
 from sparksynth.engine.engine import Engine
 from sparksynth.io.run_folder import stamped, write_json
+from sparksynth.model.copied import copied_by_chance
+from sparksynth.model.goal import Goal
+from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.tuning import Goal
 from sparksynth.names import positions
 from sparksynth.pipeline.count import count
 from sparksynth.pipeline.folders import claim_output, write_report
 from sparksynth.pipeline.goals import each_goal, tune
 from sparksynth.pipeline.jobs import Result, SweepJob
 from sparksynth.pipeline.seed import choose_seed
+from sparksynth.progress import Progress
 from sparksynth.table.classify import classify
 from sparksynth.table.frames import discard, keep
 from sparksynth.table.replicates import draw_replicates
@@ -28,7 +31,7 @@ from sparksynth.table.tabulate import Tabulation
 
 _CSV_COLUMNS = (
     "model sigma alpha nu sigma_decay replicates tau4 tau4_together risk mean_overlap trimmed_pct_diff "
-    "infinite_parameters k_marginal l1_error large_within_10 dominated"
+    "infinite_parameters k_marginal l1_error large_within_10 dominated copied exposed"
 )
 
 
@@ -46,13 +49,16 @@ def run(job: SweepJob, engine: Engine) -> Result:
         table.cached.callback(discard, table.cells)
         measures, points = _measures(job, table, utility), []
         progress.warn(*classify(table, goals[0].template()).warnings)
-        mechanisms = each_goal(goals, partial(_drawable, table, job.allow_many_births), progress)
+        mechanisms = each_goal(goals, partial(_drawable, table, job.allow_many_births, progress), progress)
         for number, mechanism in enumerate(mechanisms, 1):
             stage = progress.stage(f"Setting {number} of {len(mechanisms)}")
             with stage, closing(draw_replicates(table, mechanism, seed, counts[-1])) as draws:
                 points += measure(draws, counts, measures)
-    bounds = {"max_tau4": job.max_tau4, "min_utility": job.min_utility}
-    ranked = {"utility": UTILITIES[utility], **bounds, "best": rank(points, utility, *bounds.values())}
+    risks = {"copied": job.max_copied, "exposed": job.max_exposed, "risk": job.max_tau4}
+    best = rank(points, utility, {name: own for name, own in risks.items() if own is not None}, job.min_utility)
+    bounds = {key: getattr(job, key) for key in ("max_copied", "max_exposed", "max_tau4", "min_utility")}
+    chance = copied_by_chance(Classes.of(table.histogram))
+    ranked = {"utility": UTILITIES[utility], **bounds, "copied_by_chance": chance, "best": best}
     result = stamped({**ranked, "settings": points, "warnings": progress.warnings})
     with destination.staged() as staging:
         write_json(staging.folder / "sweep.json", result)
@@ -65,8 +71,8 @@ def run(job: SweepJob, engine: Engine) -> Result:
     return Result(result, destination.folder)
 
 
-def _drawable(table: Tabulation, allow_many_births: bool, goal: Goal) -> Mechanism:
-    mechanism = tune(table, goal)
+def _drawable(table: Tabulation, allow_many_births: bool, progress: Progress, goal: Goal) -> Mechanism:
+    mechanism = tune(table, goal, progress)
     if not allow_many_births:
         check_births(mechanism, classify(table, mechanism).classes)
     return mechanism

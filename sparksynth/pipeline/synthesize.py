@@ -26,7 +26,7 @@ def run(job: SynthesisJob, engine: Engine) -> Result:
     with count(job, engine, job.prior) as table:
         check_writable(table, job, progress)
         with progress.stage("Tuning"):
-            mechanism = tune(table, job.goal)
+            mechanism = tune(table, job.goal, progress)
         draws, metrics = draw_and_gate(table, mechanism, seed, replicates, job.allow_many_births, gates, progress)
         with closing(draws):
             return publish(draws, metrics, seed, destination, job, engine)

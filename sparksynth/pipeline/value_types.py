@@ -146,6 +146,7 @@ SEED = ValueType("N", "text or a whole number", lambda own: _text(str(own) if ty
 NUMBER = ValueType("X", "a number", _number)
 SHARE = ValueType("P", "a number from 0 to 1", lambda value: _checked(_number(value), 0 <= _number(value) <= 1))
 ALPHA = ValueType("A", "a number or match-zeros", lambda own: own if own == "match-zeros" else _number(own))
+COPIED = ValueType("P", "a number or chance", lambda own: own if own == "chance" else _number(own))
 SWITCH = ValueType("", "true or false", lambda value: _checked(value, isinstance(value, bool)))
 NAMES = several(TEXT, "A,B", "a list of column names")
 LABELS = ValueType("A,B", "a list of labels", lambda value: _labels(_listed(value)))

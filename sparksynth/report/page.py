@@ -11,6 +11,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from sparksynth.model.arrays import Array
 from sparksynth.report import figures, tradeoff, words
 from sparksynth.report.drawing import styled, svg
+from sparksynth.report.risk_words import Headline, percent
 
 _MOST_MARGINS = 60
 OneWay = Mapping[str, Sequence[tuple[str | None, float, float]]]
@@ -36,7 +37,9 @@ def release(found: dict[str, Any], binned: Array, one_way: OneWay, record: dict[
         }
     worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:5]
     limits = {"most_levels": figures.MOST_LEVELS, "undrawn": len(one_way) - _MOST_MARGINS}
-    return _render("release.html", record, found=found, drawn=drawn, worst=worst, **limits)
+    return _render(
+        "release.html", record, found=found, drawn=drawn, worst=worst, headline=Headline.of(found), **limits
+    )
 
 
 def sweep(result: dict[str, Any], record: dict[str, Any]) -> str:
@@ -60,7 +63,7 @@ def _render(template: str, record: dict[str, Any], **context: Any) -> str:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"number": words.number, "setting": _setting, "unbroken": _unbroken}
+    environment.filters |= {"number": words.number, "percent": percent, "setting": _setting, "unbroken": _unbroken}
     return environment.get_template(template).render(words=words, record=record, **context)
 
 

@@ -1,13 +1,18 @@
-"""The paper's two planning figures."""
+"""The planning figures: `copied`, and the paper's two of tau4(1)."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from sparksynth.errors import InputError
+from sparksynth.model.arrays import Array
+from sparksynth.model.copied import copied_by_chance
 from sparksynth.model.expected import Expectation
+from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.tuning import Goal, reach
+from sparksynth.model.tuning import reach
 from sparksynth.report.drawing import BLUE, DARK, ORANGE, saved, styled
 from sparksynth.report.words import mechanism_name
 
@@ -33,13 +38,14 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
     usual = matched[13].alpha if matched[13] else 0.0
     alphas = max(2 * usual or 0.1, 1.2 * marked.alpha if marked else 0) * np.linspace(0, 1, 25) ** 2
     with styled():
-        figure = Figure((10.5, 4.3), layout="constrained")
-        left, right = figure.subplots(1, 2)
+        figure = Figure((14, 4.3), layout="constrained")
+        first, left, right = figure.subplots(1, 3)
+        _draw_copied(first, classes, sigmas, marked)
         for alpha, style in {marked.alpha if marked else 0.0: "--", 0.0: "-"}.items():
             for name, colour in (("nbi", BLUE), ("pig", ORANGE)):
                 risks = [risk(name, sigma, alpha) for sigma in sigmas]
                 left.plot(sigmas, risks, style, color=colour, label=f"{name.upper()}, α = {alpha:.3g}")
-        title = "Risk against σ (σ = 0 is Poisson)" + (f", decay {decay:g}" if decay else "")
+        title = "τ4(1) against σ (σ = 0 is Poisson)" + (f", decay {decay:g}" if decay else "")
         left.set(xlabel="σ", ylabel="τ4(1)", ylim=(0, 1.02), xlim=(0, sigmas[-1]), title=title)
         left.grid(alpha=0.25)
         surface = np.array([[risk(model, sigma, alpha) for sigma in sigmas] for alpha in alphas])
@@ -51,7 +57,7 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
             right.clabel(contours, fmt="%.1f", fontsize=8)
         matching = [own.alpha if own else np.nan for own in matched]
         right.plot(sigmas, matching, ":", color=BLUE, linewidth=2, label="match-zeros")
-        right.set(xlabel="σ", ylabel="α", ylim=(0, alphas[-1]), title=f"Risk against σ and α, {model.upper()}")
+        right.set(xlabel="σ", ylabel="α", ylim=(0, alphas[-1]), title=f"τ4(1) against σ and α, {model.upper()}")
         figure.colorbar(filled, label="τ4(1)", ticks=np.linspace(0, 1, 6))
         if marked:
             value = Expectation(marked, classes).tau_of_one("tau4")
@@ -61,3 +67,18 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
         left.legend()
         right.legend(loc="upper right", frameon=True)
         return saved(figure, kind)
+
+
+def _draw_copied(axes: Axes, classes: Classes, sigmas: Array, marked: Mechanism | None) -> None:
+    for model, colour in (("nbi", BLUE), ("pig", ORANGE)):
+        shares = [Expectation(Mechanism(model=model, sigma=sigma, alpha=0), classes).copied() for sigma in sigmas]
+        axes.plot(sigmas, shares, color=colour, label=model.upper())
+    axes.axhline(copied_by_chance(classes), color=DARK, linewidth=0.8, label="chance alone")
+    if marked:
+        axes.plot(
+            marked.sigma, Expectation(marked, classes).copied(), "o", color=DARK, clip_on=False, label="chosen"
+        )
+    axes.set(xlabel="σ", ylim=(0, 1.02), xlim=(0, sigmas[-1]), title="Unique persons copied, whatever α is")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(alpha=0.25)
+    axes.legend()

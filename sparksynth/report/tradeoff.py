@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from sparksynth.report.drawing import BLUE, COLOURS, DARK, GREY, saved, styled
 from sparksynth.report.words import UTILITIES, family_name
@@ -35,7 +35,7 @@ def series_name(point: Point) -> str:
 def risk_utility_map(result: dict[str, Any]) -> Figure:
     """A colour for each model, and a line through the values of sigma for each alpha and M."""
     key = result["utility"]
-    points = [point for point in result["settings"] if None not in (point[key], point["risk"])]
+    points = [point for point in result["settings"] if point[key] is not None]
     lines: dict[tuple[str, str], list[Point]] = {}
     several = len({point["replicates"] for point in points}) > 1
     for point in points:
@@ -48,7 +48,7 @@ def risk_utility_map(result: dict[str, Any]) -> Figure:
     axes = figure.subplots()
     for (family, rest), own in lines.items():
         own.sort(key=lambda point: point["mechanism"]["sigma"])
-        places = [(point[key], 1 - point["risk"]) for point in own]
+        places = [(point[key], point["copied"] or 0) for point in own]
         axes.plot(*zip(*places, strict=True), color=colours[family], linewidth=0.8, alpha=0.5)
         for at, point in zip(places, own, strict=True):
             fill = "white" if point["dominated"] else colours[family]
@@ -60,14 +60,15 @@ def risk_utility_map(result: dict[str, Any]) -> Figure:
     marked = partial(Line2D, [], [], color=DARK, linestyle="")
     handles += [marked(marker=marker, label=rest) for rest, marker in markers.items()]
     handles.append(marked(marker="o", markerfacecolor="white", label="hollow: dominated"))
-    if result["max_tau4"] is not None:
-        handles.append(axes.axhline(1 - result["max_tau4"], color=GREY, linestyle="--", label="bound on risk"))
+    handles.append(axes.axhline(result["copied_by_chance"], color=DARK, linewidth=0.8, label="copied by chance"))
+    if result["max_copied"] is not None:
+        handles.append(axes.axhline(result["max_copied"], color=GREY, linestyle="--", label="bound on copied"))
     if result["min_utility"] is not None:
         handles.append(axes.axvline(result["min_utility"], color=GREY, linestyle=":", label="bound on utility"))
     if result["best"] is not None:
         best = result["settings"][result["best"]]
         handles += axes.plot(
-            best[key], 1 - best["risk"], "o", markersize=15, markerfacecolor="none", color=DARK, label="best"
+            best[key], best["copied"] or 0, "o", markersize=15, markerfacecolor="none", color=DARK, label="best"
         )
     if key == "l1_error" and points and all(point[key] > 0 for point in points):
         axes.set_xscale("log")
@@ -75,8 +76,10 @@ def risk_utility_map(result: dict[str, Any]) -> Figure:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     axes.xaxis.set_inverted(key == "l1_error")
-    axes.set(xlabel=f"utility: {UTILITIES[key]}", ylabel="privacy: 1 − τ4(1)")
-    axes.set_title("Up and to the right is better. Numbers are σ.")
+    axes.set(xlabel=f"utility: {UTILITIES[key]}", ylabel="unique persons copied")
+    axes.invert_yaxis()
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_title("Up and right is better; compare at one height and α. Numbers are σ.")
     axes.grid(alpha=0.25)
     figure.legend(handles=handles, loc="outside right upper")
     return figure

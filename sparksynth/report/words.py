@@ -6,6 +6,7 @@ from typing import Any
 from sparksynth.errors import plural
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.tau import LARGE
+from sparksynth.report.risk_words import Headline, percent, tau4_meaning
 
 TAUS = {
     "tau1": "τ1  P(s = k)",
@@ -45,25 +46,14 @@ def mechanism_name(described: dict[str, Any]) -> str:
     return ", ".join([described["model"], *shown])
 
 
-def tau4_meaning(tau4: float | None) -> str:
-    if tau4 is None:
-        return "No combination appears just once in the release, so τ4(1) is undefined."
-    return (
-        f"Of every 100 combinations that appear just once in the release, about {100 * tau4:.0f} belong to "
-        "exactly one real person."
-    )
-
-
 def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
-    synthetic, worst = metrics["rows"]["synthetic"], across(metrics, "tau4", 1)
-    rows, bound = f"{synthetic[0]:,} rows", ""
+    synthetic = metrics["rows"]["synthetic"]
+    rows = f"{synthetic[0]:,} rows"
     if len(synthetic) > 1:
-        rows, bound = f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows", " at most"
+        rows = f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
     yield f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}."
-    expected = number(metrics["expected"]["tau4"][1])
-    yield f"Risk: τ4(1) = {number(worst)}{bound} (expected {expected}). {tau4_meaning(worst)}"
-    if "weights" in metrics:
-        yield "These figures hold only if the weights are true counts, not survey weights."
+    yield from Headline.of(metrics).sentences()
+    yield tau4_meaning(across(metrics, "tau4", 1))
 
 
 def family_name(described: dict[str, Any]) -> str:
@@ -81,8 +71,11 @@ def table_summary(histogram: Histogram) -> str:
 
 def recommendation(plans: list[dict[str, Any]]) -> str:
     best = plans[0]["expected"]
-    said = (
-        f"Recommended: {mechanism_name(plans[0]['mechanism'])}. It has the least expected error within the bound."
+    said = f"Recommended: {mechanism_name(plans[0]['mechanism'])}. It has the least expected error"
+    said += (
+        f" of those that copy {percent(best['copied'])} of the unique persons, at that α."
+        if len(plans) > 1
+        else "."
     )
     plain = next((plan for plan in plans[1:] if family_name(plan["mechanism"]) in ("nbi", "pig")), None)
     if plain and best["error"]:
@@ -97,10 +90,7 @@ def recommendation(plans: list[dict[str, Any]]) -> str:
         )
         other = plain and plain["expected"]["within"]["large"]
         said += f", against {other['10']:.0%} and {other['1']:.0%} under constant noise." if other else "."
-    return (
-        said
-        + "\nThe bound holds in expectation. For --max-tau4 as a gate, aim a few standard deviations below it."
-    )
+    return said + "\nThe bound holds in expectation. Put a gate a few standard deviations above it."
 
 
 def across(figures: dict[str, Any], *path: Any) -> float | None:
@@ -114,32 +104,22 @@ def across(figures: dict[str, Any], *path: Any) -> float | None:
 
 
 def findings(figures: dict[str, Any]) -> list[str]:
-    """What a board member needs from `metrics.json` or `evaluation.json`, a sentence or two each."""
+    """What a board member needs beside the headline, a sentence or two each."""
     rows, first = figures["rows"], figures["observed"][0]
     sets = "" if len(rows["synthetic"]) == 1 else f" in the first of its {len(rows['synthetic'])} data sets"
     said = [
         f"The release has {plural(rows['synthetic'][0], 'synthetic row')}{sets}, standing for "
         f"{plural(rows['original'], 'real person')}."
     ]
-    if "weights" in figures:
-        said.append(
-            "The input was weighted. If these are survey weights and not true counts, the risk figures are void."
-        )
-    tau4, tau3 = across(figures, "tau4", 1), across(figures, "tau3", 1)
-    said.append(
-        tau4_meaning(tau4) + (f" That is the headline risk, τ4(1) = {tau4:.3f}." if tau4 is not None else "")
-    )
-    if tau3 is not None:
-        said[-1] += f" Of the people who are unique in the original, {tau3:.0%} are also unique in the release."
+    tau4 = across(figures, "tau4", 1)
+    said.append(tau4_meaning(tau4))
     worst = max((across(figures, "unique_given_s", s) or 0, s) for s in ("2", "3+"))
     if worst[0] > (tau4 or 0):
         times = "twice" if worst[1] == "2" else "three times or more"
         said.append(
-            f"The headline understates the risk: {worst[0]:.0%} of the combinations released {times} belong to "
+            f"τ4(1) also misses that {worst[0]:.0%} of the combinations released {times} belong to "
             "exactly one real person."
         )
-    if (together := figures.get("together", {}).get("observed")) and together["tau4"][1] is not None:
-        said.append(f"Someone who averages all the data sets faces a τ4(1) of {together['tau4'][1]:.3f}.")
     if (large := first["within"]["large"]["10"]) is not None:
         said.append(
             f"Of the groups of {LARGE} or more people, {large:.0%} are released within 10% of their true size."
@@ -170,27 +150,32 @@ def sweep_table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
         verdict = "best" if i == result["best"] else "dominated" if point["dominated"] else ""
         setting = [family_name(mechanism), f"{mechanism['sigma']:.3g}", f"{mechanism['alpha']:.3g}"]
         utility = number(point[key], {"k_marginal": 1, "l1_error": 4}.get(key, 3))
-        figures = [number(point["risk"]), utility, number(point["large_within_10"], 2)]
+        figures = [
+            *(number(point[name]) for name in ("copied", "exposed", "risk")),
+            utility,
+            number(point["large_within_10"], 2),
+        ]
         rows.append([*setting, str(point["replicates"]), *figures, verdict])
     name = UTILITIES[key].removeprefix("mean ").removesuffix(" of the margins")
-    return ["model", "σ", "α", "M", "τ4(1)", name, "large ±10%", ""], rows
+    return ["model", "σ", "α", "M", "copied", "exposed", "τ4(1)", name, "large ±10%", ""], rows
 
 
 def sweep_verdict(result: dict[str, Any]) -> str:
     name, least = UTILITIES[result["utility"]], result["min_utility"]
-    bounds = [f"τ4(1) at most {result['max_tau4']:g}"] if result["max_tau4"] is not None else []
+    risks = {"copied": result["max_copied"], "exposed": result["max_exposed"], "τ4(1)": result["max_tau4"]}
+    bounds = [f"{figure} at most {bound:g}" for figure, bound in risks.items() if bound is not None]
     if least is not None:
         bounds.append(f"{name} at {'most' if result['utility'] == 'l1_error' else 'least'} {least:g}")
     if not bounds:
         return (
-            "A dominated setting is no better than some other in both risk and utility. Give --max-tau4 or "
-            "--min-utility to have the best one named."
+            "A dominated setting copies no fewer, and is no more useful, than another at the same α. Give "
+            "--max-copied or --min-utility to have the best one named."
         )
     if result["best"] is None:
         return f"No setting has {' and '.join(bounds)}."
     point = result["settings"][result["best"]]
     return (
         f"The best setting with {' and '.join(bounds)} is {mechanism_name(point['mechanism'])}, M = "
-        f"{point['replicates']}: τ4(1) = {number(point['risk'])}, {name} {number(point[result['utility']])}. "
+        f"{point['replicates']}: {percent(point['copied'])} copied, {name} {number(point[result['utility']])}. "
         "Each point is one draw."
     )

@@ -1,7 +1,7 @@
 """From rows to counts: the one scan of the input."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -32,6 +32,13 @@ class Counts:
     @property
     def names(self) -> list[str]:
         return [field.name for field in self.fields]
+
+    def margin(self, names: Sequence[str]) -> "Counts":
+        """The counts of some of the columns."""
+        at = positions(names, self.names, "columns")
+        columns = [F.col(f"c{i}").alias(key) for i, key in zip(at, keys(len(at)), strict=True)]
+        frame = self.frame.groupBy(*columns).agg(F.sum(SIZE).alias(SIZE), F.sum(RECORDS).alias(RECORDS))
+        return replace(self, frame=frame, fields=tuple(self.fields[i] for i in at))
 
     def close(self) -> None:
         discard(self.cached)

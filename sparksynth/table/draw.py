@@ -69,7 +69,7 @@ def draw_cells(table: Tabulation, mechanism: Mechanism, seed: str, replicates: i
 
 
 def _tasks(rows: float, cells: float) -> int:
-    """One for each file of the release, where that is enough, so that it is written without a shuffle."""
+    """At least one for each file of the release, as the tasks that expand the cells follow these."""
     return max(file_count(rows), power_of_two(cells / _CELLS_PER_TASK))
 
 

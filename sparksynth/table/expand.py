@@ -1,7 +1,8 @@
 """From synthetic counts to rows, natively in Spark.
 
-Order and file membership come from the codes and the synthetic counts alone, so they cannot tell a born
-cell from a real one.
+Order and file membership come from the released labels and counts alone. A code would give away how many labels
+sort before its own, released or not, so codes serve only to sort. The seed is not used, so the order cannot test
+a guess at it.
 """
 
 from pyspark.sql import DataFrame
@@ -19,41 +20,23 @@ def file_count(rows: float) -> int:
 
 
 def expand(
-    pairs: DataFrame,
-    coding: Coding,
-    replicate: int,
-    rows: int,
-    largest: int,
-    *,
-    shuffle: bool = False,
-    files: int | None = None,
+    pairs: DataFrame, coding: Coding, replicate: int, rows: int, *, shuffle: bool = False, files: int | None = None
 ) -> DataFrame:
-    """One replicate's rows, under the user's column names. It has `rows` rows, and `largest` in one cell."""
-    columns = coding.keys
+    """One replicate's `rows` rows, under the user's column names, in a partition for each file."""
+    columns, files = coding.keys, files or file_count(rows)
+    ranks = [f"rank{i}" for i in range(len(columns))]
     cells = pairs.where((F.col(REPLICATE) == replicate) & (F.col(DRAWN) > 0))
+    cells = coding.decode(cells.withColumns(dict(zip(ranks, map(F.col, columns), strict=True))), [*ranks, DRAWN])
     # A cell goes in pieces, so that no array is too long and no task gets all of a huge cell.
-    pieces = cells.select(
-        *columns, DRAWN, F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")).alias("piece")
-    )
-    pieces = pieces.withColumn(
-        "copies", F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE)).cast("int")
-    )
-    lopsided = largest > max(rows / file_count(rows) / 4, _PIECE)
-    if files or lopsided:
-        pieces = pieces.repartition(files or file_count(rows), *columns, "piece")
-    elif not shuffle:
-        pieces = pieces.coalesce(file_count(rows))
-    order = [F.col(key) for key in columns]
+    pieces = cells.withColumn("piece", F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")))
+    # The hash skips nulls, so their places go in as well.
+    place = F.xxhash64(*columns, *(F.col(key).isNull() for key in columns), "piece")
+    copies = F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE)).cast("int")
+    pieces = pieces.select(*columns, *ranks, copies.alias("copies"), place.alias("place"))
     if shuffle:
-        places = pieces.select(*columns, "piece", F.explode(F.sequence(F.lit(1), "copies")).alias("copy"))
-        places = places.select(
-            *columns, F.lit(1).alias("copies"), F.xxhash64(*columns, "piece", "copy").alias("place")
-        )
-        pieces, order = places.repartition(files or file_count(rows), "place"), [F.col("place")]
-    ranks = [f"rank{i}" for i in range(len(order))]
-    # The sort comes after the join that decodes and before the explode, where the optimizer cannot drop it.
-    labelled = coding.decode(
-        pieces.withColumns(dict(zip(ranks, order, strict=True))), ["copies", *ranks]
-    ).sortWithinPartitions(*ranks)
-    copies = F.explode(F.array_repeat(F.lit(True), "copies"))
-    return labelled.select(*columns, copies).select(*columns).toDF(*coding.names)
+        pieces = pieces.withColumn("copy", F.explode(F.sequence(F.lit(1), "copies")))
+        pieces = pieces.withColumns({"place": F.xxhash64("place", "copy"), "copies": F.lit(1)})
+    # The sort comes before the explode, where the optimizer cannot drop it.
+    ordered = pieces.repartition(files, "place").sortWithinPartitions(*(["place"] if shuffle else ranks))
+    copied = ordered.select(*columns, F.explode(F.array_repeat(F.lit(True), "copies")))
+    return copied.select(*columns).toDF(*coding.names)

@@ -1,6 +1,5 @@
 """A profile of the columns of a raw extract. No more than a few labels reach the driver."""
 
-import math
 import re
 from dataclasses import dataclass
 from itertools import combinations
@@ -39,8 +38,6 @@ class ColumnProfile:
 class Profile:
     columns: list[ColumnProfile]
     determinations: list[tuple[str, str]]
-    cells: int  # roughly, in the columns that are neither left out nor banded
-    nonzero: int
 
 
 def profile(counts: Counts) -> Profile:
@@ -84,9 +81,7 @@ def profile(counts: Counts) -> Profile:
     plain = [i for i, column in enumerate(columns) if not (column.left_out or column.bands)]
     sizes = {i: columns[i].levels + bool(columns[i].missing) for i in plain}
     pairs = _determinations(counts, sizes)
-    nonzero = counts.frame.select(*(f"c{i}" for i in plain)).distinct().count() if plain else 1
-    cells = math.prod(size for i, size in sizes.items() if i not in {second for _, second in pairs})
-    return Profile(columns, [(counts.names[a], counts.names[b]) for a, b in pairs], cells, nonzero)
+    return Profile(columns, [(counts.names[a], counts.names[b]) for a, b in pairs])
 
 
 def _band_kind(row: Row, name: str) -> str | None:

@@ -9,17 +9,17 @@ from pyspark.sql import functions as F
 
 from sparksynth.model import tau
 from sparksynth.model.arrays import Array
+from sparksynth.model.copied import Tally, most_rows, with_copied
 from sparksynth.model.expected import TOGETHER_MOST
 from sparksynth.table.frames import DRAWN, REPLICATE, SIZE
 
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """For each replicate: its figures as in `metrics.json`, its rows, and its largest cell."""
+    """For each replicate: its figures as in `metrics.json`, its rows, and the persons behind it."""
 
     figures: list[dict[str, Any]]
     rows: list[int]
-    largest: list[int]
     original_rows: list[int]
     binned: Array  # of the first replicate, for figures: size bin, drawn bin, percentage difference, cells
 
@@ -31,7 +31,7 @@ def size_bin(size: Column) -> Column:
     )
 
 
-def observe(pairs: DataFrame, zeros: int, replicates: int) -> Observed:
+def observe(pairs: DataFrame, zeros: int, replicates: int, scale: float) -> Observed:
     """The observed figures of each replicate, for a table with this many random zeros."""
     size, drawn, first = F.col(SIZE), F.col(DRAWN), F.col(REPLICATE) == 1
     missed = F.expr(
@@ -47,34 +47,64 @@ def observe(pairs: DataFrame, zeros: int, replicates: int) -> Observed:
         F.when(first & (size > 0), percent).otherwise(0).alias("percent"),
         missed.alias("missed"),
         (size >= tau.LARGE).alias("large"),
+        _shown(size, drawn, most_rows(scale)).alias("shown"),
     )
-    tallies = groups.agg(
-        F.count("*").alias("cells"),
-        F.sum(SIZE).alias(SIZE),
-        F.sum(DRAWN).alias(DRAWN),
-        F.max(DRAWN).alias("largest"),
-    ).collect()
+    tallies = groups.agg(F.count("*").alias("cells"), F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN)).collect()
     own: list[list[Row]] = [[] for _ in range(replicates)]
     for row in tallies:
         own[row[REPLICATE] - 1].append(row)
     rows = [sum(row[DRAWN] for row in found) for found in own]
+    figures = [
+        {**tau.summarise(_tally(found, zeros)), "rows": total} for found, total in zip(own, rows, strict=True)
+    ]
+    binned = sorted((row.f, row.s, row.percent, row.cells) for row in own[0])
     return Observed(
-        [{**tau.summarise(_tally(found, zeros)), "rows": total} for found, total in zip(own, rows, strict=True)],
+        [
+            _with_copied(tau_figures, found, "s", ["shown"])
+            for tau_figures, found in zip(figures, own, strict=True)
+        ],
         rows,
-        [max((row.largest for row in found), default=0) for found in own],
         [sum(row[SIZE] for row in found) for found in own],
-        np.array(sorted((row.f, row.s, row.percent, row.cells) for row in own[0]), dtype=np.int64),
+        np.array(binned, dtype=np.int64),
     )
 
 
-def observe_together(pairs: DataFrame, columns: list[str], zeros: int, replicates: int) -> dict[str, Any]:
-    """Tau of the mean of the replicates, rounded half up."""
-    rounded = F.expr(f"(2 * sum({DRAWN}) + {replicates}) div {2 * replicates}")
-    cells = pairs.groupBy(*columns).agg(F.max(SIZE).alias("f"), rounded.alias("s"))
-    clipped = [F.least(F.col(name), F.lit(TOGETHER_MOST + 1)).alias(name) for name in ("f", "s")]
-    return dict(
-        tau.taus(_joint(cells.groupBy(*clipped).agg(F.count("*").alias("cells")).collect(), zeros, TOGETHER_MOST))
+def observe_together(
+    pairs: DataFrame, columns: list[str], zeros: int, replicates: int, scale: float
+) -> dict[str, Any]:
+    """`copied` and `exposed` of all the replicates, and tau of their mean, rounded half up."""
+    present = F.count_if(F.col(DRAWN) > 0).alias("present")
+    cells = pairs.groupBy(*columns).agg(F.max(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN), present)
+    size, rounded = F.col(SIZE), F.expr(f"(2 * {DRAWN} + {replicates}) div {2 * replicates}")
+    groups = cells.groupBy(
+        F.least(size, F.lit(TOGETHER_MOST + 1)).alias("f"),
+        F.least(rounded, F.lit(TOGETHER_MOST + 1)).alias("s"),
+        _shown(size, F.col("present"), replicates).alias("present"),
+        _shown(size, F.col(DRAWN), most_rows(scale, replicates)).alias("total"),
     )
+    rows = groups.agg(F.count("*").alias("cells")).collect()
+    return _with_copied(tau.taus(_joint(rows, zeros, TOGETHER_MOST)), rows, "present", ["present", "total"])
+
+
+def _shown(size: Column, count: Column, most: int) -> Column:
+    """What the release shows of a real cell, if that is a count up to `most`; else 0."""
+    return F.when((size > 0) & (count <= most), count).otherwise(0)
+
+
+def _with_copied(figures: dict[str, Any], rows: list[Row], presence: str, shown: list[str]) -> dict[str, Any]:
+    uniques = [row for row in rows if row.f == 1]
+    released = sum(row.cells for row in uniques if row[presence])
+    return with_copied(
+        figures, sum(row.cells for row in uniques), released, [_real_by(rows, key) for key in shown]
+    )
+
+
+def _real_by(rows: list[Row], key: str) -> Tally:
+    values, cells, unique = (
+        np.array([(row[key], row.cells, row.f == 1) for row in rows if row[key]], int).reshape(-1, 3).T
+    )
+    group = np.unique(values, return_inverse=True)[1]
+    return np.array([np.bincount(group, cells * unique), np.bincount(group, cells)])
 
 
 def _joint(rows: list[Row], zeros: int, most: int) -> Array:

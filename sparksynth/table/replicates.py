@@ -1,9 +1,11 @@
 """The drawn replicates of a table: their cells, their observed figures and their rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError
 from sparksynth.model.expected import Expectation
@@ -12,7 +14,7 @@ from sparksynth.table.classify import classify
 from sparksynth.table.coding import Coding
 from sparksynth.table.draw import draw_cells
 from sparksynth.table.expand import expand
-from sparksynth.table.frames import discard, keep
+from sparksynth.table.frames import DRAWN, discard, fetched, keep
 from sparksynth.table.reduce import Observed, observe, observe_together
 from sparksynth.table.tabulate import Tabulation
 
@@ -35,8 +37,17 @@ class Draws:
 
     def rows(self, replicate: int, coding: Coding | None = None, **placing: Any) -> DataFrame:
         """The rows of one replicate; `placing` is as for `expand`."""
-        sizes = self.observed.rows[replicate - 1], self.observed.largest[replicate - 1]
-        return expand(self.pairs, coding or self.table.coding, replicate, *sizes, **placing)
+        return expand(
+            self.pairs, coding or self.table.coding, replicate, self.observed.rows[replicate - 1], **placing
+        )
+
+    @cached_property
+    def released_codes(self) -> list[list[int]]:
+        """For each column, the levels that some replicate has. Only these may shape a release."""
+        keys = self.table.coding.keys
+        codes = self.pairs.where(F.col(DRAWN) > 0).select(F.posexplode(F.array(*keys)).alias("column", "code"))
+        found = fetched(codes.distinct())
+        return [sorted(found["code"][found["column"] == i]) for i in range(len(keys))]
 
     def close(self) -> None:
         discard(self.pairs)
@@ -46,13 +57,15 @@ def draw_replicates(table: Tabulation, mechanism: Mechanism, seed: str, replicat
     """Draw, and reduce the draws to their observed figures."""
     pairs, zeros = keep(draw_cells(table, mechanism, seed, replicates)), table.histogram.zeros
     try:
-        observed = observe(pairs, zeros, replicates)
+        observed = observe(pairs, zeros, replicates, mechanism.scale)
         if set(observed.original_rows) != {table.histogram.rows}:
             raise InputError(
                 "some records were lost between counting and drawing: the input changed meanwhile, or holds "
                 "text that is not valid UTF-8."
             )
-        together = observe_together(pairs, table.coding.keys, zeros, replicates) if replicates > 1 else None
+        together = None
+        if replicates > 1:
+            together = observe_together(pairs, table.coding.keys, zeros, replicates, mechanism.scale)
     except BaseException:
         discard(pairs)
         raise

@@ -90,7 +90,7 @@ def tabulate(
             lone = summary.lone / histogram.nonzero
             weighting = {"column": counts.weight, "records": counts.records, "cells_on_one_row": lone}
             warnings.append(
-                f"the tau figures hold only if the weights in {counts.weight!r} are true counts. Survey weights "
+                f"the risk figures hold only if the weights in {counts.weight!r} are true counts. Survey weights "
                 "void them: they make one respondent look like a large, safe cell, while the release repeats that "
                 f"respondent's record. {lone:.0%} of the non-zero cells rest on one input row."
             )

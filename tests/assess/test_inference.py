@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.coverage_study import coverage
+from benchmarks.raab_study import coverage
 from sparksynth import InputError, Mechanism
 from sparksynth.assess.inference import combine, compare, overlap
 from sparksynth.assess.loglinear import Design, Fit, fit
@@ -114,6 +114,13 @@ def test_a_cells_variance_is_estimated_without_bias(options):
         assert pmf @ cell_variance(mechanism, k, 0 * k) == pytest.approx(pmf @ (k - mechanism.scale * size) ** 2)
 
 
+@pytest.mark.parametrize("options", [{"model": "gaf", "nu": 0}, {"model": "double-poisson", "scale": 2}], ids=str)
+def test_the_variance_of_a_unique_is_unbiased_under_the_other_models(options):
+    mechanism, k = Mechanism(sigma=1.5, alpha=0, **options), np.arange(201)
+    pmf = mechanism.distribution.pmf_table(200, *floats(mechanism.scale, 1.5))[0]
+    assert pmf @ cell_variance(mechanism, k, 0 * k) == pytest.approx(pmf @ (k - mechanism.scale) ** 2, rel=1e-5)
+
+
 @pytest.mark.parametrize("replicates", [1, 5])
 @pytest.mark.parametrize("sigma", [0.1, 0.5, 1])
 @pytest.mark.parametrize("model", ["nbi", "pig"])
@@ -127,11 +134,14 @@ def test_sigma_aware_intervals_cover_and_raabs_do_not(model, sigma, replicates):
 
 def test_dominated_settings_are_marked_and_the_best_is_named():
     points = [
-        {"mean_overlap": useful, "risk": risk}
+        {"mean_overlap": useful, "copied": risk, "exposed": None, "mechanism": {"alpha": 0}}
         for useful, risk in [(0.9, 0.6), (0.7, 0.4), (0.6, 0.5), (0.2, 0.1), (None, 0.1)]
     ]
     assert [
-        rank(points, "overlap", *bounds) for bounds in ((0.55, None), (None, 0.5), (0.05, None), (None, None))
+        rank(points, "overlap", *bounds)
+        for bounds in (({"copied": 0.55}, None), ({}, 0.5), ({"copied": 0.05}, None), ({}, None))
     ] == [1, 1, None, None]
-    assert rank(points, "overlap", 0.7, 0.1) == 0 and rank(points, "overlap", None, 0.1) == 3
+    assert rank(points, "overlap", {"copied": 0.7}, 0.1) == 0 and rank(points, "overlap", {}, 0.1) == 3
     assert [point["dominated"] for point in points] == [False, False, True, False, None]
+    points[2]["mechanism"] = {"alpha": 0.1}
+    assert rank(points, "overlap", {"exposed": 1}, None) is None and not points[2]["dominated"]

@@ -54,7 +54,8 @@ def test_match_zeros_bears_as_many_cells_as_are_lost(histogram, model, sigma):
     lost, born, *_ = exact(histogram, Mechanism(model=model, sigma=sigma, alpha=1e6))
     if born < lost:
         with pytest.raises(InputError, match=r"too dense.*Give --alpha a number"):
-            tune(histogram, model, sigma=sigma)
+            tune(histogram, model, sigma=sigma, alpha="match-zeros")
+        assert tune(histogram, model, sigma=sigma).alpha == 0
         return
     mechanism = tune(histogram, model, sigma=sigma)
     lost, born, _, tau4 = exact(histogram, mechanism)
@@ -106,6 +107,28 @@ def test_every_mechanism_can_be_tuned(options):
     assert (expected["tau4"][1], expected["tau1"][0]) == pytest.approx((0.25, expected["tau2"][0]), abs=1e-8)
 
 
+@pytest.mark.parametrize("alpha", [None, 0])
+@pytest.mark.parametrize("model", ["nbi", "pig"])
+def test_a_target_on_copied_is_met_with_match_zeros_or_alone(model, alpha):
+    mechanism = tune(CENSUS_LIKE, model, target_copied=0.3, alpha=alpha)
+    assert exact(Histogram({0: 1, 1: 1}), mechanism)[0] == pytest.approx(0.7)  # a unique's chance of being lost
+    lost, born, *_ = exact(CENSUS_LIKE, mechanism)
+    assert born == pytest.approx(lost if alpha is None else 0)
+
+
+@pytest.mark.parametrize(
+    "options", [{"model": "gaf", "nu": 0}, {"sigma_decay": 1, "fix_totals": ()}, {"scale": 2}]
+)
+def test_chance_is_a_target_for_any_mechanism(options):
+    plan = sparksynth.plan(CENSUS_LIKE, tune(CENSUS_LIKE, target_copied="chance", **options))
+    assert plan["expected"]["copied"] == pytest.approx(plan["copied_by_chance"])
+
+
+def test_copied_sets_sigma_and_tau4_then_sets_alpha():
+    expected = sparksynth.plan(CENSUS_LIKE, tune(CENSUS_LIKE, target_copied=0.4, target_tau4=0.2))["expected"]
+    assert (expected["copied"], expected["tau4"][1]) == pytest.approx((0.4, 0.2))
+
+
 def test_poisson_match_zeros_is_the_papers_closed_form():
     lost = sum(cells * np.exp(-size) for size, cells in CENSUS_LIKE.cells.items() if size)
     assert tune(CENSUS_LIKE, "poisson").alpha == pytest.approx(-np.log(1 - lost / CENSUS_LIKE.zeros), rel=1e-10)
@@ -153,6 +176,10 @@ def test_a_table_without_uniques_cannot_be_tuned():
         ({"sigma": 1, "prior": "margins"}, "prior cannot be planned from a histogram"),
         ({"sigma": 1, "alpha": 0.1, "target_tau4": 0.3}, "nothing to solve for"),
         ({"target_tau4": 1.2}, "target_tau4 must be"),
+        ({"target_copied": "luck"}, "target_copied must be .* or chance"),
+        ({"target_copied": 0.3, "sigma": 1}, "Leave sigma out"),
+        ({"target_copied": 0.3, "target_tau3": 0.2}, "Give one"),
+        ({"target_copied": 0.8}, "range is 0.001 to 0.632. It can be reached with --model gaf"),
     ],
     ids=str,
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sparksynth import InputError, Release
-from tests.support import run_python
+from tests.support import read_json, run_python
 
 
 @pytest.fixture
@@ -32,7 +32,40 @@ def stored_release(tmp_path):
     return tmp_path
 
 
+def change_manifest(folder, **entries):
+    (folder / "manifest.json").write_text(json.dumps(read_json(folder / "manifest.json") | entries))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "an earlier sparksynth"),
+        ({"prior": "margins"}, "prior's weights"),
+        ({"prior": "table", "alpha": 0, "shrink": 0.1}, "prior's weights"),
+        ({"sigma_decay": 1, "fix_totals": []}, "fixed totals"),
+        ({"alpha": 9}, "so large"),
+    ],
+    ids=str,
+)
+def test_where_alpha_cannot_be_taken_out_there_is_no_interval(stored_release, options, words):
+    change_manifest(stored_release, mechanism={"model": "nbi", "sigma": 1.0, "alpha": 0.02, **options})
+    release = Release(stored_release)
+    for found in (release.totals(["sex"]), release.proportions(["sex"]), release.loglinear(["sex"])):
+        assert found[["se", "raab_se", "synthesis_se", "low", "high"]].isna().all(axis=None)
+        assert found["estimate"].notna().all() and found["caveat"].str.contains(words).all()
+    assert words in release.caveats[0] and release.totals(["sex"])["estimate"].tolist() == [5, 6]
+
+
+def test_a_log_linear_release_has_intervals_only_for_the_margins_that_it_keeps(stored_release):
+    change_manifest(
+        stored_release, mechanism={"model": "poisson", "sigma": 0, "alpha": 0, "ipf_margins": [["sex"]]}
+    )
+    release = Release(stored_release)
+    assert release.totals(["town"])["se"].notna().all() and release.totals(["sex", "town"])["se"].isna().all()
+
+
 def test_totals_and_proportions_by_hand(stored_release):
+    change_manifest(stored_release, mechanism={"model": "nbi", "sigma": 1.0, "alpha": 0})
     release = Release(stored_release)
     noise = {"f": 6 + 3, "m": 15 + 1}  # s + s(s - 1) / 2, over the cells of the full table
     assert release.totals(["SEX"]).loc[
@@ -48,7 +81,7 @@ def test_totals_and_proportions_by_hand(stored_release):
     assert release.loglinear(["sex"]).loc["sexm", ["estimate", "synthesis_se"]].tolist() == pytest.approx(
         [np.log(6 / 5), (9 / 25 + 16 / 36) ** 0.5]
     )
-    assert "alpha" in release.caveats[0]
+    assert not release.caveats
 
 
 def test_an_analyst_needs_no_spark(stored_release):

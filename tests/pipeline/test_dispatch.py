@@ -99,7 +99,8 @@ from pyspark.sql import SparkSession
 
 before = dict(os.environ)
 first, second = (sparksynth.run("synthesize", input=sys.argv[1], output=name, sigma=1) for name in "ab")
-assert first == second and dict(os.environ) == before and SparkSession.getActiveSession() is None
+assert first == second and SparkSession.getActiveSession() is None
+assert dict(os.environ) == before, os.environ.items() ^ before.items()
 theirs = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()
 assert theirs.conf.get("spark.sql.shuffle.partitions") == "200" and theirs.range(3).count() == 3
 """

@@ -2,11 +2,13 @@
 
 import tomllib
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import sparksynth
 from sparksynth.pipeline.init import toml
-from tests.support import released, rng
+from tests.support import read_json, released, rng
 
 
 def test_init_prints_a_configuration_that_runs(spark, command, tmp_path):
@@ -27,7 +29,10 @@ def test_init_prints_a_configuration_that_runs(spark, command, tmp_path):
         and '"the sex",  # 2 levels, 0 missing' in text
     )
     (tmp_path / "job.toml").write_text(text)
-    command("synthesize", "--config", tmp_path / "job.toml", "--output", tmp_path / "run", "--no-report").done()
+    command("synthesize", "--config", tmp_path / "job.toml", "--output", tmp_path / "run", "--seed", "1").done()
+    settings, metrics = tomllib.loads(text), read_json(tmp_path / "run/private/metrics.json")
+    assert settings["target_copied"] == "chance" and f"copy {metrics['copied_by_chance']:.1%} of" in text
+    assert metrics["expected"]["copied"] < settings["max_copied"] < metrics["expected"]["copied"] + 0.15
     schools, towns, incomes, years, _ = zip(*released(tmp_path / "run/release/data"), strict=True)
     assert {int(school[1:]) % 3 - int(town[1:]) for school, town in zip(schools, towns, strict=True)} == {0}
     assert len(set(incomes)) == 11 and set(years) == set(map(str, range(2010, 2016)))
@@ -36,3 +41,14 @@ def test_init_prints_a_configuration_that_runs(spark, command, tmp_path):
 @given(st.lists(st.text(st.characters(codec="utf-8"))))
 def test_any_name_can_be_written_as_toml(names):
     assert tomllib.loads(f"x = {toml(names)}") == {"x": names}
+
+
+@pytest.mark.parametrize(
+    ("columns", "keys"),
+    [(["id % 2"], {"sigma"}), (["id % 20", "id div 20"], {"sigma", "max_copied"})],
+    ids=["nobody unique", "all unique"],
+)
+def test_where_chance_is_out_of_reach_init_writes_a_sigma(spark, columns, keys):
+    text = sparksynth.run("init", input=spark.range(400).selectExpr(*columns))
+    assert tomllib.loads(text).keys() & {"sigma", "target_copied", "max_copied"} == keys
+    assert ("Choose fewer or coarser" in text) == ("max_copied" in keys)

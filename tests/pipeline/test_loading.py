@@ -63,6 +63,17 @@ def test_faults_are_told_without_spark_where_bare_paths_would_need_it(load, tmp_
         load("", "synthesize", "--input", "in.csv", "--output", f"file://{tmp_path}/run", "--sigma", "x")
 
 
+def test_a_flag_for_sigma_or_a_target_overrides_the_files_target(load):
+    def goal(config, *flags):
+        found = load(f'input = "xy://a"\noutput = "xy://b"\n{config}', "synthesize", *flags).goal
+        return found.sigma, found.target_copied, found.target_tau4
+
+    assert goal('target_copied = "chance"', "--sigma", "2") == (2, None, None)
+    assert goal('target_copied = "chance"', "--target-tau4", "0.3") == (None, None, 0.3)
+    assert goal("sigma = 1\ntarget_tau4 = 0.3", "--target-copied", "0.4") == (None, 0.4, None)
+    assert goal("target_tau4 = 0.3", "--sigma", "2") == (2, None, 0.3)  # which solves for alpha
+
+
 def test_a_malformed_value_is_told_once(load):
     with pytest.raises(InputError, match=r"^--sigma must be a number, not 'x'\.$"):
         load('input = "xy://a"\noutput = "xy://b"', "synthesize", "--sigma", "x")

@@ -1,6 +1,7 @@
 """`plan` from a histogram, which needs no JVM."""
 
 import json
+import math
 import shlex
 
 import pytest
@@ -28,7 +29,7 @@ def test_planning_from_a_histogram_imports_no_spark(histogram):
 
 def test_the_printed_flags_reproduce_the_choice(command, histogram):
     out = command("plan", "--histogram", histogram, "--target-tau4", "0.25", "--sigma-decay", "1").done().out
-    assert "about 25 belong to exactly one real person" in out
+    assert "about 25 belong to exactly one real person" in out and out.index("Chance alone") < out.index("τ4(1)")
     flags = shlex.split(out.split("To draw with this mechanism: ")[1].splitlines()[0])
     again = json.loads(command("plan", "--histogram", histogram, *flags, "--json").done().out)
     assert again["expected"]["tau4"][1] == pytest.approx(0.25, abs=1e-5)
@@ -61,14 +62,43 @@ def test_the_planning_figures_are_drawn(command, histogram, tmp_path, suffix, st
     assert picture.startswith(start) and (suffix == "png" or b"PIG, \xce\xb1 = 0" in picture)
 
 
-def test_the_recommendation_has_the_least_error_within_the_bound(command, histogram):
-    flags = ["plan", "--histogram", histogram, "--recommend", "--max-tau4", "0.55", "--alpha", "0"]
-    best = json.loads(command(*flags, "--json").done().out)
+@pytest.mark.parametrize(
+    ("flags", "figure", "bound"),
+    [(["--max-copied", "0.4"], "copied", 0.4), (["--max-tau4", "0.55", "--alpha", "0"], "tau4", 0.55)],
+)
+def test_the_recommendation_has_the_least_error_at_equal_risk(command, histogram, flags, figure, bound):
+    best = json.loads(command("plan", "--histogram", histogram, "--recommend", *flags, "--json").done().out)
     plans = [best, *best["runners_up"]]
     errors = [plan["expected"]["error"] for plan in plans]
-    assert errors == sorted(errors) and errors[-1] > 10 * errors[0]
-    assert [plan["expected"]["tau4"][1] for plan in plans] == pytest.approx([0.55] * len(plans))
-    assert "What it gives up" in command(*flags, "--model", "nbi").done().out
+    assert (
+        errors == sorted(errors)
+        and errors[-1] > 10 * errors[0]
+        and not any("publish" in w for w in best["warnings"])
+    )
+    assert [plan["expected"]["copied"] for plan in plans] == pytest.approx(
+        [best["expected"]["copied"]] * len(plans)
+    )
+    assert {plan["mechanism"]["alpha"] for plan in plans} == {best["mechanism"]["alpha"]}
+    risks = [plan["expected"]["copied"] if figure == "copied" else plan["expected"]["tau4"][1] for plan in plans]
+    assert max(risks) <= bound and risks[0] == pytest.approx(bound)
+
+
+def test_a_recommendation_is_put_in_words_and_counts_all_the_replicates(command, histogram):
+    flags = ["plan", "--histogram", histogram, "--recommend", "--model", "nbi"]
+    out = command(*flags, "--max-copied", "0.5", "--replicates", "2").done().out
+    assert "What it gives up" in out and "Copied: 50%" in out
+    command(*flags, "--target-copied", "chance", "--max-exposed", "0.01").refused("no mechanism keeps")
+    histogram.write_text("size,cells\n0,90\n7,5\n")
+    assert "Recommended: poisson" in command(*flags, "--max-tau4", "0.5").done().out
+
+
+def test_a_dense_table_gets_no_births_with_a_notice_unless_match_zeros_was_asked_for(command, histogram):
+    histogram.write_text("size,cells\n0,3\n1,500\n2,200\n")
+    for choice in (["--sigma", "1"], ["--target-copied", "0.4"], ["--target-tau4", "0.75"]):
+        outcome = command("plan", "--histogram", histogram, *choice, "--json").done()
+        assert json.loads(outcome.out)["mechanism"]["alpha"] == 0 and "note: the table is too dense" in outcome.err
+        command("plan", "--histogram", histogram, *choice, "--alpha", "match-zeros").refused("too dense")
+    command("plan", "--histogram", histogram, "--target-tau4", "0.1").refused("with alpha = 0; the reachable")
 
 
 def test_plan_refuses_what_it_cannot_do(command, histogram):
@@ -82,8 +112,8 @@ def test_plan_refuses_what_it_cannot_do(command, histogram):
 def test_a_recommendation_is_never_a_copy_of_the_table(command, histogram):
     flags = ["--recommend", "--max-tau4", "0.5", "--alpha", "0.2", "--json"]
     assert (
-        json.loads(command("plan", "--histogram", histogram, *flags).done().out)["expected"]["tau3"][1]
-        <= 0.5 + 1e-9
+        json.loads(command("plan", "--histogram", histogram, *flags).done().out)["expected"]["copied"]
+        <= 1 - math.exp(-1) + 1e-9
     )
 
 

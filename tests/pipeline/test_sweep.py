@@ -34,6 +34,8 @@ def test_a_sweep_maps_the_grid_and_names_the_best(command, pupils, tmp_path):
         points[result["best"]]["mean_overlap"] == max(point["mean_overlap"] for point in points)
         and "The best setting" in outcome.out
     )
+    assert nbi["copied"] < poisson["copied"] < poisson3["copied"] and 0 < result["copied_by_chance"] < 1
+    assert float(read_rows(tmp_path / "sweep.csv")[0]["exposed"]) == poisson["exposed"]
     assert sorted(os.listdir(tmp_path)) == [
         "_SUCCESS",
         "map.png",

@@ -47,9 +47,10 @@ def test_a_run_folder_keeps_secrets_out_of_its_release(synthesize, pupils, tmp_p
         **Counter(pupils[1].values()),
     }
     manifest = read_json(run / "release/manifest.json")
-    assert [manifest["mechanism"][key] for key in ("sigma", "alpha")] == [
-        float(f"{metrics['mechanism'][key]:.2g}") for key in ("sigma", "alpha")
-    ]
+    alpha, told = metrics["mechanism"]["alpha"], manifest["mechanism"]
+    assert told["sigma"] == float(f"{metrics['mechanism']['sigma']:.2g}")
+    assert 0 < abs(told["alpha"] - alpha) < alpha / metrics["expected"]["born_cells"] ** 0.5
+    assert manifest["possible_cells"]["labels"] == [None] * 4
     assert not re.search(f"3000|3120|{len(pupils[1])}", json.dumps(manifest))
     assert len(seed) == 32 and stat.S_IMODE((run / "private/seed").stat().st_mode) == 0o600
     assert [path.name for path in run.rglob("*") if path.is_file() and seed.encode() in path.read_bytes()] == [
@@ -58,7 +59,15 @@ def test_a_run_folder_keeps_secrets_out_of_its_release(synthesize, pupils, tmp_p
     assert seed not in outcome.out + outcome.err
     assert all(
         words in outcome.out
-        for words in (f"{rows.total():,} rows", "σ =", "α =", "τ4(1) =", f"May be shared:  {run}/release")
+        for words in (
+            f"{rows.total():,} rows",
+            "σ =",
+            "α =",
+            "Copied: ",
+            "Chance alone",
+            "τ4(1) =",
+            f"May be shared:  {run}/release",
+        )
     )
     assert {"Counting the records", "Writing the rows"} <= read_json(run / "private/run.json")["seconds"].keys()
     assert "CONFIDENTIAL" in (run / "private/report.html").read_text("utf-8")
@@ -202,7 +211,9 @@ def test_a_scheduled_run_on_a_hadoop_file_system(spark, command, pupils, tmp_pat
     assert (lake / "vault/seed").read_text() == "correct horse\n"
     rows = read_json(lake / "vault/metrics.json")["rows"]["synthetic"]
     assert cells_of(spark.table("pupils").select("replicate")) == {(1,): rows[0], (2,): rows[1]}
-    assert Release(lake / "out/2026").totals(["meals"])["estimate"].sum() == sum(rows) / 2
+    totals = Release(lake / "out/2026").totals(["meals"])  # from the names of the folders
+    assert list(totals.index) == ["no", "yes"] and totals["estimate"].sum() < sum(rows) / 2
+    assert totals["low"].sum() < 3000 < totals["high"].sum()
     flags = [
         "--input",
         pupils[0],

@@ -1,6 +1,7 @@
 """A run with hostile labels, evaluated, and its report opened in a real browser."""
 
 import csv
+import json
 import shutil
 
 import pytest
@@ -70,10 +71,14 @@ def test_evaluate_reuses_the_runs_domain_and_preparation(folder):
     assert not found["unmatched_levels"] and found["loglinear"]["alpha_bias"]["born_share"] > 0
 
 
-def test_an_analyst_gets_the_data_holders_estimates_and_noise(folder):
+def test_an_analyst_who_leaves_alpha_in_gets_the_data_holders_estimates_and_noise(folder, tmp_path):
+    manifest = read_json(shutil.copytree(folder / "run/release", tmp_path / "release") / "manifest.json")
+    del manifest["possible_cells"]
+    manifest["mechanism"]["alpha"] = 0
+    (tmp_path / "release/manifest.json").write_text(json.dumps(manifest))
     found, table = (
         read_json(folder / "evaluation/evaluation.json"),
-        Release(folder / "run").loglinear([MARKUP, DOLLARS, "age"]),
+        Release(tmp_path / "release").loglinear([MARKUP, DOLLARS, "age"]),
     )
     ratio = sum(found["rows"]["synthetic"]) / 2 / found["rows"]["original"]
     for term in found["loglinear"]["terms"]:
@@ -100,6 +105,10 @@ def test_the_report_shows_its_figures_offline_and_labels_stay_text(folder):
             assert len(boxes) == 3 + 4 + 1 + 2 and all(box["width"] > 300 and box["height"] > 60 for box in boxes)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         drawn, text = page.locator("svg text").all_text_contents(), page.inner_text("body")
+        page.set_viewport_size({"width": 1200, "height": 700})
+        headline, found = page.locator(".headline"), read_json(folder / "evaluation/evaluation.json")
+        assert headline.bounding_box()["y"] + headline.bounding_box()["height"] < 700
+        assert f"{found['copied']:.0%} copied" in headline.inner_text() and "Chance alone" in headline.inner_text()
         assert page.locator("script, img").count() == 0
     assert {"</svg><script>", "{{ 7 * 7 }}", "李", DOLLARS} <= set(drawn)
     assert text.startswith("CONFIDENTIAL") and MARKUP in text

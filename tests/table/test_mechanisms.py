@@ -57,6 +57,8 @@ def assert_means(tables, means):
 
 
 def assert_tau_as_expected(metrics):
+    copied = np.array([figures["copied"] for figures in metrics["observed"]])
+    assert abs(copied.mean() - metrics["expected"]["copied"]) <= 4 * copied.std() / np.sqrt(len(copied))
     for name, k in (("tau1", 0), ("tau1", 1), ("tau3", 0), ("tau3", 1)):
         observed = np.array([figures[name][k] for figures in metrics["observed"]])
         assert abs(observed.mean() - metrics["expected"][name][k]) <= 4 * observed.std() / np.sqrt(

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.dataset
 
+from sparksynth.errors import InputError
 from sparksynth.io.run_folder import NULL_FOLDER, data_folder, unescaped
 from sparksynth.io.storage import Place
 from sparksynth.model.arrays import Array
@@ -84,24 +85,41 @@ def _batches(file: Path, manifest: dict[str, Any], width: int) -> Iterator[pa.Re
     return (batch.slice(int(number == 0)) for number, batch in enumerate(batches))  # less the header
 
 
+def places_among_labels(manifest: dict[str, Any], levels: Sequence[Sequence[Any]]) -> list[Array]:
+    """Where each released level stands among the labels of `possible_cells`; its own code if there are none."""
+    places = []
+    for i, labels in enumerate(manifest["possible_cells"]["labels"]):
+        if labels is None:
+            places.append(np.arange(len(levels[i])))
+            continue
+        index = {_comparable(label, manifest, i): place for place, label in enumerate(labels)}
+        places.append(np.array([index.get(_comparable(as_label(own), manifest, i), -1) for own in levels[i]]))
+        if (places[-1] < 0).any():
+            raise InputError(
+                f"the rows have labels of {manifest['columns'][i]!r} that the manifest lacks: one was altered."
+            )
+    return places
+
+
 def _parts(manifest: dict[str, Any], levels: Sequence[Sequence[Any]], codes: Array) -> Array:
     part = np.zeros(len(codes), dtype=int)
     for number, members in enumerate(manifest.get("part_members", ()), 1):
         at = [manifest["columns"].index(name) for name in members["columns"]]
-        types = [manifest["types"][i] for i in at]
-        inside = {tuple(map(_comparable, labels, types)) for labels in members["labels"]}
-        texts = [
-            [_comparable(as_label(value), kind) for value in levels[i]] for i, kind in zip(at, types, strict=True)
-        ]
-        if "csv" in manifest and manifest["csv"]["null_marker"] is None:
-            inside = {tuple(text or None for text in row) for row in inside}
+        inside = {
+            tuple(_comparable(text, manifest, i) for text, i in zip(row, at, strict=True))
+            for row in members["labels"]
+        }
+        texts = [[_comparable(as_label(value), manifest, i) for value in levels[i]] for i in at]
         cells = [tuple(own[code] for own, code in zip(texts, row, strict=True)) for row in codes[:, at].tolist()]
         part[[cell in inside for cell in cells]] = number
     return part
 
 
-def _comparable(text: str | None, sql_type: str) -> str | None:
+def _comparable(text: str | None, manifest: dict[str, Any], column: int) -> str | None:
     """Spark's spelling of a value and Python's, made alike."""
+    sql_type = manifest["types"][column]
+    if "csv" in manifest and manifest["csv"]["null_marker"] is None:
+        text = text or None
     if text is None or not sql_type.startswith(("float", "double", "decimal", "timestamp")):
         return text
     if sql_type.startswith("timestamp"):

@@ -9,6 +9,9 @@ from pyspark.sql import functions as F
 from sparksynth import __version__
 from sparksynth.io.run_folder import stamped
 from sparksynth.io.write.rows import RowFormat
+from sparksynth.model.public_space import describe_space, public_alpha, ruled_columns
+from sparksynth.model.release_variance import why_alpha_stays
+from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table.classify import classify
 from sparksynth.table.frames import DRAWN
@@ -17,22 +20,37 @@ from sparksynth.table.tabulate import Tabulation
 
 
 def describe_release(draws: Draws, row_format: RowFormat) -> dict[str, Any]:
-    """The mechanism and the layout. Nothing here may depend on the original but through the released rows."""
-    coding = draws.table.coding
-    manifest = {
+    """What an analyst needs. It has no original count, and no label that is neither declared nor in the rows."""
+    coding, mechanism = draws.table.coding, draws.mechanism
+    manifest: dict[str, Any] = {
         "version": __version__,
         "columns": coding.names,
         "types": [column.type for column in coding.fields],
-        "mechanism": draws.mechanism.describe(public=True),
+        "mechanism": mechanism.describe(public=True),
         "replicates": draws.replicates,
         "format": row_format.format,
         "partition_by": [coding.names[i] for i in row_format.partitions(coding)],
     }
     if row_format.format == "csv":
         manifest["csv"] = {"null_marker": row_format.null_marker, "escape_formulas": row_format.escape_formulas}
-    if draws.mechanism.parts:
+    if any(mechanism.births.alphas) and not why_alpha_stays(mechanism):
+        manifest["possible_cells"] = _possible_cells(draws)
+        if "alpha" in mechanism.tuned:
+            manifest["mechanism"]["alpha"] = public_alpha(
+                mechanism, draws.replicates * draws.expectation.born_cells()
+            )
+    if mechanism.parts:
         manifest["part_members"] = _part_members(draws)
     return stamped(manifest)
+
+
+def _possible_cells(draws: Draws) -> dict[str, Any]:
+    coding, grouping = draws.table.coding, classify(draws.table, draws.mechanism).grouping
+    declared, named = positions(draws.table.declared.levels, coding.names, "levels"), {}
+    for i in ruled_columns(grouping):
+        codes = range(coding.sizes[i]) if i in declared else draws.released_codes[i]
+        named[i] = {code: coding.levels[i][code] for code in codes}
+    return describe_space(grouping, named)
 
 
 def _part_members(draws: Draws) -> list[dict[str, Any]]:

@@ -82,9 +82,13 @@ def write_rows(draws: Draws, row_format: RowFormat, release: Place) -> None:
     partitions = [coding.names[i] for i in row_format.partitions(draws.table.coding)]
     options = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}  # only a whole run has a _SUCCESS
     if row_format.format == "csv":
-        texts = [text for levels in [coding.names, *coding.levels] for text in levels if text]
+        # Only released labels have a say in the quoting, or it would tell of the others.
+        released = [
+            [own[code] for code in codes] for own, codes in zip(coding.levels, draws.released_codes, strict=True)
+        ]
+        texts = [*coding.names, *(text for levels in released for text in levels if text)]
         # A record with no value at all must not be a blank line.
-        stored = [own for name, own in zip(coding.names, coding.levels, strict=True) if name not in partitions]
+        stored = [own for name, own in zip(coding.names, released, strict=True) if name not in partitions]
         can_be_blank = all(None in levels or "" in levels for levels in stored)
         options |= {
             "header": "true",

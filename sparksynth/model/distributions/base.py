@@ -54,17 +54,17 @@ class Distribution(ABC):
         )
 
     def variance(self, mean: Array, sigma: Array) -> Array:
-        return self._expect(lambda k, row: (k - mean[row]) ** 2, mean, sigma)
+        return self.expect(lambda k, row: (k - mean[row]) ** 2, mean, sigma)
 
     def mean_root(self, mean: Array, sigma: Array) -> Array:
         """E[sqrt(s)]."""
         # Summing the departure from the tangent at the mean keeps the small difference accurate.
         root = np.sqrt(mean)
-        return root - self._expect(lambda k, row: (np.sqrt(k) - root[row]) ** 2, mean, sigma) / (2 * root)
+        return root - self.expect(lambda k, row: (np.sqrt(k) - root[row]) ** 2, mean, sigma) / (2 * root)
 
     def mean_entropy(self, mean: Array, sigma: Array) -> Array:
         """E[s log(s / mean)]."""
-        return self._expect(lambda k, row: xlogy(k, k / mean[row]) - k + mean[row], mean, sigma)
+        return self.expect(lambda k, row: xlogy(k, k / mean[row]) - k + mean[row], mean, sigma)
 
     def draw_positive(self, mean: float, sigma: float, n: int, rng: Generator) -> Array:
         """n counts, given that each is above zero."""
@@ -93,7 +93,8 @@ class Distribution(ABC):
         reach = 9 * spread + 45 * spread**2 / mean + 2
         return np.maximum(np.floor(mean - reach), 0), np.ceil(mean + reach)
 
-    def _expect(self, value: Callable[[Array, Array], Array], mean: Array, sigma: Array) -> Array:
+    def expect(self, value: Callable[[Array, Array], Array], mean: Array, sigma: Array) -> Array:
+        """E[value(s, row)], for a value that is smooth in s above the smallest counts."""
         return self._sum(value, *self._support(mean, sigma), mean, sigma)
 
     def _sum(

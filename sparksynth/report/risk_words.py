@@ -1,0 +1,77 @@
+"""The risk of a release in words that a board member understands, for the terminal and the report alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sparksynth.model.copied import NEAR_COPY, worst
+
+
+@dataclass(frozen=True)
+class Headline:
+    copied: float | None
+    exposed: float | None
+    chance: float
+    replicates: int = 1
+    weighted: bool = False
+
+    @classmethod
+    def of(cls, figures: dict[str, Any]) -> "Headline":
+        """Of `metrics.json` or `evaluation.json`: the worst observed figures or, before a draw, the expected."""
+        together = figures.get("together", {"replicates": 1, "expected": figures.get("expected")})
+        if figures["observed"]:
+            copied, exposed = worst(figures, "copied"), worst(figures, "exposed")
+        else:
+            both = [
+                own["exposed"] for own in (figures["expected"], together["expected"]) if own["exposed"] is not None
+            ]
+            copied, exposed = together["expected"]["copied"], max(both, default=None)
+        return cls(copied, exposed, figures["copied_by_chance"], together["replicates"], "weights" in figures)
+
+    @property
+    def verdict(self) -> tuple[str, str]:
+        """A grade (`low`, `raised`, `high` or `unknown`), and a sentence. None says safe: that is policy."""
+        if (self.copied or 0) >= NEAR_COPY:
+            return "high", "Close to a copy of the real records."
+        if self.weighted:
+            return "unknown", "The input was weighted: unless the weights are true counts, these figures are void."
+        if self.copied is None:
+            return "unknown", "Nobody is unique in the original, so these figures cannot judge the release."
+        if self.copied > self.chance + min(0.03, self.chance / 10):
+            return "raised", "More unique persons are copied than chance would copy."
+        if (self.exposed or 0) >= NEAR_COPY:
+            return "raised", "About as few are copied as by chance, but those who are stand out as unique."
+        return "low", "No more unique persons are copied than chance would copy, near enough."
+
+    def sentences(self) -> list[str]:
+        where = "the release" if self.replicates == 1 else f"at least one of the {self.replicates} data sets"
+        said = [self.verdict[1]]
+        if self.copied is not None:
+            said.append(
+                f"Copied: {percent(self.copied)} of the people who are unique in the original have their whole "
+                f"record in {where}. Chance alone would copy {percent(self.chance)}."
+            )
+        if self.exposed is None:
+            return [*said, "Exposed: undefined, as no real record is released just a few times."]
+        return [
+            *said,
+            f"Exposed: a reader who looks up a person they know, and finds that record, can be up to "
+            f"{percent(self.exposed)} sure that nobody else shares it.",
+        ]
+
+
+def percent(share: float | None) -> str:
+    """Never 0% or 100% for a share that is neither."""
+    if share is None:
+        return "–"
+    if 0 < share < 0.001 or 0.999 < share < 1 - 1e-9:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
+
+
+def tau4_meaning(tau4: float | None) -> str:
+    if tau4 is None:
+        return "No combination appears just once in the release, so τ4(1) is undefined."
+    return (
+        f"τ4(1) = {tau4:.3f}: of every 100 combinations that appear just once in the release, about "
+        f"{100 * tau4:.0f} belong to exactly one real person. Invented rows lower it, yet hide no known person."
+    )
