@@ -71,7 +71,7 @@ def compare(title: str, table: sparksynth.Table, settings: dict[str, dict]) -> d
 
 
 def at_equal_risk(title: str, table: sparksynth.Table, part: str) -> dict[str, dict]:
-    """Each mechanism tuned to copy what chance would, at NBI's default alpha; then those that cannot be so tuned."""
+    """Each mechanism tuned to copy what chance would, at NBI's default alpha; then those with no sigma."""
     alpha = sparksynth.tune(table, "nbi", target_copied="chance").alpha
     noises = {
         **NOISES,

@@ -10,6 +10,7 @@ judged against the population; an interval from `synthesis_se` against that tria
 import sys
 import tomllib
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -125,14 +126,21 @@ def small_groups():
     return "Small groups", np.argwhere(counts), counts[counts > 0], Space(counts.shape), [2, 3]
 
 
+def row(table, trials, name, options, corrected):
+    found = coverage(*table[:3], options, table[3], trials, corrected)
+    shown = [f"{covers:.1%} ({original:.1%}); {width:.3g}" for covers, original, width in found.values()]
+    return f"| {name} | {' | '.join(shown)} |"
+
+
 def main(acs, trials="1000"):
-    for title, codes, size, space, pair in [*tables_of(acs), small_groups()]:
-        print(f"\n| {title} | Totals | Proportions | Log odds ratio |\n|---|---|---|---|")
-        cases = [(name, options, True) for name, options in MECHANISMS.items()]
-        for name, options, corrected in [*cases, ("nbi, σ = 1, with α left in", MECHANISMS["nbi, σ = 1"], False)]:
-            found = coverage(codes, size, space, options, pair, int(trials), corrected)
-            shown = [f"{covers:.1%} ({original:.1%}); {width:.3g}" for covers, original, width in found.values()]
-            print(f"| {name} | {' | '.join(shown)} |", flush=True)
+    cases = [(name, options, True) for name, options in MECHANISMS.items()]
+    cases.append(("nbi, σ = 1, with α left in", MECHANISMS["nbi, σ = 1"], False))
+    tables = [*tables_of(acs), small_groups()]
+    with ProcessPoolExecutor() as pool:
+        rows = {title: [pool.submit(row, table, int(trials), *case) for case in cases] for title, *table in tables}
+        for title, own in rows.items():
+            print(f"\n| {title} | Totals | Proportions | Log odds ratio |\n|---|---|---|---|")
+            print(*(future.result() for future in own), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

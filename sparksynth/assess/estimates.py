@@ -107,10 +107,13 @@ class Estimator:
         count, noise = summed(self.drawn), summed(self._noise)
         if self.space is None:
             return _Margin(count, noise, np.zeros(len(codes)))
-        chance, rows, variance, counted, wrongly_lost = np.array([astuple(own) for own in self._empty_cells]).T
+        chance, rows, variance, counted, wrongly_lost, noticed = np.array(
+            [astuple(own) for own in self._empty_cells]
+        ).T
         possible, guessed = self.space.behind(at, codes, self.replicates * (1 - chance))
         empty = np.maximum(possible - [summed(self.part == part) for part in range(len(rows))], 0)
         # A real cell that was lost is empty too, and is wrongly taken off.
-        lost = summed(rows[self.part] * self._lost)
-        bias = np.maximum(lost - (rows * wrongly_lost) @ empty, 0) + rows @ guessed
+        per_lost = rows / noticed
+        lost = summed(per_lost[self.part] * self._lost)
+        bias = np.maximum(lost - (per_lost * wrongly_lost) @ empty, 0) + rows @ guessed
         return _Margin(count - rows @ empty, np.maximum(noise - counted @ empty, 0) + variance @ empty, bias)

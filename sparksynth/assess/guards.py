@@ -7,7 +7,7 @@ from typing import Any
 from sparksynth.errors import InputError
 from sparksynth.model.copied import NEAR_COPY
 from sparksynth.model.expected import Expectation
-from sparksynth.model.goal import Goal
+from sparksynth.model.goal import MATCH_ZEROS, Goal
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.tuning import reach
@@ -23,7 +23,7 @@ def check_births(mechanism: Mechanism, classes: Classes) -> None:
     if born <= MANY_BIRTHS * classes.rows * max(mechanism.scale, 1):
         return
     alpha, one_part = max(mechanism.births.alphas), replace(classes, part=0 * classes.part)
-    matched = "alpha" not in mechanism.tuned and reach(Goal(model="poisson"), one_part)
+    matched = "alpha" not in mechanism.tuned and reach(Goal(model="poisson", alpha=MATCH_ZEROS), one_part)
     raise InputError(
         f"alpha = {alpha:.3g} would bear about {born:.3g} rows from random zeros, {born / classes.rows:.3g} "
         f"times the {classes.rows:,.0f} of the input. Use {'--alpha match-zeros, or ' if matched else ''}--alpha "
@@ -71,7 +71,8 @@ def scale_warnings(scale: float, born_share: float) -> Iterator[str]:
     if scale > 1.1:
         yield (
             f"at scale {scale:g} the tau figures, and any target or gate on them, understate the risk: they "
-            "compare s with f, and an intruder can divide s by the scale."
+            "compare s with f, and an intruder can divide s by the scale. The observed `exposed` is then the "
+            "largest of many noisy shares, and can lie well above the expected one."
         )
     if scale < 0.9 and born_share > 0.1:
         yield (

@@ -7,7 +7,7 @@ the number is given. Where a rule or the margin would tell those apart, their ce
 import base64
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,18 +32,32 @@ def ruled_columns(grouping: Grouping) -> list[int]:
     return sorted({column for rule in (*grouping.space.constraints, *grouping.parts) for column in rule.columns})
 
 
-def describe_space(grouping: Grouping, named: Mapping[int, Mapping[int, str | None]]) -> dict[str, Any]:
-    """The manifest's `possible_cells`. `named` has, for each of the `ruled_columns`, its public labels by code."""
+def describe_space(
+    grouping: Grouping, named: Mapping[int, Mapping[int, str | None]], permitted: Collection[int] = ()
+) -> dict[str, Any]:
+    """The manifest's `possible_cells`.
+
+    `named` has the public labels, by code, of the `ruled_columns` and of the columns in a `permitted` list.
+    Such a list may be public, so a count of its rows with another label could tell which label that is.
+    """
+    sizes, ruled = grouping.space.sizes, ruled_columns(grouping)
+
+    def counted(axis: Combinations) -> dict[str, Any]:
+        public = np.ones(len(axis.rows), dtype=bool)
+        for column, codes in zip(axis.columns, axis.rows.T, strict=True):
+            if column in permitted:
+                public &= np.isin(codes, list(named[column]))
+        return {"columns": sorted(axis.columns), "combinations": int(public.sum())}
 
     def packed(rule: Constraint) -> dict[str, Any]:
         truth = rule.truth[np.ix_(*(np.array(list(named[column]), dtype=int) for column in rule.columns))]
         bits = zlib.compress(np.packbits(np.ravel(truth)).tobytes())
         return {"columns": list(rule.columns), "truth": base64.b64encode(bits).decode()}
 
-    axes = sorted((sorted(own.columns), len(own.rows)) for own in tied_columns(grouping.space))
     return {
-        "axes": [{"columns": columns, "combinations": number} for columns, number in axes],
-        "labels": [list(named[i].values()) if i in named else None for i in range(len(grouping.space.sizes))],
+        "axes": sorted(map(counted, tied_columns(grouping.space)), key=lambda axis: axis["columns"]),
+        "uncounted_levels": [size - len(named[i]) if i in permitted else 0 for i, size in enumerate(sizes)],
+        "labels": [list(named[i].values()) if i in ruled else None for i in range(len(sizes))],
         "rules": list(map(packed, grouping.space.constraints)),
         "parts": list(map(packed, grouping.parts)),
     }
@@ -75,6 +89,10 @@ class PublicSpace:
         space = Space(sizes, tuple(map(unpacked, described["rules"])), tuple(lists))
         grouping = Grouping(space, tuple(map(unpacked, described["parts"])))
         self._ruled, self._parts = set(ruled_columns(grouping)), grouping.part_spaces()
+        for i, uncounted in enumerate(described["uncounted_levels"]):
+            if uncounted:
+                self._axes.append(({i}, sizes[i], sizes[i] + uncounted))
+                self._ruled.add(i)
         self._cells = [float(own.count()) for own in self._parts]
 
     def behind(self, at: Sequence[int], codes: Array, births: Array) -> tuple[Array, Array]:

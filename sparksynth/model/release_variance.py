@@ -12,6 +12,7 @@ from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.parameters import CellParameters
 
 LEAST_CHANCE = 0.2  # that a random zero stays empty, for the empty cells to tell what alpha added
+LEAST_NOTICED = 0.2  # of the lost cells, for their number to be estimated
 
 
 def cell_variance(mechanism: Mechanism, drawn: Array, part: Array) -> Array:
@@ -54,6 +55,7 @@ class EmptyCell:
     variance: float = 0.0  # of a random zero's corrected count
     cell_variance: float = 0.0  # what `cell_variance` counts of that already, on the born cells
     lost: float = 0.0  # what `lost_per_cell` counts wrongly, on the born cells
+    noticed: float = 1.0  # the share of the lost uniques that `lost_per_cell`, less that, counts
 
     @classmethod
     def of(cls, mechanism: Mechanism, part: int) -> "EmptyCell":
@@ -65,7 +67,9 @@ class EmptyCell:
             return cls(p)
         variance = mechanism.distribution.variance(mean, sigma)[0] + mu**2 * (1 + p) / p
         counted = [_mean_of(figure, mechanism, 0, part) / p for figure in (cell_variance, lost_per_cell)]
-        return cls(p, mu / p, variance / p, *counted)
+        lost = float(np.exp(mechanism.distribution.log_zero(*_law_of(mechanism, 1, part))[0]))
+        noticed = _mean_of(lost_per_cell, mechanism, 1, part) / lost - counted[1] if lost > 1e-3 else 1.0
+        return cls(p, mu / p, variance / p, counted[0], counted[1], min(noticed, 1.0))
 
 
 def why_alpha_stays(mechanism: Mechanism) -> str | None:
@@ -75,8 +79,9 @@ def why_alpha_stays(mechanism: Mechanism) -> str | None:
         return "the prior's weights are not published"
     if mechanism.totals.fixed and any(alphas):
         return "under fixed totals born cells take their rows from real ones"
-    if any(EmptyCell.of(mechanism, part).chance < LEAST_CHANCE for part in range(len(alphas))):
-        return "alpha is so large that few cells stay empty"
+    empty_cells = [EmptyCell.of(mechanism, part) for part in range(len(alphas))]
+    if any(own.chance < LEAST_CHANCE or own.noticed < LEAST_NOTICED for own in empty_cells):
+        return "alpha is so large that a random zero is too like a real cell"
     return None
 
 

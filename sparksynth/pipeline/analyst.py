@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from sparksynth.assess.estimates import Estimator
 from sparksynth.assess.inference import Combined
 from sparksynth.assess.loglinear import Design
-from sparksynth.errors import InputError
+from sparksynth.errors import InputError, listing
 from sparksynth.io.read.release import places_among_labels, read_cells
 from sparksynth.io.run_folder import find_release, read_json
 from sparksynth.io.storage import is_remote, locate
@@ -50,9 +50,11 @@ class Release:
             raise InputError(f"the release in {path} has no rows.")
         cause, space = why_alpha_stays(self.mechanism), None
         if "possible_cells" in manifest:
-            space = PublicSpace(
-                manifest["possible_cells"], cells.codes, places_among_labels(manifest, cells.levels)
-            )
+            places = places_among_labels(manifest, cells.levels)
+            if unmatched := [name for name, own in zip(self.columns, places, strict=True) if (own < 0).any()]:
+                cause = f"the values of {listing(unmatched)}, as read from these files, are not the manifest's"
+            else:
+                space = PublicSpace(manifest["possible_cells"], cells.codes, places)
         elif not cause and any(self.mechanism.births.alphas):
             cause = "its manifest, from an earlier sparksynth, does not count the possible cells"
         self._bias = cause and f"alpha or a prior added rows that cannot be taken out of this release, as {cause}"

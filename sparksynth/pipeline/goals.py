@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sparksynth.table.tabulate import Tabulation
 
 AXES = ("model", "sigma", "alpha", "target_copied", "target_tau4", "sigma_decay", "nu")
+_PARAMETERS = {"sigma": "sigma", "target_copied": "sigma", "sigma_decay": "sigma_decay", "nu": "nu"}
 
 
 def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) -> list[Goal]:
@@ -30,10 +31,10 @@ def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) 
     goals, faults = [], []
     for point in product(*axes.values()):
         own = dict(zip(AXES, point, strict=True))
-        for key in ("sigma", "sigma_decay", "nu"):
+        for key, parameter in _PARAMETERS.items():
             # Each model takes only the parameters that it uses. One that none uses stays, to be refused.
-            in_vain = getattr(settings, key) and not any(Law(model).uses(key) for model in axes["model"])
-            if not Law(own["model"]).uses(key) and not in_vain:
+            in_vain = getattr(settings, key) and not any(Law(model).uses(parameter) for model in axes["model"])
+            if not Law(own["model"]).uses(parameter) and not in_vain:
                 own[key] = None
         options = shared_options(settings) | {"sigma_decay": own["sigma_decay"] or 0.0, "nu": own["nu"]}
         targets = {key: own[key] for key in ("target_copied", "target_tau4")} | {

@@ -104,7 +104,8 @@ def _protection(histogram: Histogram | None) -> Iterator[str]:
     if uniques := histogram.cells.get(1):
         copied = Expectation(mechanism, classes).copied()
         bound = min(math.ceil(100 * (copied + 4 * math.sqrt(copied * (1 - copied) / uniques))) / 100, 1.0)
-        yield f"max_copied = {bound}  # the gate, just above what one draw may give: past it, nothing is published"
+        yield "# The gate: past it nothing is published. It is just above what one such draw may give, and"
+        yield f"# stays in force under --sigma or --replicates.\nmax_copied = {bound}"
     else:
         yield "# Nobody is unique in this table, so `copied` is undefined, and a gate on it would be closed."
 

@@ -9,7 +9,7 @@ from sparksynth.errors import InputError
 from sparksynth.model.arrays import Array
 from sparksynth.model.copied import copied_by_chance
 from sparksynth.model.expected import Expectation
-from sparksynth.model.goal import Goal
+from sparksynth.model.goal import MATCH_ZEROS, Goal
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.tuning import reach
@@ -34,7 +34,10 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
         return Expectation(mechanism, classes).tau_of_one("tau4")
 
     sigmas = max(10, 1.2 * marked.sigma if marked else 0) * np.linspace(0, 1, 41) ** 2
-    matched = [reach(Goal(model=model, sigma=sigma, options={"sigma_decay": decay}), classes) for sigma in sigmas]
+    matched = [
+        reach(Goal(model=model, sigma=sigma, alpha=MATCH_ZEROS, options={"sigma_decay": decay}), classes)
+        for sigma in sigmas
+    ]
     usual = matched[13].alpha if matched[13] else 0.0
     alphas = max(2 * usual or 0.1, 1.2 * marked.alpha if marked else 0) * np.linspace(0, 1, 25) ** 2
     with styled():
@@ -65,7 +68,7 @@ def planning_figure(histogram: Histogram, chosen: Mechanism | None, kind: str) -
             left.plot(marked.sigma, value, "o", color=DARK, clip_on=False, label=f"chosen: {name}")
             right.plot(marked.sigma, marked.alpha, "o", color=DARK, clip_on=False, label="chosen")
         left.legend()
-        right.legend(loc="upper right", frameon=True)
+        right.legend(loc="upper left", frameon=True)
         return saved(figure, kind)
 
 

@@ -40,7 +40,7 @@ class Headline:
             return "raised", "More unique persons are copied than chance would copy."
         if (self.exposed or 0) >= NEAR_COPY:
             return "raised", "About as few are copied as by chance, but those who are stand out as unique."
-        return "low", "No more unique persons are copied than chance would copy, near enough."
+        return "low", "Unique persons are copied about as seldom as by chance, or less."
 
     def sentences(self) -> list[str]:
         where = "the release" if self.replicates == 1 else f"at least one of the {self.replicates} data sets"

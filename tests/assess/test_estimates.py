@@ -1,6 +1,7 @@
 """Taking alpha out of a release."""
 
 import itertools
+import json
 from collections import Counter
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import sparksynth
-from benchmarks.coverage_study import MECHANISMS, coverage
+from benchmarks.coverage_study import MECHANISMS, coverage, release_of
 from sparksynth import Release, limits
 from sparksynth.demo.census import census_counts
 from sparksynth.model.grouping import Grouping
@@ -26,6 +27,17 @@ def test_intervals_cover_at_the_default_alpha_and_would_not_with_it_left_in(name
     assert all(0.92 <= share <= 0.97 for kind in ("totals", "proportions") for share in found[kind][:2]), found
     assert found["log odds ratio"][0] >= 0.85  # of 60
     assert coverage(*study, trials=3, corrected=False)["totals"][0] < 0.5
+
+
+def test_the_cells_lost_under_a_large_alpha_widen_the_intervals_enough():
+    counts = census_counts(30_000)[:, :, [0, 2]].sum(axis=(1, 4))
+    study = np.argwhere(counts), counts[counts > 0], Space(counts.shape)
+    random, covered = rng(), []
+    for _ in range(40):
+        estimator, _ = release_of(*study, {"sigma": 1, "sigma_decay": 1, "alpha": 0.5}, random.bytes(16))
+        found = estimator.totals([])[1]
+        covered.append(abs(found.estimate[0] - 30_000) < 1.96 * found.synthesis_se[0])
+    assert np.mean(covered) >= 0.92
 
 
 def test_alpha_is_taken_off_for_each_possible_cell_that_is_not_released(spark, tmp_path, monkeypatch):
@@ -73,6 +85,10 @@ def test_alpha_is_taken_off_for_each_possible_cell_that_is_not_released(spark, t
     fitted = release.loglinear(["c"]).loc["cx"]
     assert fitted["estimate"] == pytest.approx(np.log(totals([2])["x",] / totals([2])["w",])) and fitted["se"] > 0
     assert read_json(tmp_path / "release/manifest.json")["possible_cells"]["labels"][3:] == [None, None]
+    manifest = read_json(path := tmp_path / "release/manifest.json")
+    manifest["possible_cells"]["labels"][2][0] = "spelt otherwise"
+    path.write_text(json.dumps(manifest))
+    assert "'c', as read from these files" in Release(tmp_path).totals()["caveat"].iloc[0]
     monkeypatch.setattr(limits, "RULE_CELLS", 10)
     assert "rules tie too many" in release.totals(["a", "b"])["caveat"].iloc[0]
 

@@ -92,6 +92,13 @@ def test_a_recommendation_is_put_in_words_and_counts_all_the_replicates(command,
     assert "Recommended: poisson" in command(*flags, "--max-tau4", "0.5").done().out
 
 
+def test_poisson_can_be_compared_with_models_that_have_a_target(command, histogram):
+    flags = ["plan", "--histogram", histogram, "--target-copied", "0.4", "--json", "--model"]
+    plans = json.loads(command(*flags, "nbi,poisson").done().out)
+    assert [plan["expected"]["copied"] for plan in plans] == pytest.approx([0.4, 1 - math.exp(-1)])
+    command(*flags, "poisson").refused("use a model that has one")
+
+
 def test_a_dense_table_gets_no_births_with_a_notice_unless_match_zeros_was_asked_for(command, histogram):
     histogram.write_text("size,cells\n0,3\n1,500\n2,200\n")
     for choice in (["--sigma", "1"], ["--target-copied", "0.4"], ["--target-tau4", "0.75"]):

@@ -1,5 +1,6 @@
 """What the order, the files and the quoting of a release can tell."""
 
+import json
 import re
 
 import pyarrow.parquet
@@ -38,11 +39,13 @@ def test_a_release_tells_nothing_of_a_label_that_is_not_in_it(spark, tmp_path, m
 
 
 def test_the_manifest_gives_only_the_number_of_the_levels_that_are_not_released(spark, tmp_path):
-    manifests = set()
-    for name, label in {"first": "Aaron", "second": "zebra"}.items():  # the rule holds for only one of them
+    manifests, permitted = set(), tmp_path / "permitted.csv"
+    permitted.write_text("a,b\nm,x\nm,y\nn,y\nAaron,y\nzebra,x\nzebra,y\n")
+    for name, label in {"first": "Aaron", "second": "zebra"}.items():  # the rule and the list tell them apart
         rows = [("m", "x", 50), ("n", "y", 50), (label, "y", 0)]
         frame = spark.createDataFrame(rows, "a string, b string, n int")
         settings = {"sigma": 0.01, "alpha": 1e-9, "weight": "n", "structural_zeros": ["a < 'B' and b = 'x'"]}
+        settings["permitted_combinations"] = permitted
         sparksynth.run("synthesize", input=frame, output=tmp_path / name, **settings, seed=1, no_report=True)
         manifests.add((tmp_path / name / "release/manifest.json").read_text())
-    assert len(manifests) == 1 and '"combinations": 3' in manifests.pop()
+    assert len(manifests) == 1 and json.loads(manifests.pop())["possible_cells"]["uncounted_levels"] == [1, 0]

@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.dataset
 
-from sparksynth.errors import InputError
 from sparksynth.io.run_folder import NULL_FOLDER, data_folder, unescaped
 from sparksynth.io.storage import Place
 from sparksynth.model.arrays import Array
@@ -86,7 +85,7 @@ def _batches(file: Path, manifest: dict[str, Any], width: int) -> Iterator[pa.Re
 
 
 def places_among_labels(manifest: dict[str, Any], levels: Sequence[Sequence[Any]]) -> list[Array]:
-    """Where each released level stands among the labels of `possible_cells`; its own code if there are none."""
+    """Where each released level stands among the labels of `possible_cells`, or -1; without labels, its code."""
     places = []
     for i, labels in enumerate(manifest["possible_cells"]["labels"]):
         if labels is None:
@@ -94,10 +93,6 @@ def places_among_labels(manifest: dict[str, Any], levels: Sequence[Sequence[Any]
             continue
         index = {_comparable(label, manifest, i): place for place, label in enumerate(labels)}
         places.append(np.array([index.get(_comparable(as_label(own), manifest, i), -1) for own in levels[i]]))
-        if (places[-1] < 0).any():
-            raise InputError(
-                f"the rows have labels of {manifest['columns'][i]!r} that the manifest lacks: one was altered."
-            )
     return places
 
 

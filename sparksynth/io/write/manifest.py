@@ -47,10 +47,12 @@ def describe_release(draws: Draws, row_format: RowFormat) -> dict[str, Any]:
 def _possible_cells(draws: Draws) -> dict[str, Any]:
     coding, grouping = draws.table.coding, classify(draws.table, draws.mechanism).grouping
     declared, named = positions(draws.table.declared.levels, coding.names, "levels"), {}
-    for i in ruled_columns(grouping):
+    lists = draws.table.declared.permitted_combinations
+    permitted = {i for own in lists for i in positions(own.columns, coding.names, "permitted_combinations")}
+    for i in {*ruled_columns(grouping), *permitted}:
         codes = range(coding.sizes[i]) if i in declared else draws.released_codes[i]
         named[i] = {code: coding.levels[i][code] for code in codes}
-    return describe_space(grouping, named)
+    return describe_space(grouping, named, permitted)
 
 
 def _part_members(draws: Draws) -> list[dict[str, Any]]:
