@@ -28,6 +28,7 @@ setup(
     ],
     extras_require={
         "formats": ["pyreadstat>=1.2", "python-calamine>=0.2"],
+        "local": ["pysail>=0.7.2,<0.8", "pyspark[connect]==4.2.*"],  # Sail takes the UDFs of no other pyspark
         "connect": ["pyspark[connect]"],
         "dev": [
             "pytest>=8",

@@ -35,10 +35,26 @@ class Command:
     words: list[str | Path]
     bound: float | None = None  # on its time over that of the first command of its case
     stage: str | None = None  # compare this stage's time, not the whole process's
+    gigabytes: float | None = None  # a bound on its peak memory
     seconds: list[float] = field(default_factory=list)
     ratios: list[float] = field(default_factory=list)
     memory: int = 0
     stages: dict[str, float] = field(default_factory=dict)
+    cells: float = 0  # non-zero or born
+
+    def verdict(self) -> str:
+        ratio, memory = statistics.median(self.ratios or [1]), self.memory / 1e9
+        times = ", ".join(f"{seconds:.1f}" for seconds in self.seconds)
+        words = f"{self.name}: {times} s; {ratio:.2f} times{against(ratio, self.bound)}; "
+        words += f"peak {memory:.2f} GB{against(memory, self.gigabytes)}"
+        if self.cells > 1e6:  # with fewer, the stage is mostly its fixed cost
+            draw = self.stages["Drawing the counts"] * (os.cpu_count() or 1) / self.cells * 1e6
+            words += f"; draw {draw:.1f} core-seconds per million cells{against(draw, 3)}"
+        return f"{words} {self.stages or ''}"
+
+
+def against(figure: float, bound: float | None) -> str:
+    return "" if bound is None else f", {'within' if figure <= bound else 'MISSES'} {bound}"
 
 
 class Cases:
@@ -47,18 +63,19 @@ class Cases:
     def __init__(self, work: Path, histogram: Path | None) -> None:
         self.work, self.sizes, self.out = work, cell_sizes(histogram), work / "out"
 
+    def small(self) -> list[Command]:
+        if not (table := self.work / "small.csv").exists():
+            write_census(table, 50_000)
+        return [self._floor(table), self._synthesize("embedded", table, PIG, 0.4)]
+
     def parquet(self) -> list[Command]:
-        return [
-            self._floor(table := self._table("census.parquet")),
-            self._synthesize("synthesize", table, PIG, 1.6),
-        ]
+        return self._engines(self._table("census.parquet"), (0.5, 1), 1.6)
 
     def csv(self) -> list[Command]:
-        return [self._floor(table := self._table("census.csv")), self._synthesize("synthesize", table, PIG, 2)]
+        return self._engines(self._table("census.csv"), (0.7, 1.5), 1.5)[:-1]
 
     def large(self) -> list[Command]:
-        table, heap = self._table("large.parquet", times=10), ["--conf", "spark.driver.memory=2g"]
-        return [self._floor(table), self._synthesize("synthesize", table, PIG + heap, 1.4)]
+        return self._engines(self._table("large.parquet", times=10), (1, 2.5), 1.4)
 
     def skew(self) -> list[Command]:
         # Poisson, so that both tables give about as many rows. Half of the second's are in its last cell.
@@ -73,10 +90,6 @@ class Cases:
         for command in commands:
             command.stage = "Writing the rows"
         return commands
-
-    def bare(self) -> list[Command]:
-        table = self._table("census.parquet")
-        return [Command("single machine", [SCRIPTS / "single_machine.py", table, self.work / "bare.parquet"])]
 
     def options(self) -> list[Command]:
         parts = self.work / "parts.toml"
@@ -120,13 +133,29 @@ class Cases:
                 capture_output=True,
             )
         evaluate = ["-m", "sparksynth", "evaluate", "--input", table, "--synthetic", run, "--output", self.out]
-        return [self._floor(table), Command("evaluate", evaluate, 3)]
+        return [self._floor(table), Command("evaluate", evaluate, 1)]
+
+    def columns(self) -> list[Command]:
+        if not (table := self.work / "columns.csv").exists():
+            codes = np.random.default_rng(1).integers(3, size=(150, 2000))
+            pyarrow.csv.write_csv(pyarrow.table({f"q{i}": own for i, own in enumerate(codes)}), table)
+        return [self._floor(table), Command("plan", ["-m", "sparksynth", "plan", "--input", table], 1)]
 
     def study(self) -> list[Command]:
         return [
             self._floor(self._demo()),
             Command("study", [SCRIPTS / "paper_study.py", self.work / "study", "--census", self._demo()], 20),
         ]
+
+    def _engines(self, table: Path, embedded: tuple[float, float], spark: float) -> list[Command]:
+        commands = [
+            self._floor(table),
+            self._synthesize("embedded", table, PIG, embedded[0]),
+            self._synthesize("spark", table, PIG, spark, engine="spark"),
+            Command("bare script", [SCRIPTS / "single_machine.py", table, self.work / "bare.parquet"]),
+        ]
+        commands[1].gigabytes = embedded[1]
+        return commands
 
     def _demo(self) -> Path:
         if not (path := self.work / "demo.csv").exists():
@@ -141,10 +170,11 @@ class Cases:
     def _floor(self, table: Path) -> Command:
         return Command("floor", [SCRIPTS / "floor.py", table, self.out])
 
-    def _synthesize(self, name: str, table: Path, flags: list[str], bound: float | None = None) -> Command:
-        return Command(
-            name, ["-m", "sparksynth", "synthesize", "--input", table, "--output", self.out, *flags], bound
-        )
+    def _synthesize(
+        self, name: str, table: Path, flags: list[str], bound: float | None = None, engine: str = "embedded"
+    ) -> Command:
+        paths = ["--input", table, "--output", self.out]
+        return Command(name, ["-m", "sparksynth", "synthesize", *paths, "--engine", engine, *flags], bound)
 
 
 def resident_bytes(pid: int) -> int:
@@ -170,7 +200,7 @@ def measure(command: Command, work: Path) -> None:
         while process.poll() is None:
             command.memory = max(command.memory, resident_bytes(process.pid))
             try:
-                process.wait(0.5)
+                process.wait(0.1)
             except subprocess.TimeoutExpired:
                 continue
         seconds = time.perf_counter() - start
@@ -178,16 +208,10 @@ def measure(command: Command, work: Path) -> None:
         sys.exit(f"{command.name} failed:\n{(work / 'log').read_text()}")
     if (record := work / "out/private/run.json").exists():
         command.stages = json.loads(record.read_text())["seconds"]
+        metrics = json.loads((work / "out/private/metrics.json").read_text())
+        command.cells = metrics["cells"]["nonzero"] + metrics["observed"][0]["born_cells"]
     command.seconds.append(command.stages[command.stage] if command.stage else seconds)
     time.sleep(1)  # a JVM outlives its Python process by a moment
-
-
-def fill_cache(cache: Path, work: Path) -> None:
-    if not any(cache.glob("*.jsa")):
-        subprocess.run([sys.executable, "-m", "sparksynth", "demo", work / "demo", "--overwrite"], check=True)
-    deadline = time.monotonic() + 120
-    while not any(cache.glob("*.jsa")) and time.monotonic() < deadline:
-        time.sleep(1)
 
 
 def main() -> int:
@@ -199,10 +223,6 @@ def main() -> int:
     parser.add_argument("--histogram", type=Path, help="the cell sizes to use (default: the demo census's)")
     arguments = parser.parse_intermixed_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    # As for a user, a first run fills the cache of Java classes. SPARKSYNTH_CACHE=off measures without it.
-    if os.environ.get("SPARKSYNTH_CACHE") != "off":
-        os.environ["SPARKSYNTH_CACHE"] = str(cache := arguments.work.resolve() / "cache")
-        fill_cache(cache, arguments.work)
     cases, missed = Cases(arguments.work.resolve(), arguments.histogram), False
     for case in arguments.cases:
         commands = getattr(cases, case)()
@@ -214,19 +234,8 @@ def main() -> int:
                 measure(command, cases.work)
                 command.ratios.append(command.seconds[-1] / commands[0].seconds[-1])
         for command in commands:
-            ratio = statistics.median(command.ratios or [1])
-            verdict = (
-                f"{ratio:.2f} times, {'within' if ratio <= command.bound else 'MISSES'} {command.bound}"
-                if command.bound
-                else "baseline"
-            )
-            missed |= "MISSES" in verdict
-            times = ", ".join(f"{seconds:.1f}" for seconds in command.seconds)
-            print(
-                f"{case}: {command.name}: {times} s ({verdict}); peak {command.memory / 2**30:.1f} GB "
-                f"{command.stages or ''}",
-                flush=True,
-            )
+            missed |= "MISSES" in command.verdict()
+            print(f"{case}: {command.verdict()}", flush=True)
     return int(missed)
 
 

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """A mistake in the call or the data. The message names the cause and quotes no person's record."""
 
 
+class UnsupportedError(InputError):
+    """Something that the embedded engine cannot do exactly as Spark does. Spark may still do it."""
+
+
 class GateError(Exception):
     """A draw's observed risk is above the bound that the data holder set."""
 
@@ -61,6 +65,16 @@ def spark_complaint(error: BaseException) -> str:
     """The first sentence of a Spark error about a plan, for messages. Never use it on an error about data."""
     first = str(error).strip().split("\n")[0]
     return re.split(r" ?SQLSTATE|; line \d|\(line \d", first)[0].rstrip(". ")[:400]
+
+
+def exhaustion(error: BaseException) -> str | None:
+    """What has run out, if that is the cause: "disk" or "memory". Each engine and library has its own words."""
+    if re.search("No space left on device|Disk quota exceeded|File too large|used disk space during", str(error)):
+        return "disk"
+    memory = (
+        "MemoryError|OUT_OF_MEMORY|UNABLE_TO_ACQUIRE_MEMORY|Resources exhausted|Not enough memory|Cannot allocate"
+    )
+    return "memory" if isinstance(error, MemoryError) or re.search(memory, str(error)) else None
 
 
 def error_class(error: BaseException) -> str:

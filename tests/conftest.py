@@ -1,5 +1,6 @@
 import os
 import sys
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from sparksynth.cli.main import main
 from sparksynth.engine import local
+from sparksynth.engine.embedded import embedded_session, why_absent
 from sparksynth.engine.session import DEFAULTS
 from tests.support import write_pupils
 
@@ -16,9 +18,32 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--engine", choices=["embedded", "spark"], help="run every test that can on this engine")
+
+
+def pytest_generate_tests(metafunc):
+    """A test that needs a session gets the embedded engine, unless it is marked `jvm` or `both`."""
+    if "spark" in metafunc.fixturenames:
+        marks = {mark.name for mark in metafunc.definition.iter_markers()}
+        chosen = metafunc.config.getoption("engine") or ("spark" if why_absent() else None)
+        engines = ["spark"] if "jvm" in marks else ["embedded", "spark"] if "both" in marks else ["embedded"]
+        if chosen:
+            engines = [] if "jvm" in marks and chosen == "embedded" else [chosen]
+        metafunc.parametrize("spark", engines, indirect=True, scope="session")
+
+
 @pytest.fixture(scope="session")
-def spark(tmp_path_factory):
-    """One session: three cores, several partitions and small Arrow batches, but otherwise tuned to be quick."""
+def spark(request, tmp_path_factory):
+    with (
+        embedded_session(pytest.fail) if request.param == "embedded" else jvm_session(tmp_path_factory) as session
+    ):
+        yield session
+
+
+@contextmanager
+def jvm_session(tmp_path_factory):
+    """Three cores, several partitions and small Arrow batches, but otherwise tuned to be quick."""
     from pyspark.sql import SparkSession
 
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", "LC_ALL": "C.UTF-8"}
@@ -45,10 +70,11 @@ def spark(tmp_path_factory):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "spark" in item.fixturenames:
+        engine = item.callspec.params["spark"] if "spark" in item.fixturenames else None
+        if engine:
             item.add_marker(pytest.mark.spark)
-        # Under xdist, one worker has the Spark session and the other all the rest.
-        item.add_marker(pytest.mark.xdist_group("spark" if "spark" in item.fixturenames else "plain"))
+        # Under xdist, one worker has the JVM and the other all the rest.
+        item.add_marker(pytest.mark.xdist_group("jvm" if engine == "spark" else "rest"))
 
 
 @dataclass

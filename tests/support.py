@@ -14,10 +14,12 @@ import pyarrow.dataset
 import pytest
 from scipy import stats
 
+from sparksynth.engine.embedded import why_absent
 from sparksynth.model.histogram import Histogram
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+ENGINES = ["spark"] if why_absent() else ["embedded", "spark"]
 
 
 def shared(name):
@@ -106,9 +108,11 @@ def write_pupils(path, rows=3000, seed=1):
 def clean_environment(**extra):
     """For a process of its own, which must not join the tests' JVM."""
     kept = {
-        key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK_GATEWAY", "SPARKSYNTH"))
+        key: value
+        for key, value in os.environ.items()
+        if not key.startswith(("PYSPARK_GATEWAY", "SPARKSYNTH", "SPARK_CONNECT", "SAIL"))
     }
-    return {**kept, "SPARK_LOCAL_IP": "127.0.0.1", "SPARKSYNTH_CACHE": "off", **extra}
+    return {**kept, "SPARK_LOCAL_IP": "127.0.0.1", **extra}
 
 
 def run_python(*arguments, env=None, **options):

@@ -1,12 +1,14 @@
 """The job in processes of its own: clusters, Connect, spark-submit, kills and installs. All on loopback."""
 
 import os
+import resource
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ import pyarrow.parquet
 import pyspark
 import pytest
 
-from tests.support import ROOT, clean_environment, read_json, released, rng, run_python
+from tests.support import ENGINES, ROOT, clean_environment, read_json, released, rng, run_python
 
 pytestmark = pytest.mark.deployment
 SEED = "a-secret-seed-0123456789"
@@ -187,7 +189,9 @@ def test_commands_and_the_library_run_under_spark_connect(job, undisturbed, pupi
     assert "cannot be opened under Spark Connect" in result.stderr
 
 
-def test_a_failed_write_or_a_killed_driver_spares_the_earlier_run(job, undisturbed, tmp_path):
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_failed_write_or_a_killed_driver_spares_the_earlier_run(job, undisturbed, tmp_path, engine):
+    job = [*job, "--engine", engine]
     (scratch := tmp_path / "scratch").mkdir()
     shutil.copytree(undisturbed[0], run := tmp_path / "out/run")
     command, environment = (
@@ -202,14 +206,17 @@ def test_a_failed_write_or_a_killed_driver_spares_the_earlier_run(job, undisturb
     ) as driver:
         while not list(run.parent.glob(".run.*/*/.new*/release/data/replicate=2")):
             assert driver.poll() is None
-            time.sleep(0.02)
+            time.sleep(0.002)
         os.killpg(driver.pid, signal.SIGKILL)  # the process group that this test started: Python and its JVM
     assert rows_of(run) == undisturbed[1]
     assert list(run.parent.rglob("_SUCCESS")) == [run / "_SUCCESS"] and list(scratch.glob("sparksynth*"))
 
-    failed = run_python(
-        *command, "--conf", "spark.sql.parquet.compression.codec=lzo", env=environment
-    )  # a codec that Spark lacks
+    if engine == "spark":
+        failed = run_python(*command, "--conf", "spark.sql.parquet.compression.codec=lzo", env=environment)
+    else:  # no file may pass 10 MB, which the rows do and the scratch files do not
+        limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (10**7, 10**7))
+        failed = run_python(*command, "--scale", "10", "--format", "csv", env=environment, preexec_fn=limit)
+        assert failed.stderr.splitlines()[-1].startswith("error: a disk is full")
     assert (
         failed.returncode == 1 and "Drawing the counts: done" in failed.stderr and "Traceback" not in failed.stderr
     )
@@ -221,24 +228,27 @@ def test_a_failed_write_or_a_killed_driver_spares_the_earlier_run(job, undisturb
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_demo_runs_when_installed_outside_the_clone(tmp_path, origin):
+def test_the_six_commands_run_without_java_when_installed_outside_the_clone(tmp_path, origin):
     if origin == "wheel":
         shutil.copytree(
             ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "*.csv", "run", "runs", "*.egg-info")
         )
         shell(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", tmp_path / "source")
     shell(sys.executable, "-m", "venv", tmp_path / "env")
-    shell(
-        tmp_path / "env/bin/pip",
-        "install",
-        "--quiet",
-        next((tmp_path / "dist").glob("*.whl")) if origin == "wheel" else f"git+{ROOT.as_uri()}",
-    )
-    environment = {key: value for key, value in clean_environment().items() if not key.startswith("PYSPARK")}
-    result = shell(tmp_path / "env/bin/sparksynth", "demo", "my démo", cwd=tmp_path, env=environment)
-    assert "May be shared" in result.stdout and (tmp_path / "my démo/run/private/report.html").exists()
-    assert (
-        sum(rows_of_demo := released(tmp_path / "my démo/run/release/data").values()) > 150_000
-        and len(rows_of_demo) > 10_000
-    )
+    url = next((tmp_path / "dist").glob("*.whl")).as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    shell(tmp_path / "env/bin/pip", "install", "--quiet", f"sparksynth[local] @ {url}")
+    environment = {"PATH": str(tmp_path / "env/bin"), "HOME": str(tmp_path)}
+    assert not shutil.which("java", path=environment["PATH"])
+
+    def run(*arguments):
+        return shell("sparksynth", *arguments, cwd=tmp_path, env=environment).stdout
+
+    assert "May be shared" in run("demo", "my démo") and (tmp_path / "my démo/run/private/report.html").exists()
+    assert released(tmp_path / "my démo/run/release/data").total() > 150_000
+    (tmp_path / "job.toml").write_text(run("init", "--input", "my démo/census.csv"))
+    assert "copied" in run("plan", "--config", "job.toml")
+    assert "May be shared" in run("synthesize", "--config", "job.toml", "--output", "run")
+    assert read_json(tmp_path / "run/private/run.json")["engine"] == "embedded"
+    assert "Copied" in run("evaluate", "--config", "job.toml", "--synthetic", "run", "--output", "check")
+    assert "Risk against utility" in run("sweep", "--config", "job.toml", "--sigma", "1,2", "--output", "map")
     shutil.rmtree(tmp_path / "env")

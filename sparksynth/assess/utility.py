@@ -45,7 +45,7 @@ def utility(
     pairs: DataFrame, width: int, margins: Sequence[Margin], original: int, synthetic: Sequence[int], scale: float
 ) -> list[list[dict[str, Any]]]:
     """For each margin, the measures of each replicate. `original` and `synthetic` are the numbers of rows."""
-    total = F.array(*(F.lit(float(max(rows, 1))) for rows in synthetic))[F.col(REPLICATE) - 1]
+    total = F.get(F.array(*(F.lit(float(max(rows, 1))) for rows in synthetic)), F.col(REPLICATE) - 1)
     o, s = F.col("o").cast("double"), F.col("s").cast("double")
     cells = margin_counts(pairs, width, margins).where("o + s > 0")
     cells = cells.withColumns(

@@ -13,13 +13,18 @@ from sparksynth.cli.console import Console, print_table
 from sparksynth.cli.flags import parse_flags
 from sparksynth.cli.plan_words import print_plan
 from sparksynth.engine.engine import Engine
-from sparksynth.errors import GateError, InputError, error_class
+from sparksynth.errors import GateError, InputError, error_class, exhaustion
 from sparksynth.pipeline.dispatch import dispatch
 from sparksynth.pipeline.jobs import Result
 from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, percent
 
 DONE, FAILED, BAD_INPUT, GATE_CLOSED = 0, 1, 2, 3
+_EXHAUSTED = {
+    "disk": "a disk is full, and nothing was published. Free some space beside --output, or in the folder for "
+    "scratch files, which TMPDIR can move.",
+    "memory": "there is too little memory, and nothing was published. Choose fewer --columns, or free some.",
+}
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -68,6 +73,8 @@ def _print_result(command: str, job: Any, result: Result) -> None:
 
 def _failure(error: Exception) -> str:
     """Spark's own text may quote a record, and logs travel further than data."""
+    if lacking := exhaustion(error):
+        return _EXHAUSTED[lacking]
     frame = [frame for frame in traceback.extract_tb(error.__traceback__) if "sparksynth" in frame.filename][-1]
     cause = error_class(error)
     if isinstance(error, OSError) and error.filename:

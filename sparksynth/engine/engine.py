@@ -5,13 +5,24 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from sparksynth.engine.embedded import embedded_session, why_absent
 from sparksynth.engine.local import preload
-from sparksynth.engine.session import active_session, bare_paths_are_local, new_session
+from sparksynth.engine.session import (
+    active_session,
+    bare_paths_are_local,
+    has_java,
+    is_local,
+    new_session,
+    submitted,
+)
+from sparksynth.errors import InputError, UnsupportedError
 from sparksynth.io.storage import Place, has_jvm, is_remote, locate
 from sparksynth.progress import Progress
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+    from sparksynth.io.write.rows import Save
 
 
 class Engine(ExitStack):
@@ -20,14 +31,18 @@ class Engine(ExitStack):
     def __init__(self, progress: Progress, spark: "SparkSession | None" = None) -> None:
         super().__init__()
         self.progress, self.environment_seed = progress, os.environ.get("SPARKSYNTH_SEED")
+        self.wanted = "auto"
         self.master: str | None = None
         self.conf: Mapping[str, str] = {}
-        self.will_draw = self.will_report = False  # what to get ready while Spark starts
+        self.spark_only: str | None = None  # what the job has that the embedded engine cannot serve
+        self.will_report = False  # so that its libraries are loaded meanwhile
         self._theirs = spark or active_session()
         self._spark: SparkSession | None = None
 
     @property
     def spark(self) -> "SparkSession":
+        if self.wanted == "embedded" and (obstacle := self._obstacle()):
+            raise InputError(f"--engine embedded cannot run this job, as {obstacle}.")
         if self._spark is None:
             if self._theirs and (self.master or self.conf):
                 self.progress.note("a Spark session is running already, so --master and --conf are not applied.")
@@ -36,25 +51,71 @@ class Engine(ExitStack):
                 self.progress.tasks = self._tasks
         return self._spark
 
+    @property
+    def name(self) -> str:
+        return "embedded" if _is_embedded(self.spark) else "spark"
+
+    @property
+    def save(self) -> "Save":
+        """This engine's writer of rows."""
+        from sparksynth.engine import writers
+
+        if self.name == "embedded":
+            return writers.save_on_embedded
+        ours = not self._theirs and not submitted() and has_jvm(self.spark)
+        if ours and is_local(self.spark) and not any("parquet" in key for key in self.conf):
+            return writers.save_on_local_spark
+        return writers.save_with_spark
+
+    def give_way(self, error: UnsupportedError) -> None:
+        """Stop the embedded engine so that Spark can try the job. If it may not or cannot, the error stands."""
+        if self._theirs or self.wanted != "auto" or self.name != "embedded" or not has_java():
+            raise error
+        self.close()
+        self._spark, self.wanted = None, "spark"
+        self.progress.notices.clear()
+        self.progress.note(f"starting again on Spark. On the embedded engine, {error}")
+
     def needs_spark(self, *paths: str | None) -> bool:
         """Whether finding these paths takes a session."""
         local = not self._theirs and bare_paths_are_local(self.conf)
         return any(is_remote(path) or not (local or path.startswith("file:")) for path in paths if path)
 
     def place(self, path: str) -> Place:
+        if is_remote(path):
+            self.spark_only = f"only Spark can reach {path}"
         return locate(path, self.spark if self.needs_spark(path) else None)
 
     def small_file(self, path: str) -> Place:
         """A file of settings. Unlike data, it is looked for on the driver's disk first."""
         return locate(path) if os.path.exists(path) else self.place(path)
 
+    def _obstacle(self) -> str | None:
+        """Why the embedded engine cannot be used, if it cannot."""
+        if self._theirs and not _is_embedded(self._theirs):
+            return "a Spark session was given, or is running"
+        if self.master or self.conf:
+            return "--master and --conf are Spark's"
+        if "SPARK_REMOTE" in os.environ or not bare_paths_are_local(self.conf):
+            return "spark-submit, SPARK_REMOTE or a configuration folder in the environment sets Spark up here"
+        return self.spark_only or why_absent()
+
     def _start(self) -> "SparkSession":
         if self.will_report:
             preload("jinja2", "matplotlib.figure", "matplotlib.backends.backend_svg")
+        if self.wanted != "spark" and not self._obstacle():
+            with self.progress.stage("Starting the embedded engine"):
+                return self.enter_context(embedded_session(self.progress.note))
         with self.progress.stage("Starting Spark"):
-            return self.enter_context(new_session(self.master, self.conf, self.will_draw))
+            return self.enter_context(new_session(self.master, self.conf))
 
     def _tasks(self) -> tuple[int, int]:
         tracker = self.spark.sparkContext.statusTracker()
         stages = [stage for stage in map(tracker.getStageInfo, tracker.getActiveStageIds()) if stage]
         return sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages)
+
+
+def _is_embedded(spark: "SparkSession") -> bool:
+    from sparksynth.table.runtime import runtime_of
+
+    return runtime_of(spark).embedded

@@ -61,12 +61,19 @@ def _cores() -> int:
 
 
 def _heap() -> str:
-    """A quarter of the memory that this process may use, from 1 to 16 GB. Spark's default is 1."""
-    memory = 2**33
+    """A quarter of the memory, from 1 to 16 GB. Spark's default is 1."""
+    return f"{min(max(memory() // 2**32, 1), 16)}g"
+
+
+def memory() -> int:
+    """The bytes that this process may use."""
+    found = 2**33
     with suppress(AttributeError, ValueError, OSError):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return f"{min(max(memory // 2**32, 1), 16)}g"
+        found = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            found = min(found, int(Path(limit).read_text()))
+    return found
 
 
 def preload(*modules: str) -> None:

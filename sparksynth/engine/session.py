@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from sparksynth.engine import local
-from sparksynth.engine.class_archive import ClassArchive
 from sparksynth.engine.scratch import scratch_folder
 from sparksynth.errors import InputError
 
@@ -49,6 +48,11 @@ def active_session() -> "SparkSession | None":
     return None
 
 
+def is_local(spark: "SparkSession") -> bool:
+    """Whether a session with a JVM has its executors on this machine."""
+    return str(spark.sparkContext.master).startswith("local")
+
+
 def bare_paths_are_local(conf: Mapping[str, str]) -> bool:
     """Whether that is known without starting Spark."""
     hadoop = any(name in os.environ for name in ("HADOOP_CONF_DIR", "YARN_CONF_DIR", "SPARK_CONF_DIR"))
@@ -56,38 +60,43 @@ def bare_paths_are_local(conf: Mapping[str, str]) -> bool:
 
 
 @contextmanager
-def new_session(master: str | None, conf: Mapping[str, str], drawing: bool = False) -> Iterator["SparkSession"]:
-    """A session for one job, `drawing` if it will run UDFs. The process is left as it was found."""
+def new_session(master: str | None, conf: Mapping[str, str]) -> Iterator["SparkSession"]:
+    """A session for one job. The process is left as it was found."""
     remote = conf.get("spark.remote") or os.environ.get("SPARK_REMOTE")
     with ExitStack() as stack:
-        stack.callback(
-            _restore_environment, {name: os.environ.get(name) for name in _ENVIRONMENT + _SET_BY_PYSPARK}
-        )
+        stack.enter_context(environment({name: os.environ.get(name) for name in _ENVIRONMENT + _SET_BY_PYSPARK}))
         os.environ.pop("SPARKSYNTH_SEED", None)  # so that neither the JVM nor its workers inherit it
-        archive = None
         if remote := master if (master or "").startswith("sc://") else remote:
             spark = _connect(remote, conf)
         elif submitted():
             spark = _join(master, conf)
         else:
             scratch = stack.enter_context(scratch_folder())
-            archive = ClassArchive(scratch, _java())
             stack.enter_context(_own_jvm())
-            spark = _launch(master, conf, scratch, archive)
+            spark = _launch(master, conf, scratch)
         stack.callback(_stop, spark)
-        if archive and drawing and str(spark.sparkContext.master).startswith("local"):
+        if not (remote or submitted()) and is_local(spark):
             stack.enter_context(local.warming_up(spark))
         yield spark
-        if archive and drawing:  # such a run has loaded the classes that most runs need
-            archive.make(spark)
 
 
-def _restore_environment(before: Mapping[str, str | None]) -> None:
-    for name, value in before.items():
-        if value is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = value
+@contextmanager
+def environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    """Set these variables, or unset them for None, and put them back afterwards."""
+
+    def apply(wanted: Mapping[str, str | None]) -> None:
+        for name, value in wanted.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+    before = {name: os.environ.get(name) for name in values}
+    apply(values)
+    try:
+        yield
+    finally:
+        apply(before)
 
 
 @contextmanager
@@ -138,7 +147,7 @@ def _join(master: str | None, conf: Mapping[str, str]) -> "SparkSession":
     return _builder({**defaults, **conf, **({"spark.master": master} if master else {})}).getOrCreate()
 
 
-def _launch(master: str | None, conf: Mapping[str, str], scratch: Path, archive: ClassArchive) -> "SparkSession":
+def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "SparkSession":
     master = master or conf.get("spark.master") or "local[*]"
     (quiet := scratch / "log4j2.properties").write_text(_QUIET)
     options = [] if "spark.log.level" in conf else [f'-Dlog4j2.configurationFile="{quiet.as_uri()}"']
@@ -147,7 +156,7 @@ def _launch(master: str | None, conf: Mapping[str, str], scratch: Path, archive:
         _use_this_python()
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         settings |= local.sql_settings() | local.process_settings(scratch)
-        options += local.java_options(conf.get("spark.driver.extraJavaOptions", "")) + archive.options()
+        options += local.java_options(conf.get("spark.driver.extraJavaOptions", ""))
     locale = os.environ.get("LC_ALL") or os.environ.get("LC_CTYPE") or os.environ.get("LANG", "")
     if not re.search("utf-?8", locale, re.IGNORECASE):
         os.environ["LC_ALL"] = "C.UTF-8"  # or Java cannot open a path with an accent
@@ -186,18 +195,19 @@ def _use_this_python() -> None:
     os.environ.setdefault("PYSPARK_DRIVER_PYTHON", sys.executable)
 
 
-def _java() -> str | None:
+def has_java() -> bool:
     home = os.environ.get("JAVA_HOME")
-    return shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
+    version = re.search(r'version "(\d+)', said)
+    return bool(version and int(version[1]) >= 17)
 
 
 def _check_java() -> None:
-    home, java = os.environ.get("JAVA_HOME"), _java()
-    said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
-    version = re.search(r'version "(\d+)', said)
-    if not version or int(version[1]) < 17:
+    if not has_java():
+        where = "in JAVA_HOME" if os.environ.get("JAVA_HOME") else "on the PATH"
         raise InputError(
-            f"Spark needs Java 17 or later, and there is none {'in JAVA_HOME' if home else 'on the PATH'}. "
-            "Install it with `sudo apt-get install default-jre-headless` or `brew install openjdk@17`, or set "
-            "JAVA_HOME."
+            f"Spark needs Java 17 or later, and there is none {where}. Install it with `sudo apt-get install "
+            "default-jre-headless` or `brew install openjdk@17`, or set JAVA_HOME. Files on this machine need no "
+            "Java with the `local` extra."
         ) from None

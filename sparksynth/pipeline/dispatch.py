@@ -1,5 +1,6 @@
 """The one way into every job, for the command and for `sparksynth.run`."""
 
+import importlib
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -8,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparksynth.engine.engine import Engine
-from sparksynth.errors import InputError, listing
+from sparksynth.errors import InputError, UnsupportedError, listing
 from sparksynth.model.mechanism import Part
-from sparksynth.pipeline import plan
 from sparksynth.pipeline.jobs import JOBS, Result
 from sparksynth.pipeline.loading import ALIASES, KEYS, load_job, suggestion
 from sparksynth.pipeline.value_types import is_frame
@@ -45,13 +45,13 @@ def dispatch(
 ) -> tuple[Any, Result]:
     """Check the settings, and hand the job to its module."""
     job = load_job(command, given, engine, faults)
-    engine.will_draw, engine.will_report = "seed" in job.options(), not getattr(job, "no_report", True)
-    if command == "plan":
-        return job, plan.run(job, engine)
-    from sparksynth.pipeline import demo, evaluate, init, sweep, synthesize  # only now, as these import Spark
-
-    modules = {"synthesize": synthesize, "evaluate": evaluate, "sweep": sweep, "init": init, "demo": demo}
-    return job, modules[command].run(job, engine)
+    engine.will_report = not getattr(job, "no_report", True)
+    module = importlib.import_module(f"sparksynth.pipeline.{command}")  # only now, as all but `plan` import Spark
+    try:
+        return job, module.run(job, engine)
+    except UnsupportedError as error:
+        engine.give_way(error)
+    return job, module.run(job, engine)
 
 
 def _as_in_toml(value: Any) -> Any:

@@ -39,11 +39,12 @@ def claim_output(command: str, given: Mapping[str, Any], engine: Engine) -> Dest
 
 def run_record(job: Settings, engine: Engine) -> dict[str, Any]:
     versions = {"sparksynth": __version__, "spark": engine.spark.version, "python": platform.python_version()}
-    libraries = [name for name in ("numpy", "scipy", "pandas", "pyarrow") if name in sys.modules]
+    libraries = [name for name in ("numpy", "scipy", "pandas", "pyarrow", "pysail") if name in sys.modules]
     shown = [key for key, option in job.options().items() if not option.secret]
     settings = {key: getattr(job, key) for key in shown if getattr(job, key) or key in job.changed()}
     record = {
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "engine": engine.name,
         "versions": versions | {name: sys.modules[name].__version__ for name in libraries},
         "seconds": engine.progress.seconds,
         "notices": engine.progress.notices,

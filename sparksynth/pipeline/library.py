@@ -52,7 +52,7 @@ class Synthesis(AbstractContextManager["Synthesis"]):
     def rows(self, replicate: int = 1, *, shuffle: bool = False) -> "DataFrame":
         """The rows of one replicate, numbered from 1."""
         _check_whole("replicate", replicate, 1, self.replicates)
-        return self._draws.rows(replicate, shuffle=shuffle)
+        return self._draws.pieces(replicate, shuffle=shuffle).rows()
 
     def close(self) -> None:
         """Drop the cached draws. `rows` would then draw the same ones again."""

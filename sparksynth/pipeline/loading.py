@@ -110,6 +110,13 @@ def _merged(flags: dict[str, Any], filed: dict[str, Any], command: str) -> dict[
 
 def _configure(engine: Engine, values: Mapping[str, Any]) -> None:
     engine.master, engine.conf = values.get("master"), values.get("conf", {})
+    engine.wanted = values.get("engine", "auto")
+    for key, value in values.items():
+        paths = [value] if isinstance(value, str) else value if KEYS.get(key) and KEYS[key].type.repeats else []
+        if value and key in ("input_table", "input_options", "output_table"):
+            engine.spark_only = f"{flag(key)} needs Spark"
+        elif key in KEYS and KEYS[key].type.metavar == "PATH" and any(map(is_remote, paths)):
+            engine.spark_only = f"only Spark can reach the URI in {flag(key)}"
     if "log_format" in values:
         engine.progress.json_lines = values["log_format"] == "json"
 

@@ -38,7 +38,7 @@ def publish(
     table, row_format, progress, folder = draws.table, job.pick(RowFormat), engine.progress, destination.folder
     with destination.staged() as staging:
         with progress.stage("Writing the rows"):
-            write_rows(draws, row_format, staging.folder / "release")
+            write_rows(draws, row_format, staging.folder / "release", engine.save)
             write_json(staging.folder / "release/manifest.json", describe_release(draws, row_format))
         private = staging.private
         private.make_folder(secret=True)

@@ -19,8 +19,13 @@ SOURCES = ("input", "input_table", "histogram")
 
 @dataclass(frozen=True, kw_only=True)
 class EngineSettings(Settings):
-    """Spark and schedulers"""
+    """Engine and schedulers"""
 
+    engine: str = setting(
+        V.choice("auto", "embedded", "spark"),
+        "what runs the job (default: auto, which is embedded if it can)",
+        "auto",
+    )
     master: str | None = setting(
         V.TEXT, "a Spark master, or an sc:// URL for Spark Connect (default: local)", secret=True
     )

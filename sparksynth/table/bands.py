@@ -17,7 +17,7 @@ PERIOD_LABEL = r"^\d{4}(-Q\d|-\d\d)?$"
 
 def number(key: str) -> Column:
     """The label as a number; null if it is not one."""
-    plain = F.col(key).rlike(r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$")
+    plain = F.col(key).rlike(r"^[\t-\r ]*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?[\t-\r ]*$")
     return F.when(plain, F.expr(f"try_cast({key} as double)"))
 
 
@@ -33,7 +33,7 @@ def number_band(key: str, cuts: Sequence[float]) -> Column:
     reached = F.size(
         F.filter(F.array(*map(F.lit, map(float, cuts))).cast("array<double>"), lambda cut: cut <= value)
     )
-    return F.when(value.isNotNull(), F.array(*map(F.lit, labels))[reached])
+    return F.when(value.isNotNull(), F.get(F.array(*map(F.lit, labels)), reached))
 
 
 def date_band(key: str, sql_type: str, period: str, pattern: str | None) -> Column:
@@ -52,7 +52,8 @@ def quantile_cuts(cells: DataFrame, key: str, bands: int) -> list[float]:
     values = cells.groupBy(number(key).alias("value")).agg(F.sum(SIZE).alias(SIZE))
     values = values.where(F.col("value").isNotNull() & (F.col(SIZE) > 0))
     # Each value's stretch of the persons, in half-bands. Only values whose stretch holds a mark come back.
-    upto, total = F.sum(SIZE).over(Window.orderBy("value")), F.sum(SIZE).over(Window.partitionBy())
+    whole = Window.partitionBy(F.col(SIZE) > 0)  # all of them: Spark warns of a window without partitions
+    upto, total = F.sum(SIZE).over(whole.orderBy("value")), F.sum(SIZE).over(whole)
     last, before = (F.floor(persons * (2 * bands) / total) for persons in (upto, upto - F.col(SIZE)))
     rows = values.select("value", before.alias("before"), last.alias("last")).where("last > before").collect()
     marks = {mark: row.value for row in rows for mark in range(row.before + 1, row.last + 1)}

@@ -20,7 +20,7 @@ from sparksynth.model.prior import OUTSIDE, Prior
 from sparksynth.model.space import Combinations, Sampler
 from sparksynth.names import positions
 from sparksynth.table.domain import coded_rows
-from sparksynth.table.frames import SIZE, fetched, power_of_two, tally_codes
+from sparksynth.table.frames import SIZE, by_group, fetched, power_of_two, tally_codes
 from sparksynth.table.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
 
@@ -123,7 +123,7 @@ def _stratified(table: Tabulation, strata: tuple[int, ...]) -> Classification:
     grouping, histogram = Grouping(table.space, strata=strata), table.histogram
     columns, sampler = [table.coding.keys[i] for i in strata], Sampler(table.space, strata)
 
-    def tally(bucket: pd.DataFrame) -> pd.DataFrame:
+    def tally(_: object, bucket: pd.DataFrame) -> pd.DataFrame:
         """Classes by size and by the stratum's random zeros per person, to about 2%."""
         codes = np.zeros((len(bucket), sampler.width), dtype=int)
         codes[:, strata] = bucket[columns].to_numpy()
@@ -139,7 +139,7 @@ def _stratified(table: Tabulation, strata: tuple[int, ...]) -> Classification:
     buckets = F.pmod(F.xxhash64(*columns), F.lit(power_of_two(histogram.nonzero / 200_000)))
     by_size = table.cells.groupBy(*columns, SIZE).count().withColumn("bucket", buckets)
     schema = f"{SIZE} double, band double, cells double, small double"
-    found = by_size.groupBy("bucket").applyInPandas(tally, schema)
+    found = by_group(by_size, ["bucket"], tally, schema)
     size, band, cells, small = np.array(sorted(found.groupBy(SIZE, "band").sum("cells", "small").collect())).T
     # The other random zeros are in strata whose total is 0, and stay empty.
     barren = max(histogram.zeros - cells[size == 0].sum(), 0)

@@ -85,7 +85,9 @@ def count(
         (F.col(f"f{i}").cast("string") if field.type == "string" else F.col(f"f{i}")).alias(key)
         for i, field, key in zip(chosen, fields, names, strict=True)
     ]
-    cached = keep(rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), records.alias(RECORDS)))
+    groups = rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), records.alias(RECORDS))
+    texts = [to_text(rows.sparkSession, key, own.type).alias(key) for key, own in zip(names, fields, strict=True)]
+    cached = keep(groups.select(*texts, _REMARK, SIZE, RECORDS))
     try:
         remarks = {row[0]: row[1] for row in cached.groupBy(_REMARK).agg(F.sum(RECORDS)).collect()}
         refuse(
@@ -99,8 +101,7 @@ def count(
     except BaseException:
         discard(cached)
         raise
-    texts = [to_text(key, field.type).alias(key) for key, field in zip(names, fields, strict=True)]
-    frame = cached.where(F.col(_REMARK).isNull()).select(*texts, SIZE, RECORDS)
+    frame = cached.where(F.col(_REMARK).isNull()).drop(_REMARK)
     total = remarks.pop(None, 0)
     unused = tuple(field.name for i, field in enumerate(schema) if i not in chosen)
     return Counts(frame, fields, unused, None if at is None else schema[at].name, total, remarks, cached)
@@ -116,7 +117,7 @@ def _weight(name: str, kind: T.DataType) -> tuple[Column, Column]:
         F.col(name).isNull(),
         value.isNull() | F.isnan(value) | ~plain,
         value < 0,
-        value % 1 > 0,
+        (value <= limits.COUNT) & (value % 1 > 0),
         value > limits.COUNT,
     ]
     fault = F.coalesce(*(F.when(test, word) for test, word in zip(tests, _BAD_WEIGHTS, strict=True)))

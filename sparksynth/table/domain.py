@@ -42,7 +42,7 @@ class PublicTable:
 
 def collected(frame: DataFrame) -> PublicTable:
     """A small DataFrame, as text on the driver. One row too many comes along, so that it is refused later."""
-    texts = [to_text(f"f{i}", Field.of(column).type) for i, column in enumerate(frame.schema)]
+    texts = [to_text(frame.sparkSession, f"f{i}", Field.of(column).type) for i, column in enumerate(frame.schema)]
     rows = frame.toDF(*(f"f{i}" for i in range(len(texts)))).select(*texts).limit(limits.COMBINATIONS + 1)
     return PublicTable(frame.columns, [tuple(row) for row in rows.collect()])
 

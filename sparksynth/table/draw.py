@@ -21,7 +21,17 @@ from sparksynth.model.parameters import CellParameters
 from sparksynth.model.seeds import derive_key
 from sparksynth.table.classify import classify
 from sparksynth.table.expand import file_count
-from sparksynth.table.frames import BLOCK, DRAWN, REPLICATE, SIZE, code_frame, code_schema, keys, power_of_two
+from sparksynth.table.frames import (
+    BLOCK,
+    DRAWN,
+    REPLICATE,
+    SIZE,
+    by_group,
+    code_frame,
+    code_schema,
+    keys,
+    power_of_two,
+)
 from sparksynth.table.tabulate import Tabulation
 
 _BLOCK_CELLS = 16_384
@@ -64,8 +74,7 @@ def draw_cells(table: Tabulation, mechanism: Mechanism, seed: str, replicates: i
     def udf(group: tuple[int, int], block: pd.DataFrame) -> pd.DataFrame:
         return _pairs(group[0], draw_block(*group, block[columns].to_numpy(), block[SIZE].to_numpy()))
 
-    blocks = cells.repartition(_tasks(rows, work * replicates), REPLICATE, BLOCK).groupBy(REPLICATE, BLOCK)
-    return blocks.applyInPandas(udf, _pair_schema(len(columns)))
+    return by_group(cells, [REPLICATE, BLOCK], udf, _pair_schema(len(columns)), _tasks(rows, work * replicates))
 
 
 def _tasks(rows: float, cells: float) -> int:
@@ -127,10 +136,9 @@ def _draw_fixed(cells: DataFrame, fixed: FixedDraw, tasks: int) -> DataFrame:
     buckets = sums.agg(F.sum(SIZE).alias(SIZE), F.count("*").alias("cells"))
     buckets = buckets.withColumn("bucket", _block(columns, fixed.blocks))
     schema = code_schema(len(columns), f"{REPLICATE} int, {SIZE} long, {BLOCK} int, kind int, mass double")
-    quotas = buckets.groupBy(REPLICATE, "bucket").applyInPandas(allot, schema)
+    quotas = by_group(buckets, [REPLICATE, "bucket"], allot, schema)
     blocks = cells.withColumns({"kind": F.lit(CELL), "mass": F.lit(0.0)}).unionByName(quotas)
-    grouped = blocks.repartition(tasks, REPLICATE, BLOCK).groupBy(REPLICATE, BLOCK)
-    pairs = grouped.applyInPandas(share, _pair_schema(len(columns)))
+    pairs = by_group(blocks, [REPLICATE, BLOCK], share, _pair_schema(len(columns)), tasks)
     if not fixed.mechanism.alpha:
         return pairs
     merged = pairs.repartition(tasks, *columns, REPLICATE).groupBy(*columns, REPLICATE)

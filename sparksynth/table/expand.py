@@ -1,15 +1,18 @@
-"""From synthetic counts to rows, natively in Spark.
+"""From synthetic counts to rows.
 
 Order and file membership come from the released labels and counts alone. A code would give away how many labels
 sort before its own, released or not, so codes serve only to sort. The seed is not used, so the order cannot test
 a guess at it.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.table.coding import Coding
-from sparksynth.table.frames import DRAWN, REPLICATE, power_of_two
+from sparksynth.table.frames import DRAWN, REPLICATE, keys, power_of_two
 
 _ROWS_PER_FILE = 3_000_000
 _PIECE = 50_000
@@ -19,11 +22,32 @@ def file_count(rows: float) -> int:
     return min(power_of_two(rows / _ROWS_PER_FILE), 2**16)
 
 
-def expand(
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A table before its expansion: labels, and how many `copies` of them are rows.
+
+    A piece's `place` decides its file. Within a file, pieces go in the `order` of these columns.
+    """
+
+    frame: DataFrame
+    names: Sequence[str]
+    order: Sequence[str]
+    files: int
+
+    def rows(self) -> DataFrame:
+        """The rows, under the user's column names, in a partition for each file."""
+        columns = keys(len(self.names))
+        # The sort comes before the explode, where the optimizer cannot drop it.
+        ordered = self.frame.repartition(self.files, "place").sortWithinPartitions(*self.order)
+        copied = ordered.select(*columns, F.explode(F.array_repeat(F.lit(True), "copies")))
+        return copied.select(*columns).toDF(*self.names)
+
+
+def cut(
     pairs: DataFrame, coding: Coding, replicate: int, rows: int, *, shuffle: bool = False, files: int | None = None
-) -> DataFrame:
-    """One replicate's `rows` rows, under the user's column names, in a partition for each file."""
-    columns, files = coding.keys, files or file_count(rows)
+) -> Pieces:
+    """The pieces of one replicate, which has this many `rows`."""
+    columns = coding.keys
     ranks = [f"rank{i}" for i in range(len(columns))]
     cells = pairs.where((F.col(REPLICATE) == replicate) & (F.col(DRAWN) > 0))
     cells = coding.decode(cells.withColumns(dict(zip(ranks, map(F.col, columns), strict=True))), [*ranks, DRAWN])
@@ -36,7 +60,4 @@ def expand(
     if shuffle:
         pieces = pieces.withColumn("copy", F.explode(F.sequence(F.lit(1), "copies")))
         pieces = pieces.withColumns({"place": F.xxhash64("place", "copy"), "copies": F.lit(1)})
-    # The sort comes before the explode, where the optimizer cannot drop it.
-    ordered = pieces.repartition(files, "place").sortWithinPartitions(*(["place"] if shuffle else ranks))
-    copied = ordered.select(*columns, F.explode(F.array_repeat(F.lit(True), "copies")))
-    return copied.select(*columns).toDF(*coding.names)
+    return Pieces(pieces, coding.names, ["place"] if shuffle else ranks, files or file_count(rows))

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 
 import sparksynth
 from sparksynth.model.arrays import Array
+from sparksynth.table.runtime import GroupFunction, runtime_of
 
 # Executors need not have this package: its code travels inside each UDF.
 cloudpickle.register_pickle_by_value(sparksynth)
@@ -25,21 +26,34 @@ REPLICATE = "replicate"  # numbered from 1
 BLOCK = "block"
 
 
+@contextmanager
+def code_stays_here() -> Iterator[None]:
+    """For UDFs that run in this process, where a copy of the code would be loaded over the code itself."""
+    cloudpickle.unregister_pickle_by_value(sparksynth)
+    try:
+        yield
+    finally:
+        cloudpickle.register_pickle_by_value(sparksynth)
+
+
 def keys(width: int) -> list[str]:
     """The names under which the user's columns travel, so that any name of theirs works."""
     return [f"c{i}" for i in range(width)]
 
 
 def keep(frame: DataFrame) -> DataFrame:
-    """The frame, cached where the platform allows it. Recomputing it gives the same result, only later."""
-    with suppress(Exception):  # each platform refuses with an error of its own
-        return frame.persist()
-    return frame
+    """A frame that will be used more than once. It is `discard`ed afterwards."""
+    return runtime_of(frame.sparkSession).keep(frame)
 
 
 def discard(frame: DataFrame) -> None:
-    with suppress(Exception):
-        frame.unpersist(blocking=True)
+    runtime_of(frame.sparkSession).discard(frame)
+
+
+def by_group(
+    frame: DataFrame, by: Sequence[str], function: GroupFunction, schema: str, tasks: int | None = None
+) -> DataFrame:
+    return runtime_of(frame.sparkSession).by_group(frame, by, function, schema, tasks)
 
 
 def one_row(spark: SparkSession, value: Any, sql_type: str) -> DataFrame:

@@ -13,6 +13,7 @@ from pyspark.sql import types as T
 from sparksynth.errors import InputError
 from sparksynth.preparation import as_label
 from sparksynth.table.frames import one_row
+from sparksynth.table.runtime import runtime_of
 
 Label = str | None
 STRING = "string"
@@ -42,28 +43,27 @@ def holds_labels(kind: T.DataType) -> bool:
     return isinstance(kind, T.AtomicType | T.NullType) and kind.typeName() != "variant"
 
 
-def to_text(sql: str, sql_type: str) -> Column:
-    if sql_type == "timestamp":  # in UTC, as a local time can be ambiguous
-        since = f"make_dt_interval(0, 0, 0, cast(unix_micros({sql}) as decimal(19, 0)) * 0.000001)"
-        return F.expr(f"concat(cast(timestamp_ntz'1970-01-01 00:00:00' + {since} as string), 'Z')")
-    return F.expr(f"hex({sql})" if sql_type == "binary" else f"cast({sql} as string)")
+def to_text(spark: SparkSession, sql: str, sql_type: str) -> Column:
+    return runtime_of(spark).to_text(sql, sql_type)
 
 
 def from_text(sql: str, sql_type: str) -> str:
     """SQL for the value that the text stands for; null if there is none."""
     if sql_type == STRING:
         return sql
+    if sql_type == "date":  # whatever follows the day is ignored, on any engine
+        sql = f"regexp_replace({sql}, '([0-9])[ T].*', '$1')"
     return f"unhex({sql})" if sql_type == "binary" else f"try_cast({sql} as {sql_type})"
 
 
-def retyped(sql: str, sql_type: str) -> Column:
+def retyped(spark: SparkSession, sql: str, sql_type: str) -> Column:
     """Text in the spelling that Spark gives the value, where it is a value of the type; else as it was."""
     if sql_type == "boolean":  # Spark would also read N, no and 0 as false
         return F.expr(f"if(lower({sql}) in ('true', 'false'), lower({sql}), {sql})")
     if sql_type in ("tinyint", "smallint", "int", "bigint"):  # other tools write 5 as 5.0
         whole = rf"regexp_replace({sql}, '^(-?[0-9]+)[.]0+$', '$1')"
-        return F.coalesce(to_text(from_text(whole, sql_type), sql_type), F.expr(sql))
-    return F.coalesce(to_text(from_text(sql, sql_type), sql_type), F.expr(sql))
+        return F.coalesce(to_text(spark, from_text(whole, sql_type), sql_type), F.expr(sql))
+    return F.coalesce(to_text(spark, from_text(sql, sql_type), sql_type), F.expr(sql))
 
 
 def spelt(spark: SparkSession, values: Iterable[object], field: Field, setting: str) -> list[Label]:
@@ -73,7 +73,7 @@ def spelt(spark: SparkSession, values: Iterable[object], field: Field, setting: 
         return labels
     value = from_text("label", field.type)
     rows = one_row(spark, labels, "array<string>").select(F.explode("value").alias("label"))
-    found = rows.select("label", retyped("label", field.type), F.expr(f"{value} is null")).collect()
+    found = rows.select("label", retyped(spark, "label", field.type), F.expr(f"{value} is null")).collect()
     for label, text, invalid in found:
         if label and (text not in ("true", "false") if field.type == "boolean" else invalid and text == label):
             raise InputError(f"{setting}: {label!r} is not a value of {field.name!r}, whose type is {field.type}.")
@@ -85,7 +85,7 @@ def respelt(spark: SparkSession, labels: Iterable[Label], sql_type: str) -> list
     if sql_type == STRING:
         return list(labels)
     rows = one_row(spark, list(labels), "array<string>").select(F.explode("value").alias("label"))
-    return [row[0] for row in rows.select(retyped("label", sql_type)).collect()]
+    return [row[0] for row in rows.select(retyped(spark, "label", sql_type)).collect()]
 
 
 def in_order(labels: Iterable[Label]) -> Sequence[Label]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sparksynth.errors import InputError, error_class, plural
+from sparksynth.errors import InputError, exhaustion, plural
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table import bands
@@ -77,7 +77,9 @@ def _among(key: str, labels: Sequence[object]) -> Column:
 
 def _renamed(cells: DataFrame, key: str, pairs: Sequence[Sequence[Label]], sql_type: str = STRING) -> DataFrame:
     table = one_row(cells.sparkSession, pairs, "array<array<string>>").select(F.explode("value").alias("pair"))
-    table = table.groupBy(retyped("pair[0]", sql_type).alias("old")).agg(F.min("pair").alias("pair"))
+    table = table.groupBy(retyped(cells.sparkSession, "pair[0]", sql_type).alias("old")).agg(
+        F.min("pair").alias("pair")
+    )
     joined = cells.join(F.broadcast(table), F.col(key).eqNullSafe(F.col("old")), "left")
     label = F.when(F.col("pair").isNull(), F.col(key)).otherwise(F.col("pair")[1])
     return joined.withColumn(key, label).drop("old", "pair")
@@ -98,11 +100,9 @@ def _banded(cells: DataFrame, key: str, field: Field, steps: Steps, again: bool)
     try:
         unread = cells.where(F.col(key).isNotNull() & label.isNull()).agg(F.sum(RECORDS)).collect()[0][0]
     except Exception as error:  # Spark has several errors for a pattern that it cannot use
-        if not steps.date_format:
+        if not steps.date_format or exhaustion(error):
             raise
-        raise InputError(
-            f"prepare: date_format {steps.date_format!r} fails on {field.name!r} ({error_class(error)})."
-        ) from None
+        raise InputError(f"prepare: date_format {steps.date_format!r} fails on {field.name!r}.") from None
     if unread:
         raise InputError(
             f"column {field.name!r} cannot be banded: in {plural(unread, 'record')} it is not a {kind}. "

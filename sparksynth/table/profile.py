@@ -116,5 +116,10 @@ def _determinations(counts: Counts, sizes: dict[int, int]) -> list[tuple[int, in
     labels = F.array(*keys(len(counts.names))).alias("labels")
     listed = F.from_json(F.lit(str([list(pair) for pair in pairs])), "array<array<int>>")
     spread = counts.frame.select(labels).select("labels", F.posexplode(listed).alias("pair", "columns"))
-    seen = spread.selectExpr("pair", "labels[columns[0]]", "labels[columns[1]]").distinct().groupBy("pair").count()
+    seen = (
+        spread.selectExpr("pair", "get(labels, columns[0])", "get(labels, columns[1])")
+        .distinct()
+        .groupBy("pair")
+        .count()
+    )
     return [pairs[i] for i, met in sorted(seen.collect()) if met == sizes[pairs[i][0]]]

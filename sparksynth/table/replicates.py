@@ -13,7 +13,7 @@ from sparksynth.model.mechanism import Mechanism
 from sparksynth.table.classify import classify
 from sparksynth.table.coding import Coding
 from sparksynth.table.draw import draw_cells
-from sparksynth.table.expand import expand
+from sparksynth.table.expand import Pieces, cut
 from sparksynth.table.frames import DRAWN, discard, fetched, keep
 from sparksynth.table.reduce import Observed, observe, observe_together
 from sparksynth.table.tabulate import Tabulation
@@ -35,9 +35,9 @@ class Draws:
     def replicates(self) -> int:
         return len(self.observed.rows)
 
-    def rows(self, replicate: int, coding: Coding | None = None, **placing: Any) -> DataFrame:
-        """The rows of one replicate; `placing` is as for `expand`."""
-        return expand(
+    def pieces(self, replicate: int, coding: Coding | None = None, **placing: Any) -> Pieces:
+        """One replicate, ready to be expanded; `placing` is as for `cut`."""
+        return cut(
             self.pairs, coding or self.table.coding, replicate, self.observed.rows[replicate - 1], **placing
         )
 

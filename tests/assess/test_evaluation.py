@@ -67,11 +67,12 @@ def test_the_figures_equal_synthpops_and_rs(spark, command, tmp_path):
         ] == pytest.approx(list(map(float, theirs.values())), abs=1e-5)
 
 
+@pytest.mark.both
 def test_another_tools_tables_against_brute_force(spark, pupils):
     rows, original = spark.read.csv(str(pupils[0]), header=True), pupils[1]
     # Other types, order and case; one level is lost and one is new; and some rows break the rule.
     other = rows.where("language <> 'Urdu'").selectExpr(
-        "meals as MEALS", "int(area) as area", "if(age = '5', 99, double(age)) as age", "language"
+        "meals as MEALS", "int(area) as area", "if(age = '5', 99D, double(age)) as age", "language"
     )
     replicates = [other, other.where("area < 9")]
     with sparksynth.tabulate(rows, structural_zeros=["double(age) > 20 and meals = 'yes'"]) as table:

@@ -9,7 +9,7 @@ import pytest
 
 import sparksynth
 from sparksynth import GateError, InputError, Part
-from tests.support import clean_environment, read_json, released, run_python
+from tests.support import ENGINES, clean_environment, read_json, released, run_python
 
 SAME = ("metrics.json", "domain.json", "histogram.csv", "warnings.txt", "seed")
 
@@ -24,6 +24,7 @@ def state_of(spark):
     return dict(spark.sql("SET").collect()), spark.catalog.listTables(), cached, dict(os.environ)
 
 
+@pytest.mark.jvm
 def test_a_dataframe_gives_the_files_of_the_command(spark, frame, command, pupils, tmp_path, capsys):
     (tmp_path / "seed").write_text("shared")
     (tmp_path / "job.toml").write_text("sigma = 1\n[[parts]]\nwhere = \"meals = 'yes'\"\nsigma = 2\n")
@@ -55,6 +56,7 @@ def test_a_dataframe_gives_the_files_of_the_command(spark, frame, command, pupil
     assert found["observed"] == figures["observed"] and state_of(spark) == before
 
 
+@pytest.mark.jvm
 def test_a_closed_gate_writes_nothing_and_leaves_nothing_cached(spark, frame, tmp_path):
     before = state_of(spark)
     with pytest.raises(GateError, match="above --max-tau4"):
@@ -98,7 +100,8 @@ import os, sys, sparksynth
 from pyspark.sql import SparkSession
 
 before = dict(os.environ)
-first, second = (sparksynth.run("synthesize", input=sys.argv[1], output=name, sigma=1) for name in "ab")
+job = {"input": sys.argv[1], "engine": sys.argv[2], "sigma": 1}
+first, second = (sparksynth.run("synthesize", output=name, **job) for name in "ab")
 assert first == second and SparkSession.getActiveSession() is None
 assert dict(os.environ) == before, os.environ.items() ^ before.items()
 theirs = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()
@@ -107,8 +110,9 @@ assert theirs.conf.get("spark.sql.shuffle.partitions") == "200" and theirs.range
 
 
 @pytest.mark.deployment
-def test_a_session_of_its_own_leaves_the_process_as_it_was(pupils, tmp_path):
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_session_of_its_own_leaves_the_process_as_it_was(pupils, tmp_path, engine):
     result = run_python(
-        "-c", WITHOUT_A_SESSION, pupils[0], cwd=tmp_path, env=clean_environment(SPARKSYNTH_SEED="1")
+        "-c", WITHOUT_A_SESSION, pupils[0], engine, cwd=tmp_path, env=clean_environment(SPARKSYNTH_SEED="1")
     )
     assert (result.returncode, result.stdout) == (0, ""), result.stderr[-3000:]

@@ -31,6 +31,7 @@ def synthesize(command, tmp_path):
     return lambda source, *flags: command("synthesize", "--input", source, "--output", tmp_path / "run", *flags)
 
 
+@pytest.mark.both
 def test_a_run_folder_keeps_secrets_out_of_its_release(synthesize, pupils, tmp_path):
     run = tmp_path / "run"
     outcome = synthesize(pupils[0], "--model", "pig", "--target-tau4", "0.3").done()
@@ -111,6 +112,7 @@ TYPED = pa.table(
 )
 
 
+@pytest.mark.both
 def test_values_and_types_come_back_unchanged(synthesize, command, tmp_path):
     pyarrow.parquet.write_table(TYPED, source := tmp_path / "typed.parquet")
     synthesize(source, *COPY).done()
@@ -135,6 +137,7 @@ def test_values_and_types_come_back_unchanged(synthesize, command, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["parquet", "orc", "csv"])
+@pytest.mark.both
 def test_any_labels_and_column_names_survive(synthesize, tmp_path, kind):
     letters, texts = st.sampled_from(",;\t\"\\ '#=\r\n`.$%{}\x00") | st.characters(codec="utf-8"), []
 
@@ -184,6 +187,7 @@ def test_formulas_are_warned_of_or_escaped_and_one_column_keeps_its_gaps(synthes
     assert list(Release(tmp_path / "run").totals(["x"]).index) == ["'=1+1", "-5", "=1+1", "@a", None]
 
 
+@pytest.mark.jvm
 def test_a_scheduled_run_on_a_hadoop_file_system(spark, command, pupils, tmp_path_factory):
     lake = next(tmp_path_factory.getbasetemp().glob("spark*/lake"))
     (lake / "in").mkdir()
@@ -279,6 +283,7 @@ def test_no_synthetic_row_of_the_acs_breaks_a_rule(synthesize, tmp_path, weight)
     assert ("Survey weights void" in outcome.err) == bool(weight)
 
 
+@pytest.mark.both
 def test_the_shared_labels_and_refusals(synthesize, tmp_path):
     inputs = shared("inputs")
     causes = {

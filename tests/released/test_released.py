@@ -10,8 +10,9 @@ import pytest
 
 import sparksynth
 from tests.released import pins
-from tests.support import read_json, released, run_python, shared
+from tests.support import ENGINES, read_json, released, run_python, shared
 
+pytestmark = pytest.mark.both
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 ATTRIBUTES = {
     "Histogram": "cells zeros nonzero rows",
@@ -102,7 +103,8 @@ def test_a_stored_job_script_plans_from_a_stored_histogram(copy):
 
 
 @pytest.mark.deployment
-def test_what_users_hold_in_the_reference_material(pinned, tmp_path):
+@pytest.mark.parametrize("engine", ENGINES)
+def test_what_users_hold_in_the_reference_material(pinned, tmp_path, engine):
     stored = shared(f"released/{pinned.name}")
     copy = shutil.copytree(stored, tmp_path / "released" / pinned.name)
     (tmp_path / "data").symlink_to(shared("data"))
@@ -112,8 +114,10 @@ def test_what_users_hold_in_the_reference_material(pinned, tmp_path):
         assert result.returncode == 0, result.stderr[-3000:]
         return result.stdout
 
-    assert json.loads(run("program.py")) == read_json(stored / "program.json")
-    run("-m", "sparksynth", "evaluate", "--config", "job.toml", "--synthetic", "run", "--output", "check")
+    if engine == "spark":  # the program starts a session of its own
+        assert json.loads(run("program.py")) == read_json(stored / "program.json")
+    job = ["--config", "job.toml", "--engine", engine]
+    run("-m", "sparksynth", "evaluate", *job, "--synthetic", "run", "--output", "check")
     run("-m", "sparksynth", "plan", "--histogram", "run/private/histogram.csv")
-    run(pinned / "jobs/synthesize.py", "--config", "job.toml", "--output", "run", "--overwrite")
+    run(pinned / "jobs/synthesize.py", *job, "--output", "run", "--overwrite")
     assert replicates_of(copy / "run") == replicates_of(stored / "run")

@@ -71,6 +71,7 @@ def test_a_seed_gives_the_same_rows_from_shuffled_or_counted_input(spark, rows, 
             assert cells_of(synthesis.rows()) == baseline[0]
 
 
+@pytest.mark.jvm
 def test_a_retried_task_gives_the_same_rows(table, baseline, monkeypatch, tmp_path):
     draw, marks = BlockDraw.__call__, str(tmp_path)
 
@@ -90,6 +91,7 @@ def test_a_retried_task_gives_the_same_rows(table, baseline, monkeypatch, tmp_pa
     assert (tmp_path / "failed").exists()
 
 
+@pytest.mark.jvm
 def test_refused_caching_changes_nothing(spark, rows, baseline, monkeypatch):
     def refused(*_):
         raise RuntimeError("[NOT_SUPPORTED_WITH_SERVERLESS] PERSIST TABLE is not supported")
@@ -195,6 +197,7 @@ def test_impossible_cells_are_never_born_and_count_in_no_tau(spark):
 
 
 @pytest.mark.deployment
+@pytest.mark.jvm
 def test_a_cell_of_three_billion_expands_in_pieces(spark):
     cells = spark.sql("select * from values ('big', 3000000000L), ('small', 5L) as t(label, n)")
     with (
@@ -206,6 +209,7 @@ def test_a_cell_of_three_billion_expands_in_pieces(spark):
         assert synthesis.rows().count() == total
 
 
+@pytest.mark.jvm
 def test_a_lopsided_table_is_shared_evenly_among_tasks(spark):
     cells = spark.range(1000).selectExpr("id % 40 as a", "id div 40 as b", "if(id = 0, 6000000, 6000) as n")
     with (
@@ -217,6 +221,7 @@ def test_a_lopsided_table_is_shared_evenly_among_tasks(spark):
     assert max(shares) < 0.33 * sum(shares)
 
 
+@pytest.mark.jvm
 def test_row_order_follows_the_labels_or_a_shuffle_of_them(table, baseline):
     with sparksynth.synthesize(table, PIG, seed="fixed") as synthesis:
         ordered, mixed = (
@@ -232,6 +237,7 @@ def test_row_order_follows_the_labels_or_a_shuffle_of_them(table, baseline):
     assert sum(one == other for one, other in itertools.pairwise(mixed)) < 30
 
 
+@pytest.mark.jvm
 def test_replicates_scan_the_input_once(spark, rows):
     scanned = spark.sparkContext.accumulator(0)
 

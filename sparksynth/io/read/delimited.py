@@ -1,7 +1,7 @@
 """Counting delimited files: the quick way first, and again the exact way for any file that proves irregular."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
 from urllib.parse import unquote
@@ -13,9 +13,9 @@ from sparksynth.errors import InputError, listing, plural
 from sparksynth.io.read import text_exact, text_fast
 from sparksynth.io.read.dialect import DELIMITERS, HEAD_BYTES, Dialect, TextOptions, detect
 from sparksynth.io.read.listing import Files, compression, head
-from sparksynth.io.read.text_fast import COPIES, FILE, LINE
+from sparksynth.io.read.text_frames import TextFiles
 from sparksynth.io.storage import Place
-from sparksynth.names import folded, quoted
+from sparksynth.names import folded
 from sparksynth.table.counting import Counts
 
 _ENCODING_NAMES = {"cp1252": "Windows-1252"}
@@ -25,10 +25,11 @@ def count_delimited(
     spark: SparkSession,
     files: Files,
     options: TextOptions,
-    used: Sequence[str] | None,
+    needed: Callable[[str], bool],
+    all_named: bool,
     count: Callable[[DataFrame], Counts],
 ) -> tuple[Counts, list[str]]:
-    """The counts, and notices of what was detected. `used` names the columns that count, if not all do.
+    """The counts, and notices of what was detected. Only the columns that are `needed` get their values.
 
     `count` takes the rows, which end in their number of copies and a remark.
     """
@@ -42,9 +43,11 @@ def count_delimited(
         groups: dict[tuple[Dialect, str | None], list[Place]] = {}
         for path, dialect in dialects.items():
             groups.setdefault((dialect, _packing(places[path])), []).append(places[path])
-        frames = [
-            _rows(spark, replace(files, places=own), *group, options, names, used) for group, own in groups.items()
-        ]
+        frames = []
+        for (dialect, packing), own in groups.items():
+            wanted = [i for i, name in enumerate(dialect.names) if name and needed(name)]
+            parser = text_fast.LineParser(dialect, options, wanted, all_named)
+            frames.append(_rows(spark, TextFiles(replace(files, places=own), parser, packing), names))
         remark = "_" * (1 + max(map(len, [*names, *files.partitions])))
         rows = reduce(lambda one, other: one.union(other), frames)
         counts = count(rows.toDF(*names, *files.partitions, f"{remark}_", remark))
@@ -87,47 +90,11 @@ def _common_names(dialects: dict[str, Dialect]) -> list[str]:
     return names
 
 
-def _rows(
-    spark: SparkSession,
-    files: Files,
-    dialect: Dialect,
-    packing: str | None,
-    options: TextOptions,
-    names: list[str],
-    used: Sequence[str] | None,
-) -> DataFrame:
+def _rows(spark: SparkSession, text: TextFiles, names: list[str]) -> DataFrame:
     """The rows of files that share a dialect, with their columns in the order of `names`."""
-    paths = [place.pattern for place in files.places]
-    # With a schema, a folder named area=007 stays 007.
-    typed = "".join(f", {quoted(name)} string" for name in files.partitions)
-    reader = spark.read.options(**({"basePath": files.base.uri} if files.partitions else {}))
-    fast = text_fast.suits(dialect) and not packing
-    if packing:
-        columns = "path string, modificationTime timestamp, length long, content binary"
-        reader = reader.format("binaryFile").schema(columns + typed)
-    else:
-        reader = reader.format("text").schema(f"{LINE} string{typed}")
-        reader = reader if fast else reader.option("lineSep", dialect.newline)
-    partitions = [f"p{i}" for i in range(len(files.partitions))]
-    pieces = reader.load(paths).select(
-        F.col("content" if packing else LINE).alias(LINE),
-        F.col("_metadata.file_path").alias(FILE),
-        F.col("_metadata.file_block_start").alias("start"),
-        *(F.col(quoted(name)).alias(key) for name, key in zip(files.partitions, partitions, strict=True)),
-    )
-    all_named = used is None
-    if fast:
-        if used is None or {*map(folded, names)} <= {*map(folded, used)}:
-            # With no column left out, lines repeat as cells do. Parsing each distinct one once is far quicker.
-            pieces = pieces.groupBy(LINE, FILE, *partitions).agg(F.count("*").alias(COPIES))
-        else:
-            pieces = pieces.withColumn(COPIES, F.lit(1))
-        rows = text_fast.read(pieces, dialect, options, partitions, all_named)
-    else:
-        rows = text_exact.read(pieces, dialect, options, partitions, all_named, packing)
-    own = {folded(name): f"f{i}" for i, name in enumerate(dialect.names)}
-    rows = rows.toDF(*(f"f{i}" for i in range(len(dialect.names))), *partitions, COPIES, "remark")
-    return rows.select(*(own[folded(name)] for name in names), *partitions, COPIES, "remark")
+    read = {folded(text.parser.dialect.names[i]): F.col(f"f{i}") for i in text.parser.wanted}
+    columns = [read.get(folded(name), F.lit(None).cast("string")).alias(f"c{i}") for i, name in enumerate(names)]
+    return text.rows(spark).select(*columns, *text.partitions, "copies", "remark")
 
 
 def _second_thoughts(remarks: dict[str, int], dialects: dict[str, Dialect]) -> dict[str, Dialect]:
@@ -157,7 +124,7 @@ def _second_thoughts(remarks: dict[str, int], dialects: dict[str, Dialect]) -> d
 
 def _path_of(uri: str, dialects: dict[str, Dialect]) -> str:
     """The file that Spark reports by this URI."""
-    plain = unquote(uri)
+    plain = uri if uri in dialects else unquote(uri)
     if plain in dialects:
         return plain
     return max((path for path in dialects if plain.endswith(path.split(":", 1)[-1].lstrip("/"))), key=len)

@@ -106,9 +106,8 @@ def compression(place: Place) -> str | None:
     return None if kind == "bz2" and start[4:7] != b"1AY" else kind
 
 
-def unpacked(data: bytes, kind: str | None, name: str) -> IO[bytes]:
+def unpacked(raw: IO[bytes], kind: str | None, name: str) -> IO[bytes]:
     """A stream of the contents of a compressed file."""
-    raw = io.BytesIO(data)
     if kind == "zip":
         archive = zipfile.ZipFile(raw)
         members = [name for name in archive.namelist() if not (name.endswith("/") or name.startswith("__MACOSX"))]
@@ -127,7 +126,7 @@ def head(place: Place, length: int) -> bytes:
         if not (kind := compression(place)):
             return place.read(length)
         whole = kind == "zip" or length < 0
-        return unpacked(place.read(-1 if whole else length + 2_000_000), kind, str(place)).read(length)
+        return unpacked(io.BytesIO(place.read(-1 if whole else length + 2_000_000)), kind, str(place)).read(length)
     except PermissionError:
         raise InputError(f"{place} cannot be read: permission denied.") from None
     except RuntimeError:

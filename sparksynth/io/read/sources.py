@@ -11,17 +11,19 @@ from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sparksynth.errors import InputError, error_class, listing, spark_complaint
+from sparksynth.errors import InputError, UnsupportedError, exhaustion, listing, spark_complaint
 from sparksynth.io.read import statistical
 from sparksynth.io.read.delimited import count_delimited
 from sparksynth.io.read.dialect import TextOptions
 from sparksynth.io.read.listing import Files, detect_format, list_files, table_format
+from sparksynth.io.read.partitions import with_accents
 from sparksynth.io.storage import LocalPlace, has_jvm, is_remote, locate
-from sparksynth.names import folded
+from sparksynth.names import folded, quoted
+from sparksynth.table.conditions import condition, failure, names_in
 from sparksynth.table.counting import Counts, count
 from sparksynth.table.frames import keys
 from sparksynth.table.labels import holds_labels
-from sparksynth.table.rules import check_predicate
+from sparksynth.table.runtime import runtime_of
 
 _FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro", *statistical.FORMATS)
 _ALIASES = {"tsv": "csv", "delimited": "csv", "jsonl": "json", "xlsx": "excel", "sav": "spss", "dta": "stata"}
@@ -29,7 +31,7 @@ _FOOTERS_CHECKED = 2_000
 # Errors that come from what a file holds, as against a failure of the cluster.
 _DATA_ERROR = re.compile(
     "FAILED_READ_FILE|MALFORMED|Malformed|CANNOT_READ|CAST_|DIVIDE_BY|INCONSISTENT_BEHAVIOR|not a Parquet file|"
-    "SchemaColumnConvert|EOFException|ZipException"
+    "SchemaColumnConvert|EOFException|ZipException|INVALID_JSON|COLUMN_ALREADY_EXISTS"
 )
 
 
@@ -74,20 +76,22 @@ def read_counts(
         reading = _read(spark, source, columns, weight, labels_only)
     except InputError:
         raise
-    except (AnalysisException, ParseException) as error:
-        raise InputError(f"{source} cannot be read: {spark_complaint(error)}.") from None
     except Exception as error:
         if "DATA_SOURCE_NOT_FOUND" in str(error):
             raise InputError(
                 f"{source} cannot be read: Spark has no reader for its format. Add the jar, or check "
                 "--input-format."
             ) from None
-        if not _DATA_ERROR.search(str(error)):
+        if exhaustion(error):
             raise
-        filtered = ", or --where fails on one of its values" if source.where else ""
-        raise InputError(
-            f"{source} cannot be read ({error_class(error)}): a file is damaged or unlike the others{filtered}."
-        ) from None
+        damaged = f"{source} cannot be read: a file is damaged or unlike the others"
+        if source.where and (_DATA_ERROR.search(str(error)) or runtime_of(spark).embedded):
+            raise failure(error, f"{damaged}, or --where fails on one of its values.") from None
+        if _DATA_ERROR.search(str(error)):
+            raise InputError(f"{damaged}.") from None
+        if isinstance(error, AnalysisException | ParseException):
+            raise InputError(f"{source} cannot be read: {spark_complaint(error)}.") from None
+        raise
     if not reading.counts.records and not allow_empty:
         reading.counts.close()
         raise InputError(
@@ -101,10 +105,15 @@ def read_counts(
 def _read(
     spark: SparkSession, source: Source, columns: Sequence[str] | None, weight: str | None, labels_only: bool
 ) -> Reading:
+    filtered = {folded(name) for name in names_in(source.where or "")}
+
+    def needed(name: str) -> bool:
+        everything = columns is None or "*" in (source.where or "")
+        return everything or folded(name) in {*map(folded, [*(columns or ()), weight or ""]), *filtered}
+
     def counted(rows: DataFrame, remarked: bool = False) -> Counts:
         if source.where:
-            check_predicate(rows.drop(*rows.columns[-2:]) if remarked else rows, source.where, "the filter")
-            wanted = F.expr(source.where)
+            wanted = condition(rows.drop(*rows.columns[-2:]) if remarked else rows, source.where, "the filter")
             if remarked:  # a row that is no record must stay, for its remark
                 wanted = F.when(F.col(rows.columns[-1]).isNull(), wanted).otherwise(True)
             rows = rows.where(wanted)
@@ -133,23 +142,38 @@ def _read(
             raise InputError(
                 "--input-option does not apply to delimited text. Use --delimiter, --encoding and their kin."
             )
-        counts, notices = count_delimited(spark, files, source.text, columns, lambda rows: counted(rows, True))
+        counts, notices = count_delimited(
+            spark, files, source.text, needed, columns is None, lambda rows: counted(rows, True)
+        )
         return Reading(counts, notices)
     if kind in statistical.FORMATS:
         rows, notices = _from_driver(spark, files, kind, source)
         return Reading(counted(rows), notices)
-    return Reading(counted(_from_files(spark, files, kind, source)), [])
+    if kind == "parquet" and "mergeSchema" not in source.options:
+        _check_footers(files)
+    if runtime_of(spark).embedded:
+        from sparksynth.io.read import columnar
+
+        rows = columnar.read(spark, files, kind, needed, filtered)
+    else:
+        rows = with_accents(_from_files(spark, files, kind, source), files, list(map(quoted, files.partitions)))
+    if not rows.columns:
+        raise InputError(f"there are no records in {source}.")
+    return Reading(counted(rows), [])
 
 
 def _reader(spark: SparkSession, kind: str, source: Source) -> DataFrameReader:
+    if runtime_of(spark).embedded:
+        raise UnsupportedError(
+            f"{source} cannot be read: there is no reader for {kind} without Spark and its jar."
+        )
     defaults = {"json": {"primitivesAsString": "true", "mode": "FAILFAST"}, "orc": {"mergeSchema": "true"}}
     return spark.read.format(kind).options(**{**defaults.get(kind, {}), **source.options})
 
 
 def _from_files(spark: SparkSession, files: Files, kind: str, source: Source) -> DataFrame:
     paths = [place.pattern for place in files.places]
-    if alike := kind == "parquet" and "mergeSchema" not in source.options:
-        _check_footers(files)
+    alike = kind == "parquet" and "mergeSchema" not in source.options
     reader = _reader(spark, kind, source)
     if files.partitions:
         # With a schema, a folder named area=007 stays 007.
@@ -158,10 +182,7 @@ def _from_files(spark: SparkSession, files: Files, kind: str, source: Source) ->
         fields = [column for column in own if folded(column.name) not in partitions]
         fields += [T.StructField(name, T.StringType()) for name in files.partitions]
         reader = reader.option("basePath", files.base.uri).schema(T.StructType(fields))
-    rows = reader.load(paths)
-    if not rows.columns:
-        raise InputError(f"there are no records in {source}.")
-    return rows
+    return reader.load(paths)
 
 
 def _check_footers(files: Files) -> None:
@@ -189,6 +210,10 @@ def _from_driver(spark: SparkSession, files: Files, kind: str, source: Source) -
     for place in files.places:
         names, values, notes = statistical.read_statistical(place, kind, source.text, source.sheet)
         values = values.astype(object).where(values.notna(), None).set_axis(keys(len(names)), axis=1)
-        frames.append(spark.createDataFrame(values, ", ".join(f"{key} string" for key in values)).toDF(*names))
+        frames.append(runtime_of(spark).frame_of(spark, values).toDF(*names))
         notices += notes
+        if odd := {*map(folded, frames[0].columns)} ^ {*map(folded, names)}:
+            raise InputError(
+                f"{files.places[0]} and {place} have different columns: {listing(sorted(odd))} are not in both."
+            )
     return reduce(lambda one, other: one.unionByName(other), frames), notices

@@ -2,20 +2,18 @@
 
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, groupby, islice
-from typing import IO, Any
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import IO
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from sparksynth import limits
 from sparksynth.errors import plural
 from sparksynth.io.read.dialect import Dialect, TextOptions
-from sparksynth.io.read.listing import DAMAGED, unpacked
+from sparksynth.io.read.listing import DAMAGED
 from sparksynth.io.read.records import FOOTER, parse, undecoded
-from sparksynth.io.read.text_fast import BLANK, FILE, FOOT, LINE, NOT_1252, NOT_UTF8
+from sparksynth.io.read.text_fast import BLANK, FOOT, NOT_1252, NOT_UTF8
 
 FAULT, REPEAT = "fault", "repeated-header"
 _BATCH = 10_000
@@ -82,66 +80,8 @@ def rows(
         yield nothing, f"{FAULT}|{file}|after line {line}: {fault}"
 
 
-def read(
-    pieces: DataFrame,
-    dialect: Dialect,
-    options: TextOptions,
-    partitions: list[str],
-    all_named: bool,
-    packing: str | None,
-) -> DataFrame:
-    """As `text_fast.read`, from the lines in `_line` or, with a `packing` that Spark cannot undo, whole files."""
-    names = [*(f"f{i}" for i in range(len(dialect.names))), *partitions, "remark"]
-    newline = dialect.newline.encode()
-    unit = len("aa".encode(dialect.encoding)) - len("a".encode(dialect.encoding))  # less any byte-order mark
-
-    def remarked(batches: Iterable[pa.RecordBatch]) -> Iterator[list[str | None]]:
-        listed = chain.from_iterable(
-            zip(*(column.to_pylist() for column in batch.columns), strict=True) for batch in batches
-        )
-        for (file, *values), own in groupby(listed, key=lambda piece: piece[1:]):
-            data = (piece[0] for piece in own)
-            stream = (
-                unpacked(next(data), packing, file) if packing else io.BufferedReader(_Joined(data, newline, unit))
-            )
-            for fields, remark in rows(stream, dialect, options, file, all_named):
-                yield [*fields, *values, remark]
-
-    def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        found = remarked(batches)
-        while batch := list(islice(found, _BATCH)):
-            columns = [pa.array(column, pa.string()) for column in zip(*batch, strict=True)]
-            yield pa.RecordBatch.from_arrays(columns, names)
-
-    if not packing:
-        pieces = pieces.withColumn("order", F.monotonically_increasing_id()).repartition(FILE)
-        pieces = pieces.sortWithinPartitions(FILE, "start", "order")
-    mapper: Callable[..., DataFrame] = pieces.select(F.col(LINE).cast("binary"), FILE, *partitions).mapInArrow
-    return mapper(udf, ", ".join(f"{name} string" for name in names)).select(*names[:-1], F.lit(1), names[-1])
-
-
-class _Joined(io.RawIOBase):
-    """A file's bytes again, from the pieces into which Spark cut it at every newline byte."""
-
-    def __init__(self, pieces: Iterator[bytes], newline: bytes, unit: int) -> None:
-        self.chunks, self.left = self._chunks(pieces, newline, unit), memoryview(b"")
-
-    @staticmethod
-    def _chunks(pieces: Iterator[bytes], newline: bytes, unit: int) -> Iterator[bytes]:
-        length, before = 0, b""
-        while some := list(islice(pieces, _BATCH)):
-            chunk, before = before + newline.join(some), newline
-            length += len(chunk)
-            yield chunk
-        if (length + 1) % unit == 0:  # in UTF-16 the byte is only half of a line end
-            yield newline
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while not self.left and (chunk := next(self.chunks, None)) is not None:
-            self.left = memoryview(chunk)
-        length = min(len(buffer), len(self.left))
-        buffer[:length], self.left = self.left[:length], self.left[length:]
-        return length
+def batches(found: Iterator[Remarked], wanted: Sequence[int]) -> Iterator[list[pa.Array]]:
+    """The `wanted` fields and the remarks, as columns."""
+    while some := list(islice(found, _BATCH)):
+        columns = [[fields[i] for fields, _ in some] for i in wanted] + [[remark for _, remark in some]]
+        yield [pa.array(column, pa.string()) for column in columns]

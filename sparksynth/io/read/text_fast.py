@@ -1,102 +1,175 @@
-"""Ordinary delimited text, with a record on each line, parsed in Spark SQL so that files stay split among tasks.
+"""Ordinary delimited text, with a record on each line, parsed by Arrow so that files stay split among tasks.
 
-Spark's own CSV reader lets ragged records and invalid bytes through. This one accepts only lines that the
-reference parser would read the same way, and remarks on any other, so that its file can be read again.
+Arrow cannot tell a quoted field from a bare one, and forgives text after a closing quote. So it gets only the
+lines that the reference parser would read the same way. That parser gets the others, and any that is no whole
+record is remarked on, so that its file can be read again in order.
 """
 
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from sparksynth.io.read.dialect import Dialect, TextOptions
-from sparksynth.io.read.records import FOOTER
+from sparksynth.io.read.records import FOOTER, parse, undecoded
+from sparksynth.model.arrays import Array
+from sparksynth.table.batches import joined
 
-LINE, FILE, COPIES = "_line", "_file", "_copies"
 BLANK, PREAMBLE, FOOT, IRREGULAR, NOT_UTF8 = "blank", "preamble", "footer", "irregular", "not-utf8"
 
-_CONTROLS = bytes(byte for byte in range(0x80, 0xA0) if byte not in b"\x81\x8d\x8f\x90\x9d")
 # In a line read as Latin-1: a byte that Windows-1252 lacks, or accents that are all valid UTF-8.
+_UNDEFINED = r"[\x81\x8d\x8f\x90\x9d]"
 NOT_1252 = (
-    r"[\x81\x8d\x8f\x90\x9d]|^[\x00-\x7f]*+"
-    r"(?:(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})[\x80-\xbf][\x00-\x7f]*+)++$"
+    rf"{_UNDEFINED}|^[\x00-\x7f]*"
+    r"(?:(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})[\x80-\xbf][\x00-\x7f]*)+$"
 )
 
 
 def suits(dialect: Dialect) -> bool:
+    syntax = dialect.syntax
     lone_blanks = len(dialect.names) == 1 and any(not line.strip() for line in dialect.preamble)
-    unusual = dialect.irregular or dialect.syntax.escape or lone_blanks
-    return dialect.encoding in ("utf-8", "cp1252") and not unusual
+    unusual = dialect.irregular or syntax.escape or lone_blanks or not (syntax.delimiter + syntax.quote).isascii()
+    return dialect.encoding in ("utf-8", "cp1252") and dialect.newline == "\n" and not unusual
 
 
-def read(
-    lines: DataFrame, dialect: Dialect, options: TextOptions, partitions: list[str], all_named: bool
-) -> DataFrame:
-    """From `_line`, `_file`, the partition columns and `_copies`: the fields, the last two, and a remark."""
-    syntax, width = dialect.syntax, len(dialect.names)
-    line, undecoded = _decoded(F.col(LINE), dialect, lines.sparkSession.version)
-    lines = lines.select(line.alias(LINE), undecoded.alias("undecoded"), FILE, *partitions, COPIES)
-    line, delimiter, quote = F.col(LINE), _literal(syntax.delimiter), _literal(syntax.quote)
-    fields, whole = F.split(line, delimiter), F.size("fields") == width
-    if syntax.quote:
-        pad = f"[{syntax.padding}]*+" if syntax.padding else ""
-        quoted = f"{quote}[^{quote}]*+(?:{quote}{quote}[^{quote}]*+)*+{quote}"
-        pattern = rf"\G{pad}({quoted}|[^{delimiter}{quote}][^{delimiter}]*+|){pad}{delimiter}"
-        # The matches reach an added last field only if they cover the whole line.
-        ended = F.concat(line, F.lit(f"{syntax.delimiter}\n{syntax.delimiter}"))
-        has_quote = line.contains(syntax.quote)
-        fields = F.when(has_quote, F.regexp_extract_all(ended, F.lit(pattern), F.lit(1))).otherwise(fields)
-        reached_the_end = (F.size("fields") == width + 1) & (F.get("fields", width) == "\n")
-        whole = F.when(has_quote, reached_the_end).otherwise(whole)
-    lines = lines.withColumn("fields", fields)
-    bare = [
-        F.btrim(F.get("fields", i), F.lit(syntax.padding)) if syntax.padding != " " else F.trim(F.get("fields", i))
-        for i in range(width)
-    ]
-    named = [field.alias(f"f{i}") for i, field in enumerate(bare)]
-    lines = lines.select(*named, whole.alias("whole"), LINE, FILE, "undecoded", *partitions, COPIES)
-    values = [_value(F.col(f"f{i}"), syntax.quote, options.null_marker) for i in range(width)]
-    irregular = ~F.col("whole")
-    for i, name in enumerate(dialect.names):
-        if all_named and not name:
-            irregular = irregular | (F.col(f"f{i}") != "")
-    if width > 1:  # perhaps a header among the records, as where files were joined
-        repeats = [
-            F.col(f"f{i}").isin(own, syntax.quote + own + syntax.quote) for i, own in enumerate(dialect.names)
+@dataclass(frozen=True)
+class LineParser:
+    dialect: Dialect
+    options: TextOptions
+    wanted: Sequence[int]  # the fields to return
+    all_named: bool  # whether a column without a name must be empty
+
+    def __call__(self, lines: pa.Array, files: pa.Array) -> tuple[Array, list[pa.Array]]:
+        """For lines as bytes, and the file of each: their positions in a new order, the fields and the remarks."""
+        lines = lines.cast(pa.large_binary())
+        at, fields = self._split(lines, np.flatnonzero(~self._is_odd(lines)))
+        if (suspect := self._is_suspect(fields, len(at))).any():
+            at, fields = at[~suspect], {i: own.filter(~suspect) for i, own in fields.items()}
+        missing = pa.scalar(None, pa.string())
+        columns = [pc.if_else(pc.equal(fields[i], self._missing), missing, fields[i]) for i in self.wanted]
+        columns.append(pa.nulls(len(at), pa.string()))
+        if len(at) == len(lines):
+            return at, columns
+        odd = np.setdiff1d(np.arange(len(lines)), at, assume_unique=True)
+        listed = list(zip(lines.take(odd).to_pylist(), files.take(odd).to_pylist(), strict=True))
+        judged = {line: self._judged(*line) for line in set(listed)}
+        others = zip(*(judged[line] for line in listed), strict=True)
+        both = [
+            pa.concat_arrays([own, pa.array(more, pa.string())]) for own, more in zip(columns, others, strict=True)
         ]
-        irregular = irregular | (repeats[1] & repeats[min(2, width - 1)])
-    blank = (F.btrim(line, F.lit(syntax.delimiter + syntax.padding + "\x1a")) == "") & F.lit(width > 1)
-    undecodable = NOT_UTF8 if dialect.encoding == "utf-8" else IRREGULAR
-    remark = (
-        F.when(F.col("undecoded"), F.concat(F.lit(f"{undecodable}|"), FILE))
-        .when(blank & (irregular if options.keep_blank_rows else F.lit(True)), BLANK)
-        .when(line.isin(*dialect.preamble), F.concat(F.lit(f"{PREAMBLE}|"), FILE))
-        .when(irregular & line.rlike(f"^{FOOTER}$"), FOOT)
-        .when(irregular, F.concat(F.lit(f"{IRREGULAR}|"), FILE))
-    )
-    return lines.select(*values, *partitions, COPIES, remark)
+        return np.append(at, odd), both
+
+    @property
+    def _missing(self) -> str:
+        return self.options.null_marker or ""
+
+    @property
+    def _unnamed(self) -> list[int]:
+        return [i for i, name in enumerate(self.dialect.names) if self.all_named and not name]
+
+    @property
+    def _header_signs(self) -> list[int]:
+        """The fields by which a header is noticed among the records, as where files were joined."""
+        return list(range(1, min(len(self.dialect.names), 3)))
+
+    def _is_odd(self, lines: pa.Array) -> Array:
+        dialect, data = self.dialect, joined(lines).to_pybytes()
+        d, q, pad = (
+            _in_class(text) for text in (dialect.syntax.delimiter, dialect.syntax.quote, dialect.syntax.padding)
+        )
+        preamble = pa.array(
+            [line.encode(dialect.encoding, "surrogateescape") for line in dialect.preamble], lines.type
+        )
+        tests = [pc.is_in(lines, preamble), pc.match_substring_regex(lines, rf"^[{d}{pad}\x1a]*$")]
+        if b"\0" in data:
+            tests.append(pc.match_substring_regex(lines, r"\x00"))
+        if q and dialect.syntax.quote.encode() in data:
+            inner, edge = f"(?:[^{q}]|{q}{q})", f"(?:[^{q}{pad}]|{q}{q})"
+            bare = f"{f'[{pad}]*' if pad else ''}(?:[^{q}{d}{pad}][^{d}]*)?"
+            field = f"(?:{q}(?:{edge}(?:{inner}*{edge})?)?{q}|{bare})"
+            tests.append(pc.invert(pc.match_substring_regex(lines, f"^{field}(?:{d}{field})*$")))
+        if not data.isascii() and dialect.encoding == "cp1252":
+            tests.append(pc.match_substring_regex(lines, NOT_1252))
+        elif not data.isascii() and not _is_utf8(lines):
+            tests.append(pc.match_substring_regex(lines, r"[\x80-\xff]"))
+        return reduce(pc.or_, tests).to_numpy(zero_copy_only=False)
+
+    def _split(self, lines: pa.Array, at: Array) -> tuple[Array, dict[int, pa.Array]]:
+        """Those of the lines `at` that have the header's width, and their fields, trimmed."""
+        syntax, names, ragged = self.dialect.syntax, list(map(str, range(len(self.dialect.names)))), []
+
+        def note(row: pyarrow.csv.InvalidRow) -> str:
+            ragged.append(row.number - 2)
+            return "skip"
+
+        nothing, newline = (pa.scalar(text, lines.type) for text in (b"", b"\n"))
+        ended = pc.binary_join_element_wise(lines.take(at), nothing, newline)
+        # A line goes before them, or Arrow would drop a byte-order mark that is part of a value.
+        text = b"\n" + (joined(ended).to_pybytes() if len(at) else b"")
+        if self.dialect.encoding != "utf-8":
+            text = text.decode(self.dialect.encoding).encode()
+        read = [names[i] for i in sorted({0, *self.wanted, *self._unnamed, *self._header_signs})]
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(text),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+            pyarrow.csv.ParseOptions(
+                delimiter=syntax.delimiter,
+                quote_char=syntax.quote or False,
+                ignore_empty_lines=False,
+                invalid_row_handler=note,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(read, pa.string()), include_columns=read
+            ),
+        )
+        fields = {int(name): table[name].combine_chunks()[1:] for name in read}
+        if syntax.padding:
+            fields = {i: pc.ascii_trim(own, syntax.padding) for i, own in fields.items()}
+        return np.delete(at, ragged), fields
+
+    def _is_suspect(self, fields: dict[int, pa.Array], rows: int) -> Array:
+        tests = [pa.repeat(False, rows), *(pc.not_equal(fields[i], "") for i in self._unnamed)]
+        if signs := self._header_signs:
+            tests.append(reduce(pc.and_, (pc.equal(fields[i], self.dialect.names[i]) for i in signs)))
+        return reduce(pc.or_, tests).to_numpy(zero_copy_only=False)
+
+    def _judged(self, raw: bytes, file: str) -> list[str | None]:
+        """The wanted fields of one line, by the reference parser, and its remark."""
+        dialect, nothing = self.dialect, [None] * len(self.wanted)
+        line, width = raw.decode(dialect.encoding, "surrogateescape"), len(dialect.names)
+        mixed = dialect.guessed and dialect.encoding == "cp1252" and re.search(NOT_1252, raw.decode("latin-1"))
+        if undecoded(line) or mixed:
+            return [*nothing, f"{NOT_UTF8 if dialect.encoding == 'utf-8' else IRREGULAR}|{file}"]
+        record = next(parse([line], dialect.syntax))
+        fields, whole = record.fields, not record.fault and len(record.fields) == width
+        if record.blank and width > 1 and not (self.options.keep_blank_rows and whole):
+            return [*nothing, BLANK]
+        if line in dialect.preamble:
+            return [*nothing, f"{PREAMBLE}|{file}"]
+        if not whole and re.fullmatch(FOOTER, line):
+            return [*nothing, FOOT]
+        signs = self._header_signs
+        if (
+            not whole
+            or any(fields[i] for i in self._unnamed)
+            or (signs and all(fields[i] == dialect.names[i] for i in signs))
+        ):
+            return [*nothing, f"{IRREGULAR}|{file}"]
+        return [*(None if fields[i] == self._missing else fields[i] for i in self.wanted), None]
 
 
-def _literal(character: str) -> str:
-    """The character in a Java pattern, in a form that `split` can take its short cut for."""
-    return "\\" + character if character and character.isascii() and not character.isalnum() else character
+def _in_class(characters: str) -> str:
+    return "".join(rf"\x{ord(character):02x}" for character in characters)
 
 
-def _decoded(raw: Column, dialect: Dialect, version: str) -> tuple[Column, Column]:
-    """The line as text, and whether its bytes are not of the encoding. Spark hands them over unchecked."""
-    if dialect.encoding == "utf-8":
-        if int(version.split(".")[0]) >= 4:
-            return raw, ~F.call_function("is_valid_utf8", raw)
-        # A trip through Java's strings alters such bytes.
-        return raw, F.regexp_replace(raw, "\ufffd", "\ufffd") != raw
-    latin = F.decode(raw.cast("binary"), "ISO-8859-1")
-    mended = F.translate(latin, _CONTROLS.decode("latin-1"), _CONTROLS.decode("cp1252"))
-    suspect = latin.rlike(NOT_1252 if dialect.guessed else NOT_1252.partition("|")[0])
-    return F.when(latin.rlike(r"[\x80-\x9f]"), mended).otherwise(latin), suspect
-
-
-def _value(field: Column, quote: str, null_marker: str | None) -> Column:
-    missing = null_marker or ""
-    value = F.when(field.isin(missing, quote + missing.replace(quote, quote * 2) + quote), None)
-    if quote:
-        inner = field.substr(F.lit(2), F.length(field) - 2)
-        value = value.when(field.startswith(quote), F.replace(inner, F.lit(quote * 2), F.lit(quote)))
-    return value.otherwise(field)
+def _is_utf8(lines: pa.Array) -> bool:
+    try:
+        lines.cast(pa.large_string())
+    except pa.ArrowInvalid:
+        return False
+    return True

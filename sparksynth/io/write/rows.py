@@ -1,7 +1,7 @@
 """Writing the synthetic rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sparksynth.errors import InputError, listing, refuse
@@ -9,6 +9,7 @@ from sparksynth.io.run_folder import FORMULA, NULL_FOLDER, data_folder
 from sparksynth.io.storage import Place
 from sparksynth.names import folded, positions
 from sparksynth.table.coding import Coding
+from sparksynth.table.expand import Pieces
 from sparksynth.table.labels import STRING, Field, Label
 from sparksynth.table.replicates import Draws
 
@@ -30,6 +31,18 @@ class RowFormat:
 
     def partitions(self, coding: Coding) -> tuple[int, ...]:
         return positions(self.partition_by, coding.names, "partition_by")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a writer needs to know. CSV gets text, in which the null marker stands already."""
+
+    format: str
+    partitions: tuple[int, ...]
+    quote_all: bool
+
+
+Save = Callable[[Pieces, Layout, Place], None]
 
 
 def check_format(row_format: RowFormat, coding: Coding, replicates: int) -> list[str]:
@@ -77,34 +90,14 @@ def check_format(row_format: RowFormat, coding: Coding, replicates: int) -> list
     return warnings
 
 
-def write_rows(draws: Draws, row_format: RowFormat, release: Place) -> None:
-    coding = _as_written(draws.table.coding, row_format)
-    partitions = [coding.names[i] for i in row_format.partitions(draws.table.coding)]
-    options = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}  # only a whole run has a _SUCCESS
-    if row_format.format == "csv":
-        # Only released labels have a say in the quoting, or it would tell of the others.
-        released = [
-            [own[code] for code in codes] for own, codes in zip(coding.levels, draws.released_codes, strict=True)
-        ]
-        texts = [*coding.names, *(text for levels in released for text in levels if text)]
-        # A record with no value at all must not be a blank line.
-        stored = [own for name, own in zip(coding.names, released, strict=True) if name not in partitions]
-        can_be_blank = all(None in levels or "" in levels for levels in stored)
-        options |= {
-            "header": "true",
-            "escape": '"',
-            "lineSep": "\n",  # with any other, Spark rewrites the line ends inside labels
-            "ignoreLeadingWhiteSpace": "false",
-            "ignoreTrailingWhiteSpace": "false",
-            "quoteAll": str(can_be_blank or any(map(_NEEDS_QUOTES.search, texts))),
-        }
+def write_rows(draws: Draws, row_format: RowFormat, release: Place, save: Save) -> None:
+    coding, partitions = _as_written(draws.table.coding, row_format), row_format.partitions(draws.table.coding)
+    quote_all = row_format.format == "csv" and _needs_quotes(draws, coding, partitions)
     for replicate in range(1, draws.replicates + 1):
         folder = data_folder(release, replicate, draws.replicates)
-        rows = draws.rows(
-            replicate, coding, shuffle=row_format.shuffle, files=1 if row_format.single_file else None
-        )
-        writer = rows.write.format(row_format.format).options(**options)
-        (writer.partitionBy(*partitions) if partitions else writer).save(folder.uri)
+        files = 1 if row_format.single_file else None
+        pieces = draws.pieces(replicate, coding, shuffle=row_format.shuffle, files=files)
+        save(pieces, Layout(row_format.format, partitions, quote_all), folder)
         if not folder.exists():
             raise InputError(
                 f"Spark wrote to {folder} on a disk that this process cannot see. Use a path that both share."
@@ -113,6 +106,34 @@ def write_rows(draws: Draws, row_format: RowFormat, release: Place) -> None:
             (name,) = (name for name in folder.names() if name.startswith("part-"))
             (folder / name).move(folder / f"synthetic.{row_format.format}")
             (folder / f".{name}.crc").delete()
+
+
+def save_with_spark(pieces: Pieces, layout: Layout, folder: Place) -> None:
+    """Write the rows as `part-` files, in a folder for each combination of the partition columns."""
+    options = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}  # only a whole run has a _SUCCESS
+    if layout.format == "csv":
+        options |= {
+            "header": "true",
+            "escape": '"',
+            "lineSep": "\n",  # with any other, Spark rewrites the line ends inside labels
+            "ignoreLeadingWhiteSpace": "false",
+            "ignoreTrailingWhiteSpace": "false",
+            "quoteAll": str(layout.quote_all),
+        }
+    writer = pieces.rows().write.format(layout.format).options(**options)
+    partitions = [pieces.names[i] for i in layout.partitions]
+    (writer.partitionBy(*partitions) if partitions else writer).save(folder.uri)
+
+
+def _needs_quotes(draws: Draws, coding: Coding, partitions: Sequence[int]) -> bool:
+    """Only released labels have a say in the quoting, or it would tell of the others."""
+    released = [
+        [own[code] for code in codes] for own, codes in zip(coding.levels, draws.released_codes, strict=True)
+    ]
+    texts = [*coding.names, *(text for levels in released for text in levels if text)]
+    # A record with no value at all must not be a blank line.
+    can_be_blank = all(None in own or "" in own for i, own in enumerate(released) if i not in partitions)
+    return can_be_blank or any(map(_NEEDS_QUOTES.search, texts))
 
 
 def _as_written(coding: Coding, row_format: RowFormat) -> Coding:

@@ -1,4 +1,4 @@
-"""Delimited text. The reference parser is tested without a JVM, and Spark's reading against the same results."""
+"""Delimited text. The reference parser is tested alone, and each engine's reading against the same results."""
 
 import bz2
 import gzip
@@ -18,6 +18,7 @@ from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.names import folded
 from tests.support import read_json, read_rows, shared
 
+pytestmark = pytest.mark.both
 NAMES = ["area", "language", "meals"]
 RECORDS = [("007", "Français", "NA"), ("010", "Côte – €", None), ("1e3", "English", "no")] * 3 + [
     ("007", "English", "no")

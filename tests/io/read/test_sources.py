@@ -22,6 +22,7 @@ def cells(spark, path=None, **source):
 
 
 @pytest.mark.parametrize("write", [pyarrow.parquet.write_table, pyarrow.orc.write_table], ids=["parquet", "orc"])
+@pytest.mark.both
 def test_partitioned_files_are_known_by_their_bytes_and_filtered(spark, tmp_path, write):
     for area in ("007", "1e3", "9"):
         (folder := tmp_path / "déjà [vu]" / f"area={area}").mkdir(parents=True)
@@ -32,6 +33,7 @@ def test_partitioned_files_are_known_by_their_bytes_and_filtered(spark, tmp_path
     )
 
 
+@pytest.mark.both
 def test_parquet_files_that_differ_are_refused(spark, tmp_path):
     pyarrow.parquet.write_table(pa.table({"a": [1]}), tmp_path / "1.parquet")
     pyarrow.parquet.write_table(pa.table({"a": [1], "b": [2]}), tmp_path / "2.parquet")
@@ -45,6 +47,7 @@ def test_parquet_files_that_differ_are_refused(spark, tmp_path):
         cells(spark, tmp_path)
 
 
+@pytest.mark.both
 def test_json_lines_stay_text_and_a_bad_line_is_not_quoted(spark, tmp_path):
     (path := tmp_path / "people.jsonl").write_text(
         '{"a": "007", "b": "1e3"}\n{"a": "NA", "b": 9007199254740993}\n{"a": "NA"}\n'
@@ -56,6 +59,7 @@ def test_json_lines_stay_text_and_a_bad_line_is_not_quoted(spark, tmp_path):
     assert "secret" not in str(refusal.value)
 
 
+@pytest.mark.jvm
 def test_a_catalog_table_and_a_format_by_name(spark, tmp_path):
     spark.range(4).selectExpr("id % 2 as odd").createOrReplaceTempView("numbers")
     assert cells(spark, table="numbers") == (["odd"], {("0",): 2, ("1",): 2})
@@ -73,6 +77,7 @@ def test_a_catalog_table_and_a_format_by_name(spark, tmp_path):
             cells(spark, **source)
 
 
+@pytest.mark.both
 def test_a_delta_folder_is_not_mistaken_for_plain_parquet(spark, tmp_path):
     (tmp_path / "_delta_log").mkdir()
     pyarrow.parquet.write_table(pa.table({"a": ["deleted"]}), tmp_path / "old.parquet")
@@ -99,6 +104,7 @@ def test_statistical_packages_files_use_their_value_labels(spark, tmp_path, suff
     assert cells(spark, path) == (["sex", "area"], Counter(zip([*sexes, None], frame["area"], strict=True)))
 
 
+@pytest.mark.both
 def test_a_workbook_is_read_below_its_title(spark, tmp_path):
     pytest.importorskip("python_calamine")
     book = pytest.importorskip("openpyxl").Workbook()

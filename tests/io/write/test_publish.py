@@ -140,6 +140,7 @@ def test_overwrite_deletes_nothing_that_is_not_ours(tmp_path):
 
 
 @both_layouts
+@pytest.mark.jvm
 def test_the_same_holds_on_a_hadoop_file_system(spark, apart):
     folder, options = f"viewfs://lake/data/publish {apart}", {"find": lambda path: locate(path, spark)}
     publish(folder, "old", apart, **options)

@@ -1,0 +1,106 @@
+"""A session on Sail, a Spark Connect engine that runs inside this process and needs no Java."""
+
+import importlib.util
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sparksynth.engine import door, local
+from sparksynth.engine.scratch import scratch_folder
+from sparksynth.engine.session import environment
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_PYSPARK = "4.2."  # as in the `local` extra: Sail takes the UDFs of no other
+_FOR_EVER = 2**31 - 1
+_CONF = {
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.session.localRelationCacheThreshold": str(_FOR_EVER),
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+}
+
+
+def why_absent() -> str | None:
+    """What is missing from this installation, if anything."""
+    if not all(map(importlib.util.find_spec, ("pysail", "grpc", "grpc_status"))):
+        return "the `local` extra is not installed"
+    with suppress(metadata.PackageNotFoundError):
+        if metadata.version("pyspark").startswith(_PYSPARK):
+            return None
+    return f"it needs pyspark {_PYSPARK}x, which the `local` extra installs"
+
+
+@contextmanager
+def embedded_session(warn: Callable[[str], None]) -> Iterator["SparkSession"]:
+    """A session for one job. Its port is shut before it is handed over, and its files go with it."""
+    # Everything is imported first, so that the port is open for as short a time as can be.
+    from pysail.spark import SparkConnectServer
+
+    from sparksynth.engine.embedded_runtime import EmbeddedRuntime
+    from sparksynth.table.frames import code_stays_here
+    from sparksynth.table.runtime import RUNTIMES
+
+    importlib.import_module("pyspark.sql.connect.session")
+    with ExitStack() as stack:
+        scratch = stack.enter_context(scratch_folder())
+        stack.enter_context(environment(_settings(scratch)))
+        stack.enter_context(code_stays_here())
+        server = SparkConnectServer("127.0.0.1", 0)
+        server.start()
+        stack.callback(server.stop)
+        port = (server.listening_address or ("", 0))[1]
+        spark = _connect(port)
+        stack.callback(_stop, spark)
+        for key, value in _CONF.items():
+            spark.conf.set(key, value)
+        if not door.shut(port):
+            warn(
+                "on this system the embedded engine's port cannot be shut, so other accounts on this machine "
+                "could reach the job while it runs. On a shared machine, use --engine spark."
+            )
+        RUNTIMES[spark] = EmbeddedRuntime(scratch)
+        yield spark
+
+
+def _settings(scratch: Path) -> dict[str, str | None]:
+    """Sail reads these as it starts. A user's own limit on memory or log level wins."""
+    (spill := scratch / "spill").mkdir()
+    defaults = {
+        "RUST_LOG": "off",  # its errors quote values
+        "SAIL_RUNTIME__MEMORY_POOL__TYPE": "fair",
+        "SAIL_RUNTIME__MEMORY_POOL__FAIR__MAX_SIZE": str(local.memory() // 4),
+        "SAIL_RUNTIME__TEMPORARY_FILES__MAX_SIZE": str(2**50),
+        "SAIL_EXECUTION__BATCH_SIZE": "65536",
+    }
+    return {
+        **{name: os.environ.get(name, value) for name, value in defaults.items()},
+        "SAIL_MODE": "local",
+        "SAIL_RUNTIME__TEMPORARY_FILES__PATHS": json.dumps([str(spill)], ensure_ascii=False),
+        "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(_FOR_EVER),
+        "SPARK_CONNECT_MODE_ENABLED": "1",
+        "SPARKSYNTH_SEED": None,
+    }
+
+
+def _connect(port: int) -> Any:
+    from pyspark.sql.connect.client import DefaultChannelBuilder
+    from pyspark.sql.connect.session import SparkSession
+
+    # The client could not get in again, so it never hangs up and never retries. No proxy may see its traffic.
+    options = [("grpc.client_idle_timeout_ms", _FOR_EVER), ("grpc.enable_http_proxy", 0)]
+    options += [(f"grpc.max_{way}_message_length", _FOR_EVER) for way in ("send", "receive")]
+    spark = SparkSession(DefaultChannelBuilder(f"sc://127.0.0.1:{port}", options))
+    spark.client.set_retry_policies([])
+    spark.client.disable_reattachable_execute()
+    SparkSession._set_default_and_active_session(spark)
+    return spark
+
+
+def _stop(spark: Any) -> None:
+    with suppress(Exception):  # a session that has died must not hide the reason
+        spark.stop()
