@@ -67,18 +67,27 @@ def spark_complaint(error: BaseException) -> str:
     return re.split(r" ?SQLSTATE|; line \d|\(line \d", first)[0].rstrip(". ")[:400]
 
 
+def text_of(error: BaseException) -> str:
+    try:
+        return str(error)
+    except Exception:  # a Java error, whose JVM has died
+        return type(error).__name__
+
+
 def exhaustion(error: BaseException) -> str | None:
     """What has run out, if that is the cause: "disk" or "memory". Each engine and library has its own words."""
-    if re.search("No space left on device|Disk quota exceeded|File too large|used disk space during", str(error)):
+    if re.search(
+        "No space left on device|Disk quota exceeded|File too large|used disk space during", text_of(error)
+    ):
         return "disk"
     memory = (
-        "MemoryError|OUT_OF_MEMORY|UNABLE_TO_ACQUIRE_MEMORY|Resources exhausted|Not enough memory|Cannot allocate"
+        "MemoryError|OUT_OF_MEMORY|UNABLE_TO_ACQUIRE|Resources exhausted|Not enough memory|(Cannot|to) allocate"
     )
-    return "memory" if isinstance(error, MemoryError) or re.search(memory, str(error)) else None
+    return "memory" if isinstance(error, MemoryError) or re.search(memory, text_of(error)) else None
 
 
 def error_class(error: BaseException) -> str:
     """The name that Spark gives an error, without its text, which may quote a record."""
-    names = re.findall(r"\[([A-Z][A-Z_]{4,}(?:\.[A-Z_]+)?)\]|\.(\w+(?:Exception|Error))\b", str(error))
+    names = re.findall(r"\[([A-Z][A-Z_]{4,}(?:\.[A-Z_]+)?)\]|\.(\w+(?:Exception|Error))\b", text_of(error))
     generic = ("SparkException", "ExecutionException")
     return next((name for pair in names for name in pair if name and name not in generic), type(error).__name__)

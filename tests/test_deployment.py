@@ -211,12 +211,10 @@ def test_a_failed_write_or_a_killed_driver_spares_the_earlier_run(job, undisturb
     assert rows_of(run) == undisturbed[1]
     assert list(run.parent.rglob("_SUCCESS")) == [run / "_SUCCESS"] and list(scratch.glob("sparksynth*"))
 
-    if engine == "spark":
-        failed = run_python(*command, "--conf", "spark.sql.parquet.compression.codec=lzo", env=environment)
-    else:  # no file may pass 10 MB, which the rows do and the scratch files do not
-        limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (10**7, 10**7))
-        failed = run_python(*command, "--scale", "10", "--format", "csv", env=environment, preexec_fn=limit)
-        assert failed.stderr.splitlines()[-1].startswith("error: a disk is full")
+    # No file may pass 10 MB, which the rows do and the scratch files do not.
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (10**7, 10**7))
+    failed = run_python(*command, "--scale", "10", "--format", "csv", env=environment, preexec_fn=limit)
+    assert failed.stderr.splitlines()[-1].startswith("error: a disk is full")
     assert (
         failed.returncode == 1 and "Drawing the counts: done" in failed.stderr and "Traceback" not in failed.stderr
     )
@@ -235,7 +233,7 @@ def test_the_six_commands_run_without_java_when_installed_outside_the_clone(tmp_
         )
         shell(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", tmp_path / "source")
     shell(sys.executable, "-m", "venv", tmp_path / "env")
-    url = next((tmp_path / "dist").glob("*.whl")).as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    url = next((tmp_path / "dist").glob("*.whl")).as_uri() if origin == "wheel" else f"git+file://localhost{ROOT}"
     shell(tmp_path / "env/bin/pip", "install", "--quiet", f"sparksynth[local] @ {url}")
     environment = {"PATH": str(tmp_path / "env/bin"), "HOME": str(tmp_path)}
     assert not shutil.which("java", path=environment["PATH"])

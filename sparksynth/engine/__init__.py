@@ -1,1 +1,1 @@
-"""Where a session comes from, and its scratch space."""
+"""Where a session comes from, its scratch space, and what differs between engines."""

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from sparksynth.engine import local
 from sparksynth.engine.scratch import scratch_folder
-from sparksynth.errors import InputError
+from sparksynth.errors import InputError, text_of
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -33,6 +33,7 @@ DEFAULTS = {
 }
 _ENVIRONMENT = ("SPARKSYNTH_SEED", "PYSPARK_PYTHON", "PYSPARK_DRIVER_PYTHON", "SPARK_LOCAL_IP", "LC_ALL")
 _SET_BY_PYSPARK = ("SPARK_AUTH_SOCKET_TIMEOUT", "SPARK_BUFFER_SIZE")
+_OUT_OF_MEMORY = 52  # Spark's exit status
 _QUIET = "rootLogger.level = off\n"
 
 
@@ -75,8 +76,10 @@ def new_session(master: str | None, conf: Mapping[str, str]) -> Iterator["SparkS
             stack.enter_context(_own_jvm())
             spark = _launch(master, conf, scratch)
         stack.callback(_stop, spark)
-        if not (remote or submitted()) and is_local(spark):
-            stack.enter_context(local.warming_up(spark))
+        if not (remote or submitted()):
+            if is_local(spark):
+                stack.enter_context(local.warming_up(spark))
+            stack.enter_context(_errors_outlive_the_jvm())
         yield spark
 
 
@@ -112,6 +115,23 @@ def _own_jvm() -> Iterator[None]:
             gateway.shutdown()
             gateway.proc.stdin.close()
             SparkContext._gateway = SparkContext._jvm = None
+
+
+@contextmanager
+def _errors_outlive_the_jvm() -> Iterator[None]:
+    """A Java error fetches its text from the JVM, so that is done while there is one."""
+    from pyspark import SparkContext
+
+    process = cast(Any, SparkContext._gateway).proc
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, ConnectionError) and not type(error).__module__.startswith(("py4j", "pyspark")):
+            raise
+        with suppress(subprocess.TimeoutExpired):
+            if process and process.wait(1) == _OUT_OF_MEMORY:
+                raise MemoryError from None
+        raise RuntimeError(text_of(error)).with_traceback(error.__traceback__) from None
 
 
 def _stop(spark: "SparkSession") -> None:

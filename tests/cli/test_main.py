@@ -46,7 +46,14 @@ def test_all_faults_are_reported_together_before_spark_starts(tmp_path):
 
 def test_missing_java_is_told_plainly(histogram, tmp_path):
     result = run_python(
-        "-m", "sparksynth", "init", "--input", histogram, env=clean_environment(JAVA_HOME=str(tmp_path))
+        "-m",
+        "sparksynth",
+        "init",
+        "--input",
+        histogram,
+        "--engine",
+        "spark",
+        env=clean_environment(JAVA_HOME=str(tmp_path)),
     )
     assert result.returncode == 2 and "needs Java 17" in result.stderr and "Traceback" not in result.stderr
 

@@ -89,7 +89,7 @@ def read_counts(
             raise failure(error, f"{damaged}, or --where fails on one of its values.") from None
         if _DATA_ERROR.search(str(error)):
             raise InputError(f"{damaged}.") from None
-        if isinstance(error, AnalysisException | ParseException):
+        if isinstance(error, AnalysisException | ParseException) and not runtime_of(spark).embedded:
             raise InputError(f"{source} cannot be read: {spark_complaint(error)}.") from None
         raise
     if not reading.counts.records and not allow_empty:

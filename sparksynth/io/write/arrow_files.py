@@ -107,7 +107,9 @@ def _write_csv(path: Path, schema: pa.Schema, stretches: Iterator[Stretch], quot
         return pc.if_else(pc.match_substring_regex(column, special).fill_null(False), inside, text)
 
     def lines(columns: list[pa.Array]) -> pa.Array:
-        return pc.binary_join_element_wise(pc.binary_join_element_wise(*starmap(quoted, enumerate(columns)), ","), "", "\n")
+        return pc.binary_join_element_wise(
+            pc.binary_join_element_wise(*starmap(quoted, enumerate(columns)), ","), "", "\n"
+        )
 
     with path.open("wb") as file:
         file.write(lines([pa.array([name]) for name in schema.names])[0].as_buffer())
