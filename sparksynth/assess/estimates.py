@@ -15,7 +15,7 @@ from sparksynth.model.release_variance import EmptyCell, cell_variance, lost_per
 
 
 @dataclass(frozen=True, eq=False)
-class _Margin:
+class Margin:
     """For each cell of a margin, as a mean over the replicates."""
 
     count: Array  # it can be negative
@@ -35,10 +35,15 @@ class Estimator:
     mechanism: Mechanism
     space: PublicSpace | None
 
+    @property
+    def pools(self) -> bool:
+        """Whether a model is fitted once, to the replicates' corrected mean, and not to each of them."""
+        return self.space is not None
+
     def totals(self, at: Sequence[int]) -> tuple[Array, Combined]:
         """The released combinations of these columns, as codes, and the persons in each."""
         first, place = distinct(self.codes[:, at])
-        own, scale = self._margin(at, self.codes[first], place), self.mechanism.scale
+        own, scale = self.margin(at, self.codes[first], place), self.mechanism.scale
         persons = np.maximum(own.count, 0) / scale
         return self.codes[first][:, at], self._pooled(
             Fit(persons, persons / scale, own.noise / scale**2), own.bias / scale
@@ -50,8 +55,8 @@ class Estimator:
         (first, place), (heads, group) = distinct(self.codes[:, columns]), distinct(self.codes[:, within])
         # A group is not the sum of its released combinations: the others have cells to take off too.
         own, groups = (
-            self._margin(columns, self.codes[first], place),
-            self._margin(within, self.codes[heads], group),
+            self.margin(columns, self.codes[first], place),
+            self.margin(within, self.codes[heads], group),
         )
         whole, whole_noise, whole_bias = (values[group[first]] for values in vars(groups).values())
         whole = np.where(whole > 0, whole, np.nan)
@@ -63,7 +68,7 @@ class Estimator:
 
     def loglinear(self, at: Sequence[int], design: Design) -> Combined:
         place, cells = np.ravel_multi_index(tuple(self.codes[:, at].T), design.sizes), design.matrix.shape[0]
-        if self.space is None:
+        if not self.pools:
             slot, noise = self.replicate * cells + place, self._noise
             sums = [
                 np.bincount(slot, own, self.replicates * cells).reshape(-1, *design.sizes)
@@ -74,7 +79,7 @@ class Estimator:
             codes = np.zeros((cells, self.codes.shape[1]), dtype=int)
             codes[:, at] = np.indices(design.sizes).reshape(len(at), -1).T
             count, noise, bias = (
-                own.reshape(design.sizes) for own in vars(self._margin(at, codes, place)).values()
+                own.reshape(design.sizes) for own in vars(self.margin(at, codes, place)).values()
             )
             # A negative count is fitted as 0. What that adds is one more bias, and widens the intervals.
             fitted = fit(design, np.maximum(count, 0), noise)
@@ -98,7 +103,7 @@ class Estimator:
         widened = replace(mean, noise=mean.noise + self.replicates * bias**2)
         return combine([widened] * self.replicates, self.mechanism.scale)
 
-    def _margin(self, at: Sequence[int], codes: Array, place: Array) -> _Margin:
+    def margin(self, at: Sequence[int], codes: Array, place: Array) -> Margin:
         """For the cells of the margin that have these `codes`; each released cell is in the one at its `place`."""
 
         def summed(values: Array) -> Array:
@@ -106,7 +111,7 @@ class Estimator:
 
         count, noise = summed(self.drawn), summed(self._noise)
         if self.space is None:
-            return _Margin(count, noise, np.zeros(len(codes)))
+            return Margin(count, noise, np.zeros(len(codes)))
         chance, rows, variance, counted, wrongly_lost, noticed = np.array(
             [astuple(own) for own in self._empty_cells]
         ).T
@@ -116,4 +121,4 @@ class Estimator:
         per_lost = rows / noticed
         lost = summed(per_lost[self.part] * self._lost)
         bias = np.maximum(lost - (per_lost * wrongly_lost) @ empty, 0) + rows @ guessed
-        return _Margin(count - rows @ empty, np.maximum(noise - counted @ empty, 0) + variance @ empty, bias)
+        return Margin(count - rows @ empty, np.maximum(noise - counted @ empty, 0) + variance @ empty, bias)

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -12,7 +14,9 @@ from sparksynth.assess.disclosure import disclosure
 from sparksynth.assess.guards import risk_warnings
 from sparksynth.assess.measures import Measures
 from sparksynth.assess.model_comparison import ModelComparison
+from sparksynth.assess.nearest import nearest_records
 from sparksynth.assess.utility import all_margins, averaged, k_marginal, utility
+from sparksynth.assess.whole_records import whole_warnings, with_risks
 from sparksynth.errors import plural
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
@@ -21,10 +25,13 @@ from sparksynth.model.grouping import Grouping
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.space import Space
+from sparksynth.model.wide.core import margin_space
+from sparksynth.model.wide.scale import Scale
 from sparksynth.names import positions
 from sparksynth.table.align import Aligned
 from sparksynth.table.domain import possible_cells
-from sparksynth.table.frames import DRAWN, REPLICATE, discard, keep
+from sparksynth.table.extract import margin_of
+from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, discard, keep
 from sparksynth.table.reduce import observe, observe_together
 from sparksynth.table.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
@@ -35,12 +42,21 @@ class Evaluation:
     figures: dict[str, Any]
     binned: Array
     one_way: dict[str, list[tuple[str | None, float, float]]]  # label, original, mean synthetic
+    curves: dict[str, tuple[Array, Array, Array]]  # of continuous columns: values, and both tables' persons there
 
 
 def evaluate(
-    table: Tabulation, aligned: Aligned, replicates: int, measures: Measures, mechanism: Mechanism | None
+    table: Tabulation,
+    aligned: Aligned,
+    replicates: int,
+    measures: Measures,
+    mechanism: Mechanism | None,
+    holdout: DataFrame | None = None,
 ) -> Evaluation:
-    coding = aligned.coding
+    """The table may be the core of a wide extract. `aligned` and the `holdout` then have all its columns."""
+    core, coding = table, aligned.coding
+    table = core.extract.whole if core.extract else core
+    attached = core.extract.attached if core.extract else []
     analysis = ModelComparison(table, coding, measures.loglinear, measures.terms) if measures.loglinear else None
     same_levels = coding.sizes == table.coding.sizes
     space = table.space if same_levels else possible_cells(table.cells, coding, table.declared)
@@ -50,7 +66,7 @@ def evaluate(
         evident = (
             scale if mechanism else max(round(aligned.persons[0].total() / replicates / table.histogram.rows), 1)
         )
-        figures, binned = _risk(table, pairs, coding.keys, space, replicates, evident)
+        figures, binned = _risk(core, pairs, coding.keys, space, replicates, evident)
         rows = figures["rows"]["synthetic"]
         figures |= _utility(pairs, coding.names, measures, table.histogram.rows, rows, scale)
         for name in ("copied", "exposed"):
@@ -59,11 +75,16 @@ def evaluate(
         figures["disclosure"] = _disclosure(table, pairs, measures)
         figures["loglinear"] = None
         if analysis:
-            rules = [part.where for part in mechanism.parts] if mechanism else []
+            noise = None if attached else mechanism
+            rules = [part.where for part in noise.parts] if noise else []
             parts = tuple(truth_table(pairs.sparkSession, coding, rule, "the part") for rule in rules)
-            figures["loglinear"] = analysis.evaluate(pairs, rows, mechanism, Grouping(space, parts))
+            figures["loglinear"] = analysis.evaluate(pairs, rows, noise, Grouping(space, parts))
+            for name in ("synthetic_se", "overlap_aware", "mean_overlap_aware") if attached else ():
+                figures["loglinear"]["undefined"][name] = "the release has attached columns"
         else:
             figures["undefined"]["loglinear"] = "no model was asked for: give --loglinear"
+        if holdout:
+            figures["nearest"] = nearest_records(table.cells, holdout, pairs, coding, sum(rows))
     finally:
         discard(pairs)
     if table.weighting:
@@ -75,7 +96,18 @@ def evaluate(
     for i, name in enumerate(coding.names):
         original, synthetic, levels = table.persons[i], aligned.persons[i], enumerate(coding.levels[i])
         one_way[name] = [(label, float(original.get(label, 0)), synthetic[k] / replicates) for k, label in levels]
-    return Evaluation({**head, **figures, "warnings": _warnings(figures)}, binned, one_way)
+    curves = {
+        name: _curve(own, one_way[name]) for name, own in (core.extract.scales if core.extract else {}).items()
+    }
+    return Evaluation({**head, **figures, "warnings": _warnings(figures)}, binned, one_way, curves)
+
+
+def _curve(scale: Scale, levels: Sequence[tuple[str | None, float, float]]) -> tuple[Array, Array, Array]:
+    tops = dict(zip(scale.band_labels, scale.labels_at(1), strict=True))
+    ticks, valid = scale.spelling.ticks(pa.array([tops.get(own[0] or "", own[0]) for own in levels], pa.string()))
+    order = np.flatnonzero(valid)[np.argsort(ticks[valid])]
+    original, synthetic = np.array([own[1:] for own in levels])[order].T
+    return scale.spelling.positions(ticks[order]), original, synthetic
 
 
 def _risk(
@@ -93,23 +125,47 @@ def _risk(
         possible = marked.where("possible")
         for replicate, rows in marked.where("not possible").groupBy(REPLICATE).sum(DRAWN).collect():
             impossible[replicate - 1] = rows
-    total, cells, nonzero = Space(space.sizes).count(), space.count(), table.histogram.nonzero
-    observed = observe(possible, cells - nonzero, replicates, scale)
-    synthetic = [inside + outside for inside, outside in zip(observed.rows, impossible, strict=True)]
-    figures: dict[str, Any] = {
-        "cells": {"total": total, "structural": total - cells, "nonzero": nonzero},
-        "rows": {"original": table.histogram.rows, "synthetic": synthetic, "impossible": impossible},
-        "observed": observed.figures,
-    }
-    if replicates > 1:
-        together = observe_together(possible, columns, cells - nonzero, replicates, scale)
-        figures["together"] = {"replicates": replicates, "observed": together}
+    extract = table.extract
+    if extract:
+        cells = margin_of(possible, extract.core, [REPLICATE], [SIZE, DRAWN])
+        figures, binned = _observed(table, cells, margin_space(space, extract.core), replicates, scale)
+        figures["core"] = table.coding.names
+    else:
+        figures, binned = _observed(table, possible, space, replicates, scale)
+    if extract and extract.attached:
+        table = extract.whole
+        figures["attached"] = {"columns": extract.attached, "uniques": table.histogram.cells.get(1, 0)}
+        figures["observed"] = list(
+            map(with_risks, figures["observed"], observe(possible, 0, replicates, scale).figures)
+        )
+        if together := figures.get("together"):
+            together["observed"] = with_risks(
+                together["observed"], observe_together(possible, columns, 0, replicates, scale)
+            )
+    synthetic = [own["rows"] + outside for own, outside in zip(figures["observed"], impossible, strict=True)]
+    rows = {"original": table.histogram.rows, "synthetic": synthetic, "impossible": impossible}
     headline = {name: worst(figures, name) for name in ("copied", "exposed")}
     return {
         **headline,
         "copied_by_chance": copied_by_chance(Classes.of(table.histogram)),
+        "rows": rows,
         **figures,
-    }, observed.binned
+    }, binned
+
+
+def _observed(
+    table: Tabulation, pairs: DataFrame, space: Space, replicates: int, scale: float
+) -> tuple[dict[str, Any], Array]:
+    total, cells, nonzero = Space(space.sizes).count(), space.count(), table.histogram.nonzero
+    observed = observe(pairs, cells - nonzero, replicates, scale)
+    figures: dict[str, Any] = {
+        "cells": {"total": total, "structural": total - cells, "nonzero": nonzero},
+        "observed": observed.figures,
+    }
+    if replicates > 1:
+        together = observe_together(pairs, table.coding.keys, cells - nonzero, replicates, scale)
+        figures["together"] = {"replicates": replicates, "observed": together}
+    return figures, observed.binned
 
 
 def _utility(
@@ -165,5 +221,7 @@ def _warnings(figures: dict[str, Any]) -> list[str]:
             f"{infinite:,} of the {figures['loglinear']['parameters']:,} log-linear parameters have no finite "
             "estimate in one table or both, because of zero margins. The mean overlap leaves them out."
         )
+    if "attached" in figures:
+        return [*warnings, *whole_warnings(figures)]
     births = any(own["born_cells"] for own in figures["observed"])
     return [*warnings, *risk_warnings(figures["observed"][0], births)]

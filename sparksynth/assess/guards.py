@@ -34,12 +34,24 @@ def check_births(mechanism: Mechanism, classes: Classes) -> None:
 
 def risk_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
     """The risks that deserve a word. `births` is whether random zeros can be born at all."""
-    tau4 = figures["tau4"][1]
     if (figures["copied"] or 0) >= NEAR_COPY:
-        yield (
-            f"this is close to a copy: {figures['copied']:.0%} of the unique persons have their whole record in "
-            "the release. Raise sigma, or set --target-copied; a larger alpha does not help."
-        )
+        yield f"{near_copy(figures['copied'])} Raise sigma, or set --target-copied; a larger alpha does not help."
+    yield from tau_warnings(figures, births)
+
+
+def near_copy(copied: float) -> str:
+    return f"this is close to a copy: {copied:.0%} of the unique persons have their whole record in the release."
+
+
+def together_warning(replicates: int, copied: float) -> str:
+    return (
+        f"whoever holds all {replicates} replicates finds {copied:.0%} of the unique persons in at least one, and "
+        "can average them for less noise."
+    )
+
+
+def tau_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
+    tau4 = figures["tau4"][1]
     if tau4 is not None and tau4 > HIGH_TAU4:
         yield (
             f"tau4(1) is {tau4:.2f}, near 1: almost every unique in the release is a real unique. "

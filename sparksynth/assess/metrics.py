@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from sparksynth.assess.guards import risk_warnings, scale_warnings
+from sparksynth.assess.guards import risk_warnings, scale_warnings, together_warning
+from sparksynth.assess.whole_records import of_whole_records
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model import tau
 from sparksynth.model.copied import copied_by_chance
@@ -10,6 +11,7 @@ from sparksynth.model.expected import Expectation
 from sparksynth.model.histogram import Histogram
 
 if TYPE_CHECKING:  # planning from a histogram must not import Spark
+    from sparksynth.table.records import Records
     from sparksynth.table.replicates import Draws
     from sparksynth.table.tabulate import Tabulation
 
@@ -20,6 +22,7 @@ def metrics_of(
     replicates: int,
     draws: "Draws | None" = None,
     most: int = tau.MOST,
+    records: "Records | None" = None,
 ) -> dict[str, Any]:
     """The expected figures, with tau up to k = `most`, and the observed ones if there are `draws`."""
     mechanism, expected = expectation.mechanism, expectation.figures(most)
@@ -46,10 +49,11 @@ def metrics_of(
     if draws and draws.together:
         metrics["together"]["observed"] = draws.together
         if (copied := draws.together["copied"]) is not None:
-            warnings.append(
-                f"whoever holds all {replicates} replicates finds {copied:.0%} of the unique persons in at least "
-                "one, and can average them for less noise."
-            )
+            warnings.append(together_warning(replicates, copied))
     if not isinstance(table, Histogram) and table.weighting:
         metrics["weights"] = table.weighting
+    if not isinstance(table, Histogram):
+        metrics["core"] = table.coding.names
+        if table.extract and table.extract.attached:
+            return of_whole_records(metrics, table.extract, mechanism, records)
     return metrics

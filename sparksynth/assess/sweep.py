@@ -1,6 +1,7 @@
 """Risk and utility over a grid of mechanisms, on cell counts alone."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,8 @@ from pyspark.sql import functions as F
 from sparksynth.assess.model_comparison import ModelComparison
 from sparksynth.assess.utility import Margin, k_marginal, mean_of, utility
 from sparksynth.model.copied import worst
-from sparksynth.table.frames import REPLICATE, SIZE
+from sparksynth.table.frames import REPLICATE, SIZE, keep
+from sparksynth.table.records import Records, paired
 from sparksynth.table.reduce import observe_together
 from sparksynth.table.replicates import Draws
 
@@ -68,6 +70,21 @@ def measure(draws: Draws, counts: Sequence[int], measures: UtilityMeasures) -> l
             point |= {"k_marginal": k_marginal(entries), "l1_error": mean_of("L1", entries)}
         points.append(point)
     return points
+
+
+def measure_records(
+    draws: Draws, records: Records, counts: Sequence[int], measures: UtilityMeasures
+) -> list[dict[str, Any]]:
+    """As `measure`, for a wide extract. The figures on cells are the core's, and the others are of whole records."""
+    whole = records.extract.whole
+    pairs = keep(
+        paired(records.extract, records.frame, records.replicates, {key: key for key in whole.coding.keys})
+    )
+    with closing(Draws(whole, draws.mechanism, pairs, records.observed, records.together)) as all_columns:
+        points = measure(all_columns, counts, measures)
+    on_cells = ("born_cells", "tau4", "tau4_together", "risk", "large_within_10")
+    cores = measure(draws, counts, UtilityMeasures(None, ()))
+    return [point | {key: core[key] for key in on_cells} for point, core in zip(points, cores, strict=True)]
 
 
 def rank(

@@ -1,14 +1,17 @@
 """General utility on margins, by synthpop's definitions, in one pass however many margins there are."""
 
-import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from sparksynth.model.arrays import Array, distinct
+from sparksynth.table.batches import gathered
 from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, keys
 
 Margin = tuple[int, ...]
@@ -34,11 +37,34 @@ def all_margins(width: int, *orders: int) -> list[Margin]:
 
 def margin_counts(pairs: DataFrame, width: int, margins: Sequence[Margin]) -> DataFrame:
     """The cells of the margins: `margin` (its position), `replicate`, codes k0, k1, ..., `o` and `s`."""
-    listed = F.from_json(F.lit(json.dumps(margins)), "array<array<int>>")
-    spread = pairs.select(F.array(*keys(width)).alias("codes"), REPLICATE, SIZE, DRAWN)
-    spread = spread.select("*", F.posexplode(listed).alias("margin", "columns"))
-    codes = [F.expr(f"get(codes, get(columns, {j}))").alias(f"k{j}") for j in range(max(map(len, margins)))]
-    return spread.groupBy("margin", REPLICATE, *codes).agg(F.sum(SIZE).alias("o"), F.sum(DRAWN).alias("s"))
+    names = ["margin", REPLICATE, *(f"k{j}" for j in range(max(map(len, margins)))), "o", "s"]
+
+    def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for cells in gathered((pa.Table.from_batches([batch]) for batch in batches), 2**23 // width):
+            *codes, replicate, size, drawn = (column.to_numpy() for column in cells.columns)
+            tallies = [
+                _tally([replicate, *(codes[i] for i in margin)], size, drawn, number, len(names))
+                for number, margin in enumerate(margins)
+            ]
+            yield pa.RecordBatch.from_arrays(list(np.hstack(tallies)), names)
+
+    mapper: Callable[..., DataFrame] = pairs.select(*keys(width), REPLICATE, SIZE, DRAWN).mapInArrow
+    partial = mapper(udf, ", ".join(f"{name} long" for name in names))
+    return partial.groupBy(*names[:-2]).agg(F.sum("o").alias("o"), F.sum("s").alias("s"))
+
+
+def _tally(codes: list[Array], size: Array, drawn: Array, number: int, height: int) -> Array:
+    """A row for each column of `margin_counts`."""
+    shape = [int(own.max()) + 1 for own in codes]
+    if math.prod(shape) <= 4 * len(size):
+        cell, cells = np.ravel_multi_index(codes, shape), np.indices(shape).reshape(len(shape), -1)
+    else:
+        first, cell = distinct(np.column_stack(codes))
+        cells = np.array([own[first] for own in codes])
+    tally = np.zeros((height, cells.shape[1]), dtype=np.int64)
+    tally[0], tally[1 : 1 + len(codes)] = number, cells
+    tally[-2:] = [np.bincount(cell, own, cells.shape[1]) for own in (size, drawn)]
+    return tally[:, tally[-2:].any(axis=0)]
 
 
 def utility(

@@ -9,7 +9,7 @@ from sparksynth.model import tau
 from sparksynth.pipeline.jobs import PlanJob, Result
 from sparksynth.pipeline.options import flag
 from sparksynth.report import words
-from sparksynth.report.risk_words import Headline, percent, tau4_meaning
+from sparksynth.report.risk_words import Headline, about_the_core, percent, tau4_meaning, unforeseen
 from sparksynth.report.words import number
 
 
@@ -19,7 +19,10 @@ def print_plan(job: PlanJob, result: Result) -> None:
         print(json.dumps(plan, indent=2, allow_nan=False))
         return
     assert result.histogram
-    print(words.table_summary(result.histogram))
+    first = plan[0] if isinstance(plan, list) else plan
+    print(words.table_summary(result.histogram, "attached" in first))
+    if "attached" in first:
+        print(*about_the_core(first), unforeseen(first["copied_by_chance"]), sep="\n")
     if isinstance(plan, list):
         _print_comparison(plan)
         print("\nGive one --model with one --sigma or target for the details.")
@@ -34,7 +37,8 @@ def print_plan(job: PlanJob, result: Result) -> None:
 def _print_one(plan: dict[str, Any], most: int) -> None:
     expected, sd = plan["expected"], plan["expected"]["sd"]
     print(f"Mechanism: {words.mechanism_name(plan['mechanism'])}.\n")
-    print(*Headline.of(plan).sentences(), tau4_meaning(expected["tau4"][1]), sep="\n")
+    wide = "attached" in plan
+    print(*([] if wide else Headline.of(plan).sentences()), tau4_meaning(expected["tau4"][1], wide), sep="\n")
     sides = {"one release": expected}
     if together := plan.get("together"):
         sides[f"all {together['replicates']} (τ: their mean)"] = together["expected"]

@@ -12,6 +12,7 @@ from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.parameters import CellParameters
 
 LEAST_CHANCE = 0.2  # that a random zero stays empty, for the empty cells to tell what alpha added
+_MOST_DISPERSION = 5
 LEAST_NOTICED = 0.2  # of the lost cells, for their number to be estimated
 
 
@@ -83,6 +84,16 @@ def why_alpha_stays(mechanism: Mechanism) -> str | None:
     if any(own.chance < LEAST_CHANCE or own.noticed < LEAST_NOTICED for own in empty_cells):
         return "alpha is so large that a random zero is too like a real cell"
     return None
+
+
+def group_dispersion(mechanism: Mechanism) -> float | None:
+    """The most that the variance of a group's redrawn count is, for each person in it.
+
+    None if that grows with the count, or is large. A share of such counts is biased toward the rare levels.
+    """
+    size = np.array([1.0, 2, 5, 25, 1000])
+    ratio = mechanism.distribution.variance(size, mechanism.sigma * size**-mechanism.sigma_decay) / size
+    return float(ratio.max()) if ratio.max() <= _MOST_DISPERSION else None
 
 
 def caveats(mechanism: Mechanism) -> Iterator[str]:

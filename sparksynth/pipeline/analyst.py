@@ -3,29 +3,32 @@
 import logging
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from sparksynth.assess.attached_estimates import METHODS, AttachedEstimator
 from sparksynth.assess.estimates import Estimator
 from sparksynth.assess.inference import Combined
 from sparksynth.assess.loglinear import Design
 from sparksynth.errors import InputError, listing
-from sparksynth.io.read.release import places_among_labels, read_cells
+from sparksynth.io.read.release import ReleasedCells, places_among_labels, read_cells
 from sparksynth.io.run_folder import find_release, read_json
 from sparksynth.io.storage import is_remote, locate
 from sparksynth.model.arrays import Array
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.public_space import PublicSpace
-from sparksynth.model.release_variance import caveats, why_alpha_stays
+from sparksynth.model.release_variance import caveats, group_dispersion, why_alpha_stays
 from sparksynth.model.space import TooEntangledError
 from sparksynth.names import positions
 from sparksynth.preparation import as_label
 
 _NO_INTERVAL = "The estimates are biased, and no interval is given."
+_TREES = (
+    "for attached columns, an interaction that no tree found is weakened, and the intervals do not cover that."
+)
 
 
 class Release:
@@ -34,7 +37,8 @@ class Release:
     Each method returns a table with `estimate`, less what alpha added; its sigma-aware standard error `se`;
     `raab_se`, which ignores sigma; `synthesis_se`, the part of `se` that the synthesis adds; and the interval
     `low`, `high`. Where the bias of invented rows cannot be removed, all but the estimate are NaN, and a column
-    `caveat` says why. `caveats` lists what the intervals do not cover.
+    `caveat` says why. `caveats` lists what the intervals do not cover. For a wide extract, a column `method` names
+    the variance behind them.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -48,21 +52,34 @@ class Release:
         cells = read_cells(release, manifest)
         if not len(cells.drawn):
             raise InputError(f"the release in {path} has no rows.")
-        cause, space = why_alpha_stays(self.mechanism), None
+        self._levels = cells.levels
+        self._core = list(positions(manifest.get("core", self.columns), self.columns, "core"))
+        self._is_wide = "core" in manifest
+        self._banded_core = not set(manifest.get("continuous", ())).isdisjoint(manifest.get("core", ()))
+        self._estimator, cause = self._of_the_core(cells.margin(self._core) if self._is_wide else cells, manifest)
+        self._bias = cause and f"alpha or a prior added rows that cannot be taken out of this release, as {cause}"
+        self.caveats = [*([f"{self._bias}. {_NO_INTERVAL}"] if cause else []), *caveats(self.mechanism)]
+        self._dispersion = group_dispersion(self.mechanism)
+        if self._is_wide:
+            rows = (cells.codes, cells.replicate, cells.drawn, cells.part, self.replicates, self.mechanism, None)
+            self._estimator = AttachedEstimator(*rows, self._estimator, self._core, max(self._dispersion or 1, 1))
+            self.caveats.append(_TREES)
+
+    def _of_the_core(self, cells: ReleasedCells, manifest: dict[str, Any]) -> tuple[Estimator, str | None]:
+        """Its estimator, and why alpha cannot be taken out, if it cannot."""
+        cause, space, names = why_alpha_stays(self.mechanism), None, [self.columns[i] for i in self._core]
         if "possible_cells" in manifest:
-            places = places_among_labels(manifest, cells.levels)
-            if unmatched := [name for name, own in zip(self.columns, places, strict=True) if (own < 0).any()]:
+            types = [manifest["types"][i] for i in self._core]
+            places = places_among_labels({**manifest, "types": types}, cells.levels)
+            if unmatched := [name for name, own in zip(names, places, strict=True) if (own < 0).any()]:
                 cause = f"the values of {listing(unmatched)}, as read from these files, are not the manifest's"
             else:
                 space = PublicSpace(manifest["possible_cells"], cells.codes, places)
         elif not cause and any(self.mechanism.births.alphas):
-            cause = "its manifest, from an earlier sparksynth, does not count the possible cells"
-        self._bias = cause and f"alpha or a prior added rows that cannot be taken out of this release, as {cause}"
-        self.caveats = [*([f"{self._bias}. {_NO_INTERVAL}"] if cause else []), *caveats(self.mechanism)]
-        self._levels = cells.levels
-        self._estimator = Estimator(
-            cells.codes, cells.replicate, cells.drawn, cells.part, self.replicates, self.mechanism, space
-        )
+            earlier = "" if self._is_wide else ", from an earlier sparksynth,"
+            cause = f"its manifest{earlier} does not count the possible cells"
+        rows = (cells.codes, cells.replicate, cells.drawn, cells.part)
+        return Estimator(*rows, self.replicates, self.mechanism, space), cause
 
     def loglinear(
         self, columns: Sequence[str], *, terms: Sequence[Sequence[str]] | None = None, confidence: float = 0.95
@@ -113,15 +130,26 @@ class Release:
         bias, fitted = self._bias, [set(self._positions(own)) for own in self.mechanism.ipf_margins]
         if fitted and any(len(margin) > 1 and not any(own >= set(margin) for own in fitted) for margin in margins):
             bias = "the log-linear fit behind this release does not keep that margin"
+        attached = self._is_wide and any(not set(margin) <= set(self._core) for margin in margins)
+        if attached and self._dispersion is None:
+            bias = "noise that grows with a count as fast as this release's swells the rare levels of attached columns"
+        if self._banded_core:
+            bias = "the core has a continuous column, whose cells the rows do not show"
         try:
             index, found = analyse(self._estimator)
         except TooEntangledError:
-            index, found = analyse(replace(self._estimator, space=None))
+            index, found = analyse(_as_released(self._estimator))
             bias = "the rules tie too many of these columns together for what alpha added to be taken out"
         reach = ndtri((1 + confidence) / 2) * found.se
         columns: dict[str, Any] = vars(found) | {"low": found.estimate - reach, "high": found.estimate + reach}
+        if self._is_wide:
+            columns["method"] = METHODS["attached" if attached else "core"]
         if bias:
             caveat = f"{bias}. {_NO_INTERVAL}"
             columns = dict.fromkeys(columns, np.nan) | {"estimate": found.estimate, "caveat": caveat}
             logging.getLogger("sparksynth").warning(caveat)
         return pd.DataFrame(columns, index)
+
+
+def _as_released(own: Estimator) -> Estimator:
+    return Estimator(own.codes, own.replicate, own.drawn, own.part, own.replicates, own.mechanism, None)

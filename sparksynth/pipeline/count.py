@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from sparksynth.engine.engine import Engine
-from sparksynth.errors import InputError
+from sparksynth.errors import InputError, listing
 from sparksynth.io.read.dialect import TextOptions
 from sparksynth.io.read.public_tables import read_codebook, read_table
 from sparksynth.io.read.sources import Source, read_counts
+from sparksynth.model.wide.scale import Scale
 from sparksynth.names import folded, positions
-from sparksynth.pipeline.settings import InputSettings, TableSettings
+from sparksynth.pipeline.settings import InputSettings, TableSettings, WideSettings
+from sparksynth.pipeline.wide import wide_table
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
 from sparksynth.table.counting import Counts
@@ -31,17 +33,19 @@ def source_of(job: InputSettings) -> Source:
     )
 
 
-def read(job: InputSettings, engine: Engine, labels_only: bool = False) -> Counts:
+def read(job: InputSettings, engine: Engine, labels_only: bool = False, identifiers: Sequence[str] = ()) -> Counts:
     spark = engine.spark
     with engine.progress.stage("Counting the records"):
-        reading = read_counts(spark, source_of(job), job.columns, job.weight, labels_only=labels_only)
+        reading = read_counts(
+            spark, source_of(job), job.columns, job.weight, labels_only=labels_only, identifiers=identifiers
+        )
     engine.callback(reading.counts.close)
     engine.progress.note(*reading.notices)
     return reading.counts
 
 
 def count(
-    job: TableSettings, engine: Engine, prior: str | None = None, releasing: bool = True
+    job: WideSettings, engine: Engine, prior: str | None = None, releasing: bool = True
 ) -> closing[Tabulation]:
     """The table, for a `with` block. Identifiers are refused only if its labels could reach a release."""
     # The small files come first, so that a fault in one costs no scan.
@@ -50,12 +54,20 @@ def count(
     prior_counts = None
     if prior and prior != "margins":
         prior_counts = read_table(engine.small_file(prior)).with_weights(f"the prior {prior}")
-    counts = read(job, engine)
+    if unchosen := [own for own in job.fresh_ids if job.columns and folded(own) not in map(folded, job.columns)]:
+        raise InputError(f"fresh_ids: {listing(unchosen)} is not among the chosen columns. Add it to --columns.")
+    counts = read(job, engine, identifiers=job.fresh_ids)
     levels = _levels(job, counts, codebook)
     declared = Declarations(levels, job.structural_zeros, job.observed_combinations, permitted)
-    allowed = job.allow_identifiers if releasing else counts.names
-    steps, name = _steps(job, counts, levels), str(source_of(job))
-    return closing(build_table(counts, name, declared, steps, allowed, prior_counts, engine.progress))
+    steps, name, progress = _steps(job, counts, levels), str(source_of(job)), engine.progress
+
+    def build(own: Counts, steps: Mapping[str, Steps], scales: Mapping[str, Scale] | None = None) -> Tabulation:
+        allowed = job.allow_identifiers if releasing else own.names
+        return build_table(own, name, declared, steps, allowed, prior_counts, progress, scales)
+
+    return closing(
+        wide_table(job, counts, declared, steps, build, progress) if job.is_wide else build(counts, steps)
+    )
 
 
 def build_table(
@@ -66,10 +78,11 @@ def build_table(
     allow_identifiers: Sequence[str],
     prior: PublicTable | None,
     progress: Progress,
+    scales: Mapping[str, Scale] | None = None,
 ) -> Tabulation:
     with progress.stage("Building the table"):
         try:
-            table = tabulate(counts, declared, steps, allow_identifiers, prior)
+            table = tabulate(counts, declared, steps, allow_identifiers, prior, scales)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     progress.note(*table.notes)
@@ -82,13 +95,13 @@ def _in_use(by_column: Mapping[str, Any] | None, counts: Counts) -> dict[str, An
     return {name: own for name, own in (by_column or {}).items() if folded(name) not in map(folded, counts.unused)}
 
 
-def _levels(job: TableSettings, counts: Counts, codebook: Mapping[str, Any]) -> dict[str, Any]:
+def _levels(job: WideSettings, counts: Counts, codebook: Mapping[str, Any]) -> dict[str, Any]:
     """The declared levels, and the codebook's for the other columns whose labels stay as they are."""
     own, chosen = _in_use(job.levels, counts), set(map(folded, counts.names))
     if codebook and chosen.isdisjoint(map(folded, codebook)):
         raise InputError(f"the codebook {job.codebook} declares none of the columns.")
     relabelled = [name for name, steps in (job.prepare or {}).items() if steps.relabels]
-    from_book = chosen.difference(map(folded, [*own, *relabelled]))
+    from_book = chosen.difference(map(folded, [*own, *relabelled, *job.continuous, *job.fresh_ids]))
     return {name: levels for name, levels in codebook.items() if folded(name) in from_book} | own
 
 

@@ -1,6 +1,6 @@
 """Comparing a run folder, or any tool's table, with the original."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -14,13 +14,18 @@ from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.read.stored_run import StoredRun
 from sparksynth.io.run_folder import find_release, stamped, write_json
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.wide.scale import Scale
 from sparksynth.names import folded
 from sparksynth.pipeline.count import build_table, count, read, source_of
 from sparksynth.pipeline.folders import claim_output, write_report
 from sparksynth.pipeline.jobs import EvaluationJob, Result
+from sparksynth.pipeline.settings import MIN_GROUP
+from sparksynth.pipeline.wide import wide_table
+from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
 from sparksynth.table.align import align, check_columns
 from sparksynth.table.counting import Counts
+from sparksynth.table.prepare import prepare
 from sparksynth.table.tabulate import Tabulation
 
 
@@ -28,11 +33,17 @@ def run(job: EvaluationJob, engine: Engine) -> Result:
     destination, progress = claim_output("evaluate", job.changed(), engine), engine.progress
     ours, measures = _open_run(job, engine), job.pick(Measures)
     with _original(job, ours, engine) as table:
+        whole = table.extract.whole if table.extract else table
+        holdout = _read_holdout(job, whole, engine)
         if ours:
-            found = compare(table, ours.counts(engine.spark), measures, ours.mechanism, progress, ours.restore)
-            progress.warn(*ours.add_expected(found.figures, table.fingerprint))
+            found = compare(
+                table, ours.counts(engine.spark), measures, ours.mechanism, progress, ours.restore, holdout
+            )
+            progress.warn(*ours.add_expected(found.figures, whole.fingerprint))
         else:
-            found = compare(table, _read_other(job, engine), measures, job.stated_mechanism, progress)
+            found = compare(
+                table, _read_other(job, engine), measures, job.stated_mechanism, progress, None, holdout
+            )
     progress.warn(*found.figures["warnings"])
     figures = stamped({**found.figures, "warnings": progress.warnings})
     with destination.staged() as staging:
@@ -41,7 +52,7 @@ def run(job: EvaluationJob, engine: Engine) -> Result:
             job,
             engine,
             staging.folder,
-            lambda page, record: page.release(figures, found.binned, found.one_way, record),
+            lambda page, record: page.release(figures, found.binned, found.one_way, record, found.curves),
         )
     return Result(figures, destination.folder / ("report.html" if reported else "evaluation.json"))
 
@@ -53,17 +64,28 @@ def compare(
     mechanism: Mechanism | None,
     progress: Progress,
     restore: Callable[[str], str] | None = None,
+    holdout: Counts | None = None,
 ) -> Evaluation:
     """Our own rows come with `restore`, which undoes any escaping. Other rows get the table's preparation."""
-    measures.check(table.coding.names)
+    extract = table.extract
+    whole, scales, identifiers = (
+        (extract.whole, extract.scales, extract.identifiers) if extract else (table, {}, {})
+    )
+    measures.check(whole.coding.names)
     with ExitStack() as cached:
         with progress.stage("Counting the synthetic rows"):
-            counted = [cached.enter_context(closing(counts)) for counts in replicates]
-            for counts in counted:
-                check_columns(table.coding.names, list(map(restore or str, counts.names)))
-            aligned = align(table, counted, prepared=bool(restore), restore=restore or str)
+            counted = []
+            for counts in replicates:
+                cached.enter_context(closing(counts))
+                kept = [
+                    name for name in counts.names if folded((restore or str)(name)) not in map(folded, identifiers)
+                ]
+                check_columns(whole.coding.names, list(map(restore or str, kept)))
+                counted.append(counts if kept == counts.names else counts.margin(kept))
+            aligned = align(whole, counted, bool(restore), restore or str, scales)
         with progress.stage("Measuring"):
-            return evaluate(table, aligned, len(counted), measures, mechanism)
+            unseen = prepare(holdout, whole.steps, scales=scales).frame if holdout else None
+            return evaluate(table, aligned, len(counted), measures, mechanism, unseen)
 
 
 def _open_run(job: EvaluationJob, engine: Engine) -> StoredRun | None:
@@ -87,12 +109,31 @@ def _original(job: EvaluationJob, ours: StoredRun | None, engine: Engine) -> clo
                 f"a run is evaluated on its own columns, {listing(columns)}, not {listing(job.columns)}. "
                 "Choose among them with --margin."
             )
-        job = replace(job, columns=columns)
+        wide = {key: ours.manifest.get(key, ()) for key in ("core", "continuous", "fresh_ids")}
+        job = replace(job, columns=columns, **wide, min_group=ours.manifest.get("min_group", MIN_GROUP))
     if not ours or not ours.domain:
         return count(job, engine, releasing=False)
     job = replace(job, where=job.where or ours.domain["where"], weight=job.weight or ours.domain["weight"])
-    counts, name = read(job, engine), str(source_of(job))
-    return closing(build_table(counts, name, *ours.declarations(), columns, None, engine.progress))
+    counts, name, progress = read(job, engine, identifiers=job.fresh_ids), str(source_of(job)), engine.progress
+    declared, steps = ours.declarations()
+
+    def build(own: Counts, steps: Mapping[str, Steps], scales: Mapping[str, Scale] | None = None) -> Tabulation:
+        return build_table(own, name, declared, steps, own.names, None, progress, scales)
+
+    if job.is_wide:
+        return closing(wide_table(job, counts, declared, steps, build, progress, ours.scales()))
+    return closing(build(counts, steps))
+
+
+def _read_holdout(job: EvaluationJob, table: Tabulation, engine: Engine) -> Counts | None:
+    """It is read as the original is."""
+    if job.holdout is None:
+        return None
+    weight = table.weighting and str(table.weighting["column"])
+    source = replace(source_of(job), data=job.holdout, table=None, format=None, options={})
+    with engine.progress.stage("Counting the holdout"):
+        counts = read_counts(engine.spark, source, table.coding.names, weight or None).counts
+    return engine.enter_context(closing(counts))
 
 
 def _read_other(job: EvaluationJob, engine: Engine) -> Iterator[Counts]:

@@ -26,7 +26,7 @@ _FOLDERS = {"synthesize": RUN, "evaluate": EVALUATION, "sweep": SWEEP}
 def claim_output(command: str, given: Mapping[str, Any], engine: Engine) -> Destination:
     """The output that these settings name, refused if it may not be written."""
     output, kind, inputs = given["output"], _FOLDERS[command], []
-    for path in (given.get("input"), given.get("synthetic")):
+    for path in (given.get("input"), given.get("synthetic"), given.get("holdout")):
         if isinstance(path, str) and (is_remote(output) or not is_remote(path)):
             inputs += [engine.place(path), *engine.place(path).matches()]
     private = engine.place(given["private"]) if kind is RUN and "private" in given else None

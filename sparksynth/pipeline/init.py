@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -15,17 +15,21 @@ from sparksynth.model.expected import Expectation
 from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.tuning import reach, solve_goal
+from sparksynth.model.wide.kinds import CATEGORY, CONTINUOUS, FREE_TEXT, IDENTIFIER
+from sparksynth.model.wide.scale import Scale
 from sparksynth.pipeline.count import read, source_of
 from sparksynth.pipeline.jobs import InitJob, Result
-from sparksynth.pipeline.settings import EngineSettings
+from sparksynth.pipeline.settings import MIN_GROUP, EngineSettings, WideSettings
 from sparksynth.pipeline.value_types import is_frame
+from sparksynth.pipeline.wide import wide_table
 from sparksynth.preparation import Steps
+from sparksynth.progress import Progress
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import FEW, Declarations
 from sparksynth.table.profile import ColumnProfile, Profile, profile
-from sparksynth.table.tabulate import tabulate
+from sparksynth.table.tabulate import Tabulation, tabulate
 
-_BANDS = 10
+_CROWDED = 1 / 3  # with more of the persons unique than this, columns are attached
 _LARGE_SIGMA = 10
 
 
@@ -33,13 +37,13 @@ def run(job: InitJob, engine: Engine) -> Result:
     counts = read(job, engine, labels_only=True)
     with engine.progress.stage("Profiling the columns"):
         found = profile(counts)
-    if all(column.left_out for column in found.columns):
+    if not found.named(CATEGORY, CONTINUOUS):
         raise InputError(
             f"no column of {source_of(job)} is categorical: each looks like an identifier or free text."
         )
     with engine.progress.stage("Choosing the noise"):
-        protection = list(_protection(_histogram(counts, found)))
-    lines = [*_input(job, counts, found), *protection, *_domain(found)]
+        protection = list(_method(job, counts, found))
+    lines = [*_input(job, counts, found), *_new_values(found), *protection, *_domain(found)]
     return Result("".join(f"{line}\n" for line in lines))
 
 
@@ -51,7 +55,7 @@ def _input(job: InitJob, counts: Counts, found: Profile) -> Iterator[str]:
         if key not in ("config", "columns", "run_date", *EngineSettings.options()) and not is_frame(value):
             yield f"{key} = {toml(value)}"
     yield 'output = "runs/first"'
-    yield "\n# Fewer and coarser columns give a denser table, and a safer and more useful release.\ncolumns = ["
+    yield "\n# Leave out what the researchers do not need.\ncolumns = ["
     yield from map(_column, found.columns)
     for name in counts.unused:
         if job.columns is None and name != counts.weight:
@@ -63,22 +67,63 @@ def _column(column: ColumnProfile) -> str:
     facts = (
         f"{plural(column.levels, 'level')}, {column.missing:,} missing, {column.rare:,} held by fewer than {FEW}"
     )
-    if column.left_out:
-        return f"  # {toml(column.name)},  # left out: {column.left_out} ({facts})"
-    return f"  {toml(column.name)},  # {facts}{'; banded below' if column.bands else ''}"
+    if column.kind.role == FREE_TEXT:
+        return f"  # {toml(column.name)},  # left out: {column.kind.reason} ({facts})"
+    reason = f"; {_reason(column)}" if column.kind.role == CATEGORY and column.kind.reason else ""
+    return f"  {toml(column.name)},  # {facts}{reason}"
 
 
-def _histogram(counts: Counts, found: Profile) -> Histogram | None:
-    """Of the table that the configuration describes; None if that is past a limit, which a run will name."""
-    kept = [column for column in found.columns if not column.left_out]
-    steps = {own.name: Steps(quantiles=_BANDS, keep=own.codes) for own in kept if own.bands == "number"}
-    steps |= {own.name: Steps(date="year", keep=own.codes) for own in kept if own.bands == "date"}
-    declared = Declarations(observed_combinations=found.determinations)
+def _reason(column: ColumnProfile) -> str:
+    advice = {
+        CATEGORY: "add it to `continuous` if it is an amount",
+        CONTINUOUS: "take it off this list if it is a code",
+    }
+    doubt = f". Unsure: {advice.get(column.kind.role, 'move it to `continuous` if it is an amount')}"
+    return column.kind.reason + (doubt if column.kind.unsure else "")
+
+
+def _new_values(found: Profile) -> Iterator[str]:
+    headings = {
+        IDENTIFIER: "# These come back as new identifiers, one for each row.\nfresh_ids = [",
+        CONTINUOUS: "# These come back as new values, drawn within narrow bands.\ncontinuous = [",
+    }
+    for role, heading in headings.items():
+        if listed := [f"  {toml(own.name)},  # {_reason(own)}" for own in found.columns if own.kind.role == role]:
+            yield from [f"\n{heading}", *listed, "]"]
+
+
+def _method(job: InitJob, counts: Counts, found: Profile) -> Iterator[str]:
+    """The core and the mechanism, for the table that the configuration describes."""
+    declared, continuous = Declarations(observed_combinations=found.determinations), found.named(CONTINUOUS)
+    settings = WideSettings(input="the extract", core=["auto"], continuous=continuous)
+
+    def build(own: Counts, steps: Mapping[str, Steps], scales: Mapping[str, Scale]) -> Tabulation:
+        return tabulate(own, declared, steps, scales=scales)
+
     try:
-        with closing(tabulate(counts.margin([own.name for own in kept]), declared, steps)) as table:
-            return table.histogram
-    except InputError:
-        return None
+        chosen = counts.margin(found.named(CATEGORY, CONTINUOUS))
+        with closing(wide_table(settings, chosen, declared, {}, build, Progress())) as core:
+            assert core.extract
+            whole = core.extract.whole.histogram
+            sparse = whole.cells.get(1, 0) > _CROWDED * whole.rows and len(chosen.names) > 2
+            if core.extract.attached and (sparse or continuous):
+                return _attaching(core.coding.names, core.histogram, whole)
+            return _protection(Histogram({**whole.cells, 0: core.extract.whole.space.count() - whole.nonzero}))
+    except InputError:  # the table is past a limit, which a run will name
+        return _protection(None)
+
+
+def _attaching(names: list[str], core: Histogram, whole: Histogram) -> Iterator[str]:
+    uniques, chance = whole.cells.get(1, 0), copied_by_chance(Classes.of(whole))
+    yield f"\n# On all the columns {uniques / whole.rows:.0%} of the persons are unique, and on these {core.cells.get(1, 0) / core.rows:.1%}. So"
+    yield f"# these are drawn jointly, and the others are attached through trees.\ncore = {toml(names)}"
+    yield f"# min_group = {MIN_GROUP}  # the fewest persons behind a draw: more gives less risk and less detail"
+    yield "\n# Every count moves by about one person, which hides small counts and does not swell rare levels."
+    yield 'model = "gaf"\nnu = 0\nsigma = 1.0'
+    if uniques:
+        bound = min(math.ceil(100 * (1.3 * chance + 0.1 + 2 / math.sqrt(uniques))) / 100, 1.0)
+        yield f"# The gate: past it nothing is published. Chance alone would copy {chance:.1%} of the unique persons."
+        yield f"# What a draw copies cannot be forecast, so tighten this after a first run.\nmax_copied = {bound}"
 
 
 def _protection(histogram: Histogram | None) -> Iterator[str]:
@@ -118,15 +163,8 @@ def _domain(found: Profile) -> Iterator[str]:
         yield from (f"  {toml(list(pair))}," for pair in found.determinations)
         yield "]"
     for column in found.columns:
-        heading = f"[prepare.{toml(column.name)}]"
-        if column.bands == "number":
-            yield f"\n{heading}\nquantiles = {_BANDS}  # or cut points of your own, such as cuts = [18, 65]"
-        elif column.bands:
-            yield f'\n{heading}\ndate = "year"  # or quarter, or month'
-        elif column.rare and not column.left_out:
-            yield f"\n# {heading}\n# pool = {FEW}"
-        if column.codes:
-            yield f"keep = {toml(column.codes)}"
+        if column.rare and column.kind.role == CATEGORY:
+            yield f"\n# [prepare.{toml(column.name)}]\n# pool = {FEW}"
 
 
 def toml(value: Any) -> str:

@@ -18,7 +18,7 @@ from sparksynth.pipeline.options import Settings, flag, setting
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_SHAPING = S.TableSettings.options().keys() - S.EngineSettings.options().keys()
+_SHAPING = S.WideSettings.options().keys() - S.EngineSettings.options().keys()
 _SHAPING -= {"config", "run_date", "allow_identifiers", *S.SOURCES}
 _SEARCHED = ("sigma", "sigma_decay", "nu", "target_tau3")
 _STATED = ("model", "sigma", "sigma_decay", "nu", "scale")
@@ -35,7 +35,7 @@ class DemoJob(S.SeedSettings, S.EngineSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.SeedSettings, S.TableSettings):
+class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.SeedSettings, S.WideSettings):
     """Draw a synthetic table and measure its risk"""
 
     private: str | None = setting(V.PATH, "where to put the run's private folder, if apart from its release")
@@ -66,7 +66,7 @@ class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.Seed
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanJob(S.MechanismSettings, S.GateSettings, S.TableSettings):
+class PlanJob(S.MechanismSettings, S.GateSettings, S.WideSettings):
     """Expected risk and utility, and tuning, before any draw"""
 
     histogram: str | None = setting(V.PATH, "a saved histogram.csv, in place of --input; starts no Spark")
@@ -104,10 +104,13 @@ class InitJob(S.InputSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.TableSettings):
+class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.WideSettings):
     """Compare a synthetic table with the original"""
 
     synthetic: "str | DataFrame" = setting(V.DATA, "a run folder, or any tool's synthetic table", "")
+    holdout: "str | DataFrame | None" = setting(
+        V.DATA, "real records that the release was not made from, for nearest-record distances"
+    )
     synthetic_weight: str | None = setting(V.TEXT, "the column of frequencies, if that table is counted")
     private: str | None = setting(V.PATH, "where the run's private folder is, if apart from its release")
     keys: Sequence[S.Names] = setting(V.repeated(V.NAMES), "columns that an intruder knows", ())
@@ -134,7 +137,7 @@ class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.TableSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedSettings, S.TableSettings):
+class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedSettings, S.WideSettings):
     """Map risk against utility over a grid of mechanisms"""
 
     utility: str | None = setting(

@@ -153,9 +153,10 @@ def synthesize(
         max_copied=max_copied, max_exposed=max_exposed, max_tau4=max_tau4, max_unique_risk=max_unique_risk
     )
     progress = Progress(told_already=table.warnings)
-    return Synthesis(
-        *draw_and_gate(tabulation, mechanism, secret, replicates, allow_many_births, gates, progress), secret
+    draws, _, metrics = draw_and_gate(
+        tabulation, mechanism, secret, replicates, allow_many_births, gates, progress
     )
+    return Synthesis(draws, metrics, secret)
 
 
 def evaluate(

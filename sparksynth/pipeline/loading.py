@@ -138,7 +138,7 @@ def _path_faults(command: str, values: Mapping[str, Any], engine: Engine) -> lis
     """What is wrong on the disk, as far as that can be seen before Spark starts."""
     paths = {key: value for key, value in values.items() if isinstance(value, str)}
     faults = []
-    for key in ("input", "histogram", "synthetic", "codebook", "seed_file"):
+    for key in ("input", "histogram", "synthetic", "holdout", "codebook", "seed_file"):
         if key in paths and not engine.needs_spark(paths[key]):
             place = engine.place(paths[key])
             if not place.exists() and not any(place.matches()):

@@ -28,10 +28,12 @@ def run(job: PlanJob, engine: Engine) -> Result:
     if job.histogram:
         histogram = Histogram.from_csv(engine.small_file(job.histogram).read_text(), job.histogram)
         return _plan(histogram, histogram, job, engine)
+    from sparksynth.pipeline.attaching import check_options
     from sparksynth.pipeline.count import count
     from sparksynth.table.classify import classify
 
     with count(job, engine, job.prior) as table:
+        check_options(job, table)
         engine.progress.warn(*classify(table, job.goals[0].template()).warnings)
         return _plan(table, table.histogram, job, engine)
 
@@ -58,7 +60,10 @@ def _plan(table: "Tabulation | Histogram", histogram: Histogram, job: PlanJob, e
     if not job.allow_many_births:
         refusals = faults_in(lambda: check_births(chosen, classes_of(table, chosen)))
         progress.warn(*(f"synthesize would refuse this: {fault}" for fault in refusals))
-    for fault in job.pick(Gates).closed(plans[0], "expected"):
+    gates = job.pick(Gates)
+    if "attached" in plans[0]:  # these two cannot be foreseen
+        gates = replace(gates, max_copied=None, max_exposed=None)
+    for fault in gates.closed(plans[0], "expected"):
         progress.warn(f"{fault}, so most runs would publish nothing.")
     others = {"runners_up": plans[1:]} if job.recommend else {}
     return Result({**plans[0], "warnings": progress.warnings, **others}, histogram=histogram)

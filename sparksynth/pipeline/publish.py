@@ -11,6 +11,7 @@ from sparksynth.io.write.rows import RowFormat, check_format, write_rows
 from sparksynth.pipeline.folders import claim_output, run_record, write_report
 from sparksynth.pipeline.jobs import Result, SynthesisJob
 from sparksynth.progress import Progress
+from sparksynth.table.records import Records, release_coding
 from sparksynth.table.replicates import Draws
 from sparksynth.table.tabulate import Tabulation
 
@@ -29,17 +30,24 @@ def claim_run_folder(job: SynthesisJob, engine: Engine) -> Destination:
 
 def check_writable(table: Tabulation, job: SynthesisJob, progress: Progress) -> None:
     """Refuse, before the draw, a format that cannot hold this table's labels."""
-    progress.warn(*check_format(job.pick(RowFormat), table.coding, job.replicates[0]))
+    coding = release_coding(table.extract) if table.extract else table.coding
+    progress.warn(*check_format(job.pick(RowFormat), coding, job.replicates[0]))
 
 
 def publish(
-    draws: Draws, metrics: dict[str, Any], seed: str, destination: Destination, job: SynthesisJob, engine: Engine
+    draws: Draws,
+    rows: Draws | Records,
+    metrics: dict[str, Any],
+    seed: str,
+    destination: Destination,
+    job: SynthesisJob,
+    engine: Engine,
 ) -> Result:
     table, row_format, progress, folder = draws.table, job.pick(RowFormat), engine.progress, destination.folder
     with destination.staged() as staging:
         with progress.stage("Writing the rows"):
-            write_rows(draws, row_format, staging.folder / "release", engine.save)
-            write_json(staging.folder / "release/manifest.json", describe_release(draws, row_format))
+            write_rows(rows, row_format, staging.folder / "release", engine.save)
+            write_json(staging.folder / "release/manifest.json", describe_release(draws, rows.coding, row_format))
         private = staging.private
         private.make_folder(secret=True)
         write_json(private / "metrics.json", metrics)
@@ -52,5 +60,5 @@ def publish(
         )
         write_json(private / "run.json", {**run_record(job, engine), "run": staging.run, "output": folder.path})
     if job.output_table:
-        register_table(engine.spark, job.output_table, folder / "release/data", draws, row_format)
+        register_table(engine.spark, job.output_table, folder / "release/data", rows, row_format)
     return Result(metrics, destination.private or folder / "private", folder / "release")

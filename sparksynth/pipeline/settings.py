@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparksynth import limits
+from sparksynth.errors import listing
+from sparksynth.names import folded
 from sparksynth.pipeline import value_types as V
 from sparksynth.pipeline.options import Settings, flag, setting
 from sparksynth.preparation import Steps
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 Names = Sequence[str]
+MIN_GROUP = 25
 SOURCES = ("input", "input_table", "histogram")
 
 
@@ -92,6 +95,30 @@ class TableSettings(InputSettings):
     merge_levels: bool = setting(V.SWITCH, "merge levels that differ only in case, spacing or spelling", False)
     pool: int | None = setting(V.whole(1, 10**15), "pool the undeclared levels that fewer than N persons hold")
     allow_identifiers: Names = setting(V.NAMES, "columns to accept although they look like identifiers", ())
+
+
+@dataclass(frozen=True, kw_only=True)
+class WideSettings(TableSettings):
+    """Wide extracts"""
+
+    core: Names = setting(V.NAMES, "the columns to draw jointly, or auto; the other chosen ones are attached", ())
+    min_group: int = setting(
+        V.whole(2, 10**15), "the fewest persons behind an attached draw or a band (default: 25)", MIN_GROUP
+    )
+    continuous: Names = setting(V.NAMES, "amounts, dates or times that come back as new values", ())
+    fresh_ids: Names = setting(V.NAMES, "identifiers that come back as new ones", ())
+
+    @property
+    def is_wide(self) -> bool:
+        return bool(self.core or self.continuous or self.fresh_ids)
+
+    def faults(self) -> Iterator[str]:
+        yield from super().faults()
+        if "min_group" in self.changed() and not (self.core or self.continuous):
+            yield "--min-group needs --core or --continuous."
+        for key in ("core", "continuous"):
+            if both := [name for name in getattr(self, key) if folded(name) in map(folded, self.fresh_ids)]:
+                yield f"{listing(both)} cannot be in both {flag(key)} and --fresh-ids."
 
 
 @dataclass(frozen=True, kw_only=True)

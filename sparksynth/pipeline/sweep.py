@@ -9,7 +9,7 @@ from typing import Any
 
 from sparksynth.assess.guards import check_births
 from sparksynth.assess.model_comparison import ModelComparison
-from sparksynth.assess.sweep import UTILITIES, UtilityMeasures, measure, rank
+from sparksynth.assess.sweep import UTILITIES, UtilityMeasures, measure, measure_records, rank
 from sparksynth.assess.utility import all_margins
 from sparksynth.engine.engine import Engine
 from sparksynth.io.run_folder import stamped, write_json
@@ -18,6 +18,7 @@ from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import positions
+from sparksynth.pipeline.attaching import check_options
 from sparksynth.pipeline.count import count
 from sparksynth.pipeline.folders import claim_output, write_report
 from sparksynth.pipeline.goals import each_goal, tune
@@ -26,6 +27,7 @@ from sparksynth.pipeline.seed import choose_seed
 from sparksynth.progress import Progress
 from sparksynth.table.classify import classify
 from sparksynth.table.frames import discard, keep
+from sparksynth.table.records import whole_records
 from sparksynth.table.replicates import draw_replicates
 from sparksynth.table.tabulate import Tabulation
 
@@ -45,20 +47,28 @@ def run(job: SweepJob, engine: Engine) -> Result:
     destination = claim_output("sweep", job.changed(), engine)
     utility = job.utility or ("overlap" if job.loglinear else "k-marginal")
     with count(job, engine, job.prior) as table:
+        check_options(job, table)
         table = replace(table, cells=keep(table.cells))
         table.cached.callback(discard, table.cells)
-        measures, points = _measures(job, table, utility), []
+        whole = table.extract.whole if table.extract else table
+        measures, points = _measures(job, whole, utility), []
         progress.warn(*classify(table, goals[0].template()).warnings)
         mechanisms = each_goal(goals, partial(_drawable, table, job.allow_many_births, progress), progress)
         for number, mechanism in enumerate(mechanisms, 1):
             stage = progress.stage(f"Setting {number} of {len(mechanisms)}")
             with stage, closing(draw_replicates(table, mechanism, seed, counts[-1])) as draws:
-                points += measure(draws, counts, measures)
+                if table.extract:
+                    with closing(whole_records(draws, table.extract, seed)) as records:
+                        points += measure_records(draws, records, counts, measures)
+                else:
+                    points += measure(draws, counts, measures)
     risks = {"copied": job.max_copied, "exposed": job.max_exposed, "risk": job.max_tau4}
     best = rank(points, utility, {name: own for name, own in risks.items() if own is not None}, job.min_utility)
     bounds = {key: getattr(job, key) for key in ("max_copied", "max_exposed", "max_tau4", "min_utility")}
-    chance = copied_by_chance(Classes.of(table.histogram))
+    chance = copied_by_chance(Classes.of(whole.histogram))
     ranked = {"utility": UTILITIES[utility], **bounds, "copied_by_chance": chance, "best": best}
+    if table.extract and table.extract.attached:
+        ranked["core"] = table.coding.names
     result = stamped({**ranked, "settings": points, "warnings": progress.warnings})
     with destination.staged() as staging:
         write_json(staging.folder / "sweep.json", result)

@@ -1,4 +1,4 @@
-"""The main job: read, count, tune, draw, gate, expand and publish."""
+"""The main job: read, count, tune, draw, attach, gate, expand and publish."""
 
 from contextlib import ExitStack, closing
 from typing import Any
@@ -8,6 +8,7 @@ from sparksynth.assess.guards import check_births
 from sparksynth.assess.metrics import metrics_of
 from sparksynth.engine.engine import Engine
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.pipeline.attaching import check_options
 from sparksynth.pipeline.count import count
 from sparksynth.pipeline.goals import tune
 from sparksynth.pipeline.jobs import Result, SynthesisJob
@@ -15,6 +16,7 @@ from sparksynth.pipeline.publish import check_writable, claim_run_folder, publis
 from sparksynth.pipeline.seed import choose_seed
 from sparksynth.progress import Progress
 from sparksynth.table.classify import classify
+from sparksynth.table.records import Records, whole_records
 from sparksynth.table.replicates import Draws, draw_replicates
 from sparksynth.table.tabulate import Tabulation
 
@@ -24,12 +26,14 @@ def run(job: SynthesisJob, engine: Engine) -> Result:
     seed = choose_seed(job, engine)
     destination = claim_run_folder(job, engine)
     with count(job, engine, job.prior) as table:
+        check_options(job, table)
         check_writable(table, job, progress)
         with progress.stage("Tuning"):
             mechanism = tune(table, job.goal, progress)
-        draws, metrics = draw_and_gate(table, mechanism, seed, replicates, job.allow_many_births, gates, progress)
-        with closing(draws):
-            return publish(draws, metrics, seed, destination, job, engine)
+        drawn = draw_and_gate(table, mechanism, seed, replicates, job.allow_many_births, gates, progress)
+        draws, rows, metrics = drawn
+        with closing(draws), closing(rows):
+            return publish(draws, rows, metrics, seed, destination, job, engine)
 
 
 def draw_and_gate(
@@ -40,8 +44,8 @@ def draw_and_gate(
     allow_many_births: bool,
     gates: Gates,
     progress: Progress,
-) -> tuple[Draws, dict[str, Any]]:
-    """Draws that have passed the gates, and their metrics. The library's `synthesize` is this step alone."""
+) -> tuple[Draws, Draws | Records, dict[str, Any]]:
+    """Draws that have passed the gates, their rows and metrics. The library's `synthesize` is this step alone."""
     progress.warn(*classify(table, mechanism).warnings)
     if not allow_many_births:
         check_births(mechanism, classify(table, mechanism).classes)
@@ -49,8 +53,12 @@ def draw_and_gate(
         draws = draw_replicates(table, mechanism, seed, replicates)
     with ExitStack() as unless_passed:
         unless_passed.callback(draws.close)
-        metrics = metrics_of(table, draws.expectation, replicates, draws)
+        records = None
+        if table.extract:
+            with progress.stage("Attaching the columns"):
+                records = unless_passed.enter_context(closing(whole_records(draws, table.extract, seed)))
+        metrics = metrics_of(table, draws.expectation, replicates, draws, records=records)
         progress.warn(*metrics["warnings"])
         gates.check(metrics)
         unless_passed.pop_all()
-    return draws, {**metrics, "warnings": progress.warnings}
+    return draws, records or draws, {**metrics, "warnings": progress.warnings}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
@@ -114,6 +115,39 @@ def margin_figure(levels: Sequence[tuple[str | None, float, float]]) -> str:
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(_compact))
     axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return svg(figure)
+
+
+def curve_figure(values: Array, original: Array, synthetic: Array) -> str:
+    """A continuous column's distribution in both tables. A long tail is left off the axis."""
+    figure = Figure((4.7, 2.6))
+    axes = figure.add_axes((0.15, 0.18, 0.8, 0.77))
+    for counts, label, colour, width in ((original, "original", GREY, 4), (synthetic, "synthetic", BLUE, 1.2)):
+        axes.plot(values, np.cumsum(counts) / max(counts.sum(), 1), color=colour, linewidth=width, label=label)
+    low, high = values[np.searchsorted(np.cumsum(original) / original.sum(), [0.002, 0.995])]
+    if low < high:
+        axes.set_xlim(low, high)
+    if values.dtype.kind == "M":
+        axes.xaxis.set_major_locator(dates := AutoDateLocator(minticks=3, maxticks=6))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(ylabel="at or below", ylim=(0, 1.02))
+    axes.legend(loc="lower right")
+    return svg(figure)
+
+
+def nearest_figure(nearest: dict[str, Any]) -> str:
+    figure, axes = _axes()
+    seen = np.flatnonzero(np.add(nearest["original"], nearest["holdout"]))
+    for shift, side, colour in ((-0.2, "original", BLUE), (0.2, "holdout", GREY)):
+        axes.bar(seen + shift, np.array(nearest[side])[seen], 0.4, color=colour, label=f"persons of the {side}")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set(xlabel="columns that differ from the nearest synthetic record")
+    axes.margins(y=0.2)
+    axes.legend()
     return svg(figure)
 
 

@@ -13,33 +13,56 @@ from sparksynth.report import figures, tradeoff, words
 from sparksynth.report.drawing import styled, svg
 from sparksynth.report.risk_words import Headline, percent
 
-_MOST_MARGINS = 60
+_MOST_MARGINS = 24
 OneWay = Mapping[str, Sequence[tuple[str | None, float, float]]]
 
 
-def release(found: dict[str, Any], binned: Array, one_way: OneWay, record: dict[str, Any]) -> str:
+def release(
+    found: dict[str, Any],
+    binned: Array,
+    one_way: OneWay,
+    record: dict[str, Any],
+    curves: Mapping[str, tuple[Array, Array, Array]] | None = None,
+) -> str:
     """The report on what `metrics.json` or, with `one_way` margins, `evaluation.json` holds."""
     two_way = [entry for entry in found.get("two_way", ()) if entry["MabsDD"] is not None]
     model = found.get("loglinear")
     fitted = model and model["mean_overlap"] is not None
+    curves, errors = curves or {}, {name: _to_move(levels) for name, levels in one_way.items()}
+    categories = [name for name in sorted(one_way, key=lambda name: -errors[name]) if name not in curves]
     with styled():
         drawn = {
+            "curves": [
+                (name, errors[name], figures.curve_figure(*curves[name]))
+                for name in sorted(curves, key=lambda name: -errors[name])[:_MOST_MARGINS]
+            ],
+            "nearest": "nearest" in found and figures.nearest_figure(found["nearest"]),
             "tau": figures.tau_figure(found.get("expected"), found["observed"]),
             "counts": figures.counts_figure(binned),
             "funnel": figures.funnel_figure(binned),
             "margins": [
-                (name, len(levels), figures.margin_figure(levels))
-                for name, levels in list(one_way.items())[:_MOST_MARGINS]
+                (name, len(one_way[name]), errors[name], figures.margin_figure(one_way[name]))
+                for name in categories[:_MOST_MARGINS]
             ],
             "heat": two_way and figures.heat_map(two_way),
             "overlap": model and fitted and figures.overlap_figure(model["terms"]),
             "estimates": model and fitted and figures.estimates_figure(model["terms"]),
         }
-    worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:5]
-    limits = {"most_levels": figures.MOST_LEVELS, "undrawn": len(one_way) - _MOST_MARGINS}
+    worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:10]
+    limits = {
+        "most_levels": figures.MOST_LEVELS,
+        "undrawn": len(one_way) - len(categories[:_MOST_MARGINS]) - min(len(curves), _MOST_MARGINS),
+        "most_columns": figures.MOST_COLUMNS,
+    }
     return _render(
         "release.html", record, found=found, drawn=drawn, worst=worst, headline=Headline.of(found), **limits
     )
+
+
+def _to_move(levels: Sequence[tuple[str | None, float, float]]) -> float:
+    """The share of the rows that would have to move for a one-way margin to match."""
+    original, synthetic = (sum(own) or 1 for own in zip(*(level[1:] for level in levels), strict=True))
+    return sum(abs(own / original - drawn / synthetic) for _, own, drawn in levels) / 2
 
 
 def sweep(result: dict[str, Any], record: dict[str, Any]) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from sparksynth.errors import plural
 from sparksynth.model.copied import NEAR_COPY, worst
 
 
@@ -68,7 +69,26 @@ def percent(share: float | None) -> str:
     return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
 
 
-def tau4_meaning(tau4: float | None) -> str:
+def about_the_core(figures: dict[str, Any]) -> list[str]:
+    """What the tau figures speak of, if that is not the whole record."""
+    if "attached" not in figures:
+        return []
+    return [
+        f"The τ figures and the counts of cells are of the core alone ({', '.join(figures['core'])}). Copied and "
+        f"exposed are of whole records, with the {plural(len(figures['attached']['columns']), 'attached column')}."
+    ]
+
+
+def unforeseen(chance: float) -> str:
+    return (
+        "Copied and exposed cannot be forecast with attached columns: synthesize measures them, and gates on them. "
+        f"Chance alone would copy {percent(chance)} of the unique persons."
+    )
+
+
+def tau4_meaning(tau4: float | None, core: bool = False) -> str:
+    if core:
+        return f"τ4(1) of the core is {'undefined' if tau4 is None else f'{tau4:.3f}'}."
     if tau4 is None:
         return "No combination appears just once in the release, so τ4(1) is undefined."
     return (

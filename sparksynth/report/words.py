@@ -6,7 +6,7 @@ from typing import Any
 from sparksynth.errors import plural
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.tau import LARGE
-from sparksynth.report.risk_words import Headline, percent, tau4_meaning
+from sparksynth.report.risk_words import Headline, about_the_core, percent, tau4_meaning
 
 TAUS = {
     "tau1": "τ1  P(s = k)",
@@ -53,7 +53,8 @@ def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
         rows = f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
     yield f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}."
     yield from Headline.of(metrics).sentences()
-    yield tau4_meaning(across(metrics, "tau4", 1))
+    yield from about_the_core(metrics)
+    yield tau4_meaning(across(metrics, "tau4", 1), "attached" in metrics)
 
 
 def family_name(described: dict[str, Any]) -> str:
@@ -62,9 +63,10 @@ def family_name(described: dict[str, Any]) -> str:
     return ", ".join([described["model"], *extras])
 
 
-def table_summary(histogram: Histogram) -> str:
+def table_summary(histogram: Histogram, core: bool = False) -> str:
     return (
-        f"The table has {plural(histogram.rows, 'person')} in {plural(histogram.nonzero, 'non-zero cell')}, with "
+        f"The {'core' if core else 'table'} has {plural(histogram.rows, 'person')} in "
+        f"{plural(histogram.nonzero, 'non-zero cell')}, with "
         f"{plural(histogram.cells.get(1, 0), 'unique')} and {number(histogram.zeros, 0)} random zeros."
     )
 
@@ -112,9 +114,10 @@ def findings(figures: dict[str, Any]) -> list[str]:
         f"{plural(rows['original'], 'real person')}."
     ]
     tau4 = across(figures, "tau4", 1)
-    said.append(tau4_meaning(tau4))
+    wide = "attached" in figures
+    said += [*about_the_core(figures), tau4_meaning(tau4, wide)]
     worst = max((across(figures, "unique_given_s", s) or 0, s) for s in ("2", "3+"))
-    if worst[0] > (tau4 or 0):
+    if worst[0] > (tau4 or 0) and not wide:
         times = "twice" if worst[1] == "2" else "three times or more"
         said.append(
             f"τ4(1) also misses that {worst[0]:.0%} of the combinations released {times} belong to "
@@ -122,7 +125,8 @@ def findings(figures: dict[str, Any]) -> list[str]:
         )
     if (large := first["within"]["large"]["10"]) is not None:
         said.append(
-            f"Of the groups of {LARGE} or more people, {large:.0%} are released within 10% of their true size."
+            f"Of the {'core groups' if wide else 'groups'} of {LARGE} or more people, {large:.0%} are released within "
+            "10% of their true size."
         )
     for entry in figures.get("disclosure", ()):
         if entry["DiSCO"] is not None:
@@ -134,6 +138,16 @@ def findings(figures: dict[str, Any]) -> list[str]:
         said.append(
             f"In a typical two-way table, {(1000 - score) / 1000:.1%} of the rows would have to move to match "
             f"the original (k-marginal score {score:.0f} of 1,000)."
+        )
+    two_way = [entry for entry in figures.get("two_way", ()) if entry["MabsDD"] is not None]
+    if len(two_way) > 3:
+        furthest = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:3]
+        named = [f"{' × '.join(entry['columns'])} ({entry['MabsDD'] / 2:.1%})" for entry in furthest]
+        said.append(f"The worst two-way tables are {', '.join(named)}.")
+    if nearest := figures.get("nearest"):
+        said.append(
+            f"Judging by the nearest synthetic record, a reader tells a person of the original from one of the "
+            f"holdout {nearest['auc']:.1%} of the time, give or take {2 * nearest['auc_se']:.1%}. Guessing gives 50%."
         )
     if (model := figures.get("loglinear")) and model["mean_overlap"] is not None:
         said.append(
@@ -157,7 +171,8 @@ def sweep_table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
         ]
         rows.append([*setting, str(point["replicates"]), *figures, verdict])
     name = UTILITIES[key].removeprefix("mean ").removesuffix(" of the margins")
-    return ["model", "σ", "α", "M", "copied", "exposed", "τ4(1)", name, "large ±10%", ""], rows
+    tau4 = "core's τ4(1)" if "core" in result else "τ4(1)"
+    return ["model", "σ", "α", "M", "copied", "exposed", tau4, name, "large ±10%", ""], rows
 
 
 def sweep_verdict(result: dict[str, Any]) -> str:

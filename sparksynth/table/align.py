@@ -1,7 +1,7 @@
 """Setting synthetic tables beside the original, cell by cell."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, listing
+from sparksynth.model.wide.scale import Scale
 from sparksynth.names import folded, positions
 from sparksynth.table.coding import Coding
 from sparksynth.table.counting import Counts
@@ -45,12 +46,16 @@ def check_columns(original: Sequence[str], synthetic: Sequence[str]) -> None:
 
 
 def align(
-    table: Tabulation, replicates: Sequence[Counts], prepared: bool, restore: Callable[[str], str] = str
+    table: Tabulation,
+    replicates: Sequence[Counts],
+    prepared: bool,
+    restore: Callable[[str], str] = str,
+    scales: Mapping[str, Scale] | None = None,
 ) -> Aligned:
     """Unless the replicates are `prepared` already, they get the table's steps. `restore` undoes an escaping."""
     own, frames = table.coding, []
     for m, counts in enumerate(replicates, 1):
-        cells = prepare(counts, {} if prepared else table.steps, again=True)
+        cells = prepare(counts, {} if prepared else table.steps, again=True, scales=scales)
         order = positions(own.names, [restore(name) for name in counts.names], "the synthetic table")
         columns = [F.col(f"c{i}").alias(key) for i, key in zip(order, own.keys, strict=True)]
         frames.append(cells.frame.select(*columns, F.lit(m).alias(REPLICATE), SIZE, RECORDS))
@@ -99,7 +104,8 @@ def _spellings(
     plain = [label and restore(label) for label in labels]
     matches: dict[Label, Label] = {"": None, None: ""}  # CSV has only one of the two
     if column.type != STRING and not levels.issuperset(plain):
-        plain = respelt(spark, plain, column.type)
+        typed = zip(plain, respelt(spark, plain, column.type), strict=True)
+        plain = [text if text in levels else value for text, value in typed]
     elif theirs.type != STRING:
         values = respelt(spark, known, theirs.type)
         shared = Counter(values)

@@ -9,6 +9,7 @@ from pyspark.sql import types as T
 
 from sparksynth import limits
 from sparksynth.errors import InputError, listing, plural, refuse
+from sparksynth.model.wide.identifiers import TEXT, UUID, can_identify
 from sparksynth.names import positions, repeated
 from sparksynth.table.frames import RECORDS, SIZE, discard, keep, keys
 from sparksynth.table.labels import Field, to_text
@@ -28,6 +29,7 @@ class Counts:
     records: int
     remarks: dict[str, int]  # rows that a reader set aside, by its remark
     cached: DataFrame
+    order: tuple[str, ...]  # all the input's columns
 
     @property
     def names(self) -> list[str]:
@@ -65,9 +67,16 @@ def choose(
 
 
 def count(
-    rows: DataFrame, columns: Sequence[str] | None = None, weight: str | None = None, remarked: bool = False
+    rows: DataFrame,
+    columns: Sequence[str] | None = None,
+    weight: str | None = None,
+    remarked: bool = False,
+    identifiers: Sequence[str] = (),
 ) -> Counts:
-    """Count rows. If `remarked`, each ends in its number of copies and a reader's remark, null for a record."""
+    """Count rows. If `remarked`, each ends in its number of copies and a reader's remark, null for a record.
+
+    Of the `identifiers`, only the form of each value is counted.
+    """
     schema = rows.schema.fields[:-2] if remarked else rows.schema.fields
     chosen, at = choose([field.name for field in schema], columns, weight)
     fields = tuple(Field.of(schema[i]) for i in chosen)
@@ -85,8 +94,12 @@ def count(
         (F.col(f"f{i}").cast("string") if field.type == "string" else F.col(f"f{i}")).alias(key)
         for i, field, key in zip(chosen, fields, names, strict=True)
     ]
+    for i in (hidden := positions(identifiers, [field.name for field in fields], "fresh_ids")):
+        labels[i] = _form(f"f{chosen[i]}", fields[i]).alias(names[i])
     groups = rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), records.alias(RECORDS))
     texts = [to_text(rows.sparkSession, key, own.type).alias(key) for key, own in zip(names, fields, strict=True)]
+    for i in hidden:
+        texts[i] = F.col(names[i])
     cached = keep(groups.select(*texts, _REMARK, SIZE, RECORDS))
     try:
         remarks = {row[0]: row[1] for row in cached.groupBy(_REMARK).agg(F.sum(RECORDS)).collect()}
@@ -103,8 +116,24 @@ def count(
         raise
     frame = cached.where(F.col(_REMARK).isNull()).drop(_REMARK)
     total = remarks.pop(None, 0)
+    order = tuple(field.name for field in schema)
     unused = tuple(field.name for i, field in enumerate(schema) if i not in chosen)
-    return Counts(frame, fields, unused, None if at is None else schema[at].name, total, remarks, cached)
+    return Counts(frame, fields, unused, None if at is None else schema[at].name, total, remarks, cached, order)
+
+
+def _form(name: str, field: Field) -> Column:
+    """A whole number's count of digits, or whether the value is a UUID or other text."""
+    if not can_identify(field.type):
+        raise InputError(f"fresh_ids: {field.name!r} has the type {field.type}, which cannot be an identifier.")
+    if field.type == "binary":
+        return F.lit(TEXT)
+    text = F.expr(f"cast({name if field.type == 'string' else f'abs(try_cast({name} as bigint))'} as string)")
+    uuid = text.rlike("^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$")
+    return (
+        F.when(text.rlike("^[0-9]{1,30}$"), F.length(text).cast("string"))
+        .when(uuid, UUID)
+        .when(text.isNotNull(), TEXT)
+    )
 
 
 def _weight(name: str, kind: T.DataType) -> tuple[Column, Column]:

@@ -7,9 +7,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, exhaustion, plural
+from sparksynth.model.wide.scale import Scale
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table import bands
+from sparksynth.table.continuous import banded
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import RECORDS, SIZE, keys, one_row
 from sparksynth.table.labels import STRING, Field, Label, retyped
@@ -28,9 +30,16 @@ class Prepared:
 
 
 def prepare(
-    counts: Counts, steps: Mapping[str, Steps], trusted: Collection[int] = (), again: bool = False
+    counts: Counts,
+    steps: Mapping[str, Steps],
+    trusted: Collection[int] = (),
+    again: bool = False,
+    scales: Mapping[str, Scale] | None = None,
 ) -> Prepared:
-    """Apply each column's steps. With `again`, labels that are already prepared pass through."""
+    """Apply each column's steps. With `again`, labels that are already prepared pass through.
+
+    A column that has one of the `scales` is put in its bands, after `missing` and `recode`.
+    """
     cells, fields, columns = counts.frame, list(counts.fields), keys(len(counts.fields))
     todo = dict(zip(positions(steps, counts.names, "prepare"), steps.values(), strict=True))
     notes = []
@@ -43,6 +52,7 @@ def prepare(
             cells = _banded(cells, columns[i], fields[i], own, again)
         if own.relabels:
             fields[i] = Field(fields[i].name, STRING)
+    cells = banded(cells, counts.names, scales or {})
     if any(own.merge or own.pool for own in todo.values()):
         persons = summarise(cells, counts.names, trusted).persons
         for i, own in todo.items():
@@ -53,7 +63,7 @@ def prepare(
         if own.renamed:
             cells = _renamed(cells, columns[i], own.renamed)
             fields[i] = Field(fields[i].name, STRING)
-    if todo:
+    if todo or scales:
         cells = cells.groupBy(*columns).agg(F.sum(SIZE).alias(SIZE), F.sum(RECORDS).alias(RECORDS))
     return Prepared(cells, tuple(fields), {fields[i].name: own for i, own in todo.items()}, notes)
 

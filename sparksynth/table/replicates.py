@@ -32,6 +32,10 @@ class Draws:
         return Expectation(self.mechanism, classify(self.table, self.mechanism).classes)
 
     @property
+    def coding(self) -> Coding:
+        return self.table.coding
+
+    @property
     def replicates(self) -> int:
         return len(self.observed.rows)
 
@@ -44,13 +48,15 @@ class Draws:
     @cached_property
     def released_codes(self) -> list[list[int]]:
         """For each column, the levels that some replicate has. Only these may shape a release."""
-        keys = self.table.coding.keys
-        codes = self.pairs.where(F.col(DRAWN) > 0).select(F.posexplode(F.array(*keys)).alias("column", "code"))
-        found = fetched(codes.distinct())
-        return [sorted(found["code"][found["column"] == i]) for i in range(len(keys))]
+        return codes_in(self.pairs.where(F.col(DRAWN) > 0), self.coding.keys)
 
     def close(self) -> None:
         discard(self.pairs)
+
+
+def codes_in(cells: DataFrame, keys: list[str]) -> list[list[int]]:
+    found = fetched(cells.select(F.posexplode(F.array(*keys)).alias("column", "code")).distinct())
+    return [sorted(found["code"][found["column"] == i]) for i in range(len(keys))]
 
 
 def draw_replicates(table: Tabulation, mechanism: Mechanism, seed: str, replicates: int) -> Draws:

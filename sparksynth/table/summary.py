@@ -10,6 +10,7 @@ from sparksynth import limits
 from sparksynth.errors import InputError, refuse
 from sparksynth.table.frames import RECORDS, SIZE, keys
 from sparksynth.table.labels import Label
+from sparksynth.table.sample import cell_hash
 
 _SHORT = 100  # longer labels are fetched only once their lengths are known to be safe
 IDENTIFIER_RECORDS = 100
@@ -33,9 +34,7 @@ def looks_like_identifier(levels: int, records: int) -> bool:
 def summarise(cells: DataFrame, names: Sequence[str], trusted: Collection[int]) -> Summary:
     """Summarise cells with text labels. Columns not `trusted` are refused if they look like identifiers."""
     columns = keys(len(names))
-    # The hash skips nulls, so their places go in as well.
-    cell_hash = F.xxhash64(*columns, *(F.col(key).isNull() for key in columns))
-    spread = cells.withColumn("hash", cell_hash).select(
+    spread = cells.withColumn("hash", cell_hash(columns)).select(
         F.posexplode(F.array(*columns, F.col(SIZE).cast("string"))).alias("column", "label"), SIZE, RECORDS, "hash"
     )
     levels = spread.groupBy("column", "label").agg(
@@ -90,7 +89,8 @@ def _check(extents: Sequence[Row], names: Sequence[str], trusted: Collection[int
             faults.append(
                 f"column {name!r} looks like an identifier or free text: {column.levels:,} levels in "
                 f"{column.records:,} records, and each would be copied into the release. Leave it out with "
-                "--columns or band it; if it is a true category, name it in --allow-identifiers."
+                "--columns, band it, or name it in --fresh-ids or --continuous; if it is a "
+                "true category, name it in --allow-identifiers."
             )
         elif column.levels > limits.LEVELS:
             faults.append(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -15,10 +15,12 @@ from sparksynth.errors import InputError, plural
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.seeds import digest
 from sparksynth.model.space import Space
+from sparksynth.model.wide.scale import Scale
 from sparksynth.names import positions
 from sparksynth.preparation import Steps
 from sparksynth.table.bands import band_labels
 from sparksynth.table.coding import Coding
+from sparksynth.table.continuous import check_rules
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import FEW, Declarations, PublicTable, declared_levels, possible_cells
 from sparksynth.table.frames import SIZE, discard, keep
@@ -26,6 +28,9 @@ from sparksynth.table.labels import STRING, Label, in_order
 from sparksynth.table.prepare import Prepared, prepare
 from sparksynth.table.spellings import spelling_groups
 from sparksynth.table.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from sparksynth.table.extract import Extract
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,7 @@ class Tabulation:
     cached: ExitStack
     prior: PublicTable | None  # the outside counts of `prior="table"`
     classifications: dict[str, Any] = field(default_factory=dict)  # what `classify` has found so far
+    extract: "Extract | None" = None  # if this is the core of one
 
     @property
     def cell_counts(self) -> dict[str, int]:
@@ -64,8 +70,13 @@ def tabulate(
     steps: Mapping[str, Steps],
     allow_identifiers: Sequence[str] = (),
     prior: PublicTable | None = None,
+    scales: Mapping[str, Scale] | None = None,
 ) -> Tabulation:
-    """The table takes over the cached counts: they are dropped when it is closed, or if it is refused."""
+    """The table takes over the cached counts: they are dropped when it is closed, or if it is refused.
+
+    With `scales`, even none, it is the whole of a wide extract. Its continuous columns are then put in
+    their bands, and as only its core is drawn, its random zeros are not counted.
+    """
     with ExitStack() as cached:
         cached.callback(counts.close)
         if not counts.records:
@@ -74,17 +85,25 @@ def tabulate(
             zip(positions(declared.levels, counts.names, "levels"), declared.levels.values(), strict=True)
         )
         trusted = {*given, *positions(allow_identifiers, counts.names, "allow_identifiers")}
-        prepared = prepare(counts, steps, trusted)
+        prepared = prepare(counts, steps, trusted, scales=scales)
         frame = prepared.frame
-        if steps:
+        if steps or scales:
             cached.callback(discard, frame := keep(frame))
         summary = summarise(frame, counts.names, trusted)
         if not summary.sizes:
             raise InputError(f"there are no records: every weight in {counts.weight!r} is 0.")
         coding = _coding(prepared, given, summary)
         cells = coding.encode(frame.where(F.col(SIZE) > 0), [SIZE])
+        if scales is not None:
+            cached.callback(discard, cells := keep(cells))
+            check_rules(cells, coding, scales, declared.structural_zeros)
+        elif math.prod(coding.sizes) > limits.CELLS:
+            raise InputError(
+                f"the table has more than the limit of {limits.CELLS:.0e} cells. Choose fewer --columns."
+            )
         space = possible_cells(cells, coding, declared)
-        histogram = Histogram({0: space.count() - sum(summary.sizes.values()), **summary.sizes})
+        zeros = space.count() - sum(summary.sizes.values()) if scales is None else 0
+        histogram = Histogram({0: zeros, **summary.sizes})
         warnings, weighting = list(_level_warnings(coding, summary, set(given))), None
         if counts.weight is not None:
             lone = summary.lone / histogram.nonzero
@@ -127,10 +146,7 @@ def _coding(prepared: Prepared, given: Mapping[int, Sequence[object]], summary: 
         else:  # a band that is empty is a level all the same, so that the domain does not show it
             empty_bands = band_labels(own.cuts) if own.cuts and not own.renamed else []
             levels.append(in_order([*summary.persons[i], *empty_bands]))
-    coding = Coding(prepared.fields, levels)
-    if math.prod(coding.sizes) > limits.CELLS:
-        raise InputError(f"the table has more than the limit of {limits.CELLS:.0e} cells. Choose fewer --columns.")
-    return coding
+    return Coding(prepared.fields, levels)
 
 
 def _level_warnings(coding: Coding, summary: Summary, declared: set[int]) -> Iterator[str]:

@@ -15,7 +15,7 @@ import pyarrow.dataset
 
 from sparksynth.io.run_folder import NULL_FOLDER, data_folder, unescaped
 from sparksynth.io.storage import Place
-from sparksynth.model.arrays import Array
+from sparksynth.model.arrays import Array, distinct
 from sparksynth.preparation import as_label
 
 
@@ -26,6 +26,13 @@ class ReleasedCells:
     replicate: Array  # from 0
     drawn: Array
     part: Array
+
+    def margin(self, columns: Sequence[int]) -> "ReleasedCells":
+        """Of columns among which are all that the parts name."""
+        first, cell = distinct(np.column_stack([self.replicate, self.codes[:, columns]]))
+        drawn = np.bincount(cell, self.drawn).astype(np.int64)
+        levels = [self.levels[i] for i in columns]
+        return ReleasedCells(levels, self.codes[first][:, columns], self.replicate[first], drawn, self.part[first])
 
 
 def read_cells(release: Place, manifest: dict[str, Any]) -> ReleasedCells:

@@ -70,10 +70,11 @@ def read_counts(
     weight: str | None = None,
     allow_empty: bool = False,
     labels_only: bool = False,
+    identifiers: Sequence[str] = (),
 ) -> Reading:
     """With `labels_only` and no `columns`, columns of arrays and the like are left out and not refused."""
     try:
-        reading = _read(spark, source, columns, weight, labels_only)
+        reading = _read(spark, source, columns, weight, labels_only, identifiers)
     except InputError:
         raise
     except Exception as error:
@@ -103,7 +104,12 @@ def read_counts(
 
 
 def _read(
-    spark: SparkSession, source: Source, columns: Sequence[str] | None, weight: str | None, labels_only: bool
+    spark: SparkSession,
+    source: Source,
+    columns: Sequence[str] | None,
+    weight: str | None,
+    labels_only: bool,
+    identifiers: Sequence[str],
 ) -> Reading:
     filtered = {folded(name) for name in names_in(source.where or "")}
 
@@ -120,7 +126,7 @@ def _read(
         if labels_only and columns is None and not remarked:
             labels = [own.name for own in rows.schema if holds_labels(own.dataType)]
             return count(rows, [name for name in labels if folded(name) != folded(weight or "")], weight)
-        return count(rows, columns, weight, remarked)
+        return count(rows, columns, weight, remarked, identifiers)
 
     if source.data and not isinstance(source.data, str):
         return Reading(counted(source.data), [])

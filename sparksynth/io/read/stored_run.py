@@ -10,6 +10,7 @@ from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.run_folder import data_folder, read_json, unescaped
 from sparksynth.io.storage import Place
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.wide.scale import Scale
 from sparksynth.preparation import Steps
 from sparksynth.table.counting import Counts, count
 from sparksynth.table.domain import Declarations, PublicTable
@@ -36,6 +37,9 @@ class StoredRun:
         return Declarations(
             domain["levels"], domain["structural_zeros"], domain["observed_combinations"], permitted
         ), steps
+
+    def scales(self) -> dict[str, Scale]:
+        return {name: Scale.from_description(own) for name, own in self.domain.get("continuous", {}).items()}
 
     def counts(self, spark: SparkSession) -> Iterator[Counts]:
         """Each replicate's rows, counted."""

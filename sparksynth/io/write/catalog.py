@@ -8,6 +8,7 @@ from sparksynth.errors import InputError
 from sparksynth.io.storage import Place
 from sparksynth.io.write.rows import RowFormat
 from sparksynth.names import quoted
+from sparksynth.table.records import Records
 from sparksynth.table.replicates import Draws
 
 
@@ -32,9 +33,11 @@ def check_table(spark: SparkSession, name: str, data: Place, overwrite: bool) ->
         raise InputError(f"the table {name} exists. Give --overwrite to replace it.")
 
 
-def register_table(spark: SparkSession, name: str, data: Place, draws: Draws, row_format: RowFormat) -> None:
+def register_table(
+    spark: SparkSession, name: str, data: Place, draws: Draws | Records, row_format: RowFormat
+) -> None:
     """An external table over the published rows, so that it is replaced whole when they are."""
-    coding = draws.table.coding
+    coding = draws.coding
     partitions = [coding.names[i] for i in row_format.partitions(coding)]
     columns = [f"{quoted(column.name)} {column.type}" for column in coding.fields]
     if draws.replicates > 1:

@@ -14,14 +14,15 @@ from sparksynth.model.release_variance import why_alpha_stays
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table.classify import classify
+from sparksynth.table.coding import Coding
 from sparksynth.table.frames import DRAWN
 from sparksynth.table.replicates import Draws
 from sparksynth.table.tabulate import Tabulation
 
 
-def describe_release(draws: Draws, row_format: RowFormat) -> dict[str, Any]:
+def describe_release(draws: Draws, coding: Coding, row_format: RowFormat) -> dict[str, Any]:
     """What an analyst needs. It has no original count, and no label that is neither declared nor in the rows."""
-    coding, mechanism = draws.table.coding, draws.mechanism
+    mechanism = draws.mechanism
     manifest: dict[str, Any] = {
         "version": __version__,
         "columns": coding.names,
@@ -31,9 +32,14 @@ def describe_release(draws: Draws, row_format: RowFormat) -> dict[str, Any]:
         "format": row_format.format,
         "partition_by": [coding.names[i] for i in row_format.partitions(coding)],
     }
+    if extract := draws.table.extract:
+        manifest |= {"core": draws.coding.names, "min_group": extract.min_group}
+        manifest |= {"continuous": list(extract.scales), "fresh_ids": list(extract.identifiers)}
     if row_format.format == "csv":
         manifest["csv"] = {"null_marker": row_format.null_marker, "escape_formulas": row_format.escape_formulas}
-    if any(mechanism.births.alphas) and not why_alpha_stays(mechanism):
+    # Of a continuous column the rows show no levels, and its bands are not published.
+    has_levels = set(manifest.get("continuous", ())).isdisjoint(draws.coding.names)
+    if any(mechanism.births.alphas) and not why_alpha_stays(mechanism) and has_levels:
         manifest["possible_cells"] = _possible_cells(draws)
         if "alpha" in mechanism.tuned:
             manifest["mechanism"]["alpha"] = public_alpha(
@@ -69,6 +75,13 @@ def _part_members(draws: Draws) -> list[dict[str, Any]]:
 
 
 def describe_domain(table: Tabulation, weight: str | None, where: str | None) -> dict[str, Any]:
+    wide: dict[str, Any] = {}
+    if extract := table.extract:
+        wide = {
+            "core": table.coding.names,
+            "continuous": {name: own.describe() for name, own in extract.scales.items()},
+        }
+        table = extract.whole
     declared = table.declared
     return stamped(
         {
@@ -84,6 +97,7 @@ def describe_domain(table: Tabulation, weight: str | None, where: str | None) ->
                 for known in declared.permitted_combinations
             ],
             "fingerprint": table.fingerprint,
+            **wide,
         }
     )
 

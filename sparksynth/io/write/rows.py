@@ -11,6 +11,7 @@ from sparksynth.names import folded, positions
 from sparksynth.table.coding import Coding
 from sparksynth.table.expand import Pieces
 from sparksynth.table.labels import STRING, Field, Label
+from sparksynth.table.records import Records
 from sparksynth.table.replicates import Draws
 
 # Left bare, these would be trimmed by a reader, or taken for the delimiter or a line end.
@@ -90,8 +91,8 @@ def check_format(row_format: RowFormat, coding: Coding, replicates: int) -> list
     return warnings
 
 
-def write_rows(draws: Draws, row_format: RowFormat, release: Place, save: Save) -> None:
-    coding, partitions = _as_written(draws.table.coding, row_format), row_format.partitions(draws.table.coding)
+def write_rows(draws: Draws | Records, row_format: RowFormat, release: Place, save: Save) -> None:
+    coding, partitions = _as_written(draws.coding, row_format), row_format.partitions(draws.coding)
     quote_all = row_format.format == "csv" and _needs_quotes(draws, coding, partitions)
     for replicate in range(1, draws.replicates + 1):
         folder = data_folder(release, replicate, draws.replicates)
@@ -125,7 +126,7 @@ def save_with_spark(pieces: Pieces, layout: Layout, folder: Place) -> None:
     (writer.partitionBy(*partitions) if partitions else writer).save(folder.uri)
 
 
-def _needs_quotes(draws: Draws, coding: Coding, partitions: Sequence[int]) -> bool:
+def _needs_quotes(draws: Draws | Records, coding: Coding, partitions: Sequence[int]) -> bool:
     """Only released labels have a say in the quoting, or it would tell of the others."""
     released = [
         [own[code] for code in codes] for own, codes in zip(coding.levels, draws.released_codes, strict=True)

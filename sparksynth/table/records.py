@@ -1,0 +1,158 @@
+"""The whole synthetic records of a wide extract: their risk against the real ones, and their labels."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sparksynth.errors import InputError, plural
+from sparksynth.model.arrays import Array
+from sparksynth.model.seeds import derive_key
+from sparksynth.model.wide.identifiers import Identifiers
+from sparksynth.table.attach import attach
+from sparksynth.table.coding import Coding
+from sparksynth.table.expand import Pieces, file_count
+from sparksynth.table.extract import Extract
+from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, discard, keep
+from sparksynth.table.labels import from_text
+from sparksynth.table.reduce import Observed, observe, observe_together
+from sparksynth.table.replicates import Draws, codes_in
+
+_MOST_DROPPED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """It stands in for `Draws` where rows are written. `observed` and `together` are of whole records."""
+
+    extract: Extract
+    frame: DataFrame  # as `attach` gives it
+    observed: Observed
+    together: dict[str, Any] | None
+    dropped: list[int]  # rows that the rules left no level, in each replicate
+    identifiers: dict[str, Identifiers]
+
+    @property
+    def coding(self) -> Coding:
+        return release_coding(self.extract)
+
+    @property
+    def replicates(self) -> int:
+        return len(self.observed.rows)
+
+    @cached_property
+    def released_codes(self) -> list[list[int]]:
+        whole = self.extract.whole.coding
+        found = dict(zip(whole.names, codes_in(self.frame, whole.keys), strict=True))
+        return [found.get(field.name, [0]) for field in self.extract.fields]
+
+    def pieces(self, replicate: int, coding: Coding, *, shuffle: bool, files: int | None) -> Pieces:
+        """One replicate, in a random order whatever `shuffle` says: any other would show its bands and blocks."""
+        sources, readers = zip(*map(self._reader, self.coding.names, coding.levels), strict=True)
+        names = [*coding.keys, "place"]
+
+        def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for batch in batches:
+                texts = [read(*(batch[name] for name in own)) for own, read in zip(sources, readers, strict=True)]
+                yield pa.RecordBatch.from_arrays([*texts, batch["place"]], names)
+
+        mapper: Callable[..., DataFrame] = self.frame.where(F.col(REPLICATE) == replicate).mapInArrow
+        texts = mapper(udf, "".join(f"{key} string, " for key in coding.keys) + "place long")
+        labels = [
+            f"{from_text(key, own.type)} as {key}" for key, own in zip(coding.keys, coding.fields, strict=True)
+        ]
+        frame = texts.selectExpr(*labels, "1 as copies", "place")
+        return Pieces(frame, coding.names, ["place"], files or file_count(self.observed.rows[replicate - 1]))
+
+    def close(self) -> None:
+        discard(self.frame)
+
+    def _reader(self, name: str, levels: Sequence[str | None]) -> tuple[list[str], Callable[..., pa.Array]]:
+        """The columns of the frame that give a released column, and how."""
+        if fresh := self.identifiers.get(name):
+            return [f"id{list(self.identifiers).index(name)}"], lambda numbers: _spelt(numbers, fresh.spell)
+        whole, labels = self.extract.whole.coding, pa.array(levels, pa.string())
+        i, scale = whole.names.index(name), self.extract.scales.get(name)
+        if not scale:
+            return [f"c{i}"], lambda codes: labels.take(codes)
+        low, end = scale.ranges(whole.levels[i])
+
+        def values(codes: pa.Array, places: pa.Array) -> pa.Array:
+            in_band = (end > low)[codes.to_numpy()]
+            return pc.replace_with_mask(
+                labels.take(codes), pa.array(in_band), _spelt(places.filter(in_band), scale.spell)
+            )
+
+        return [f"c{i}", f"v{i}"], values
+
+
+def _spelt(numbers: pa.Array, spell: Callable[[Array], list[str]]) -> pa.Array:
+    distinct, which = np.unique(numbers.to_numpy(), return_inverse=True)
+    return pa.array(spell(distinct) if len(distinct) else [], pa.string()).take(which)
+
+
+def release_coding(extract: Extract) -> Coding:
+    """All the released columns. A band stands for its values, and one label for all the identifiers."""
+    levels = dict(zip(extract.whole.coding.names, extract.whole.coding.levels, strict=True))
+    return Coding(extract.fields, [levels.get(field.name, ["0"]) for field in extract.fields])
+
+
+def whole_records(draws: Draws, extract: Extract, seed: str) -> Records:
+    """Attach the other columns to the core's draws, and measure the whole records against the real ones."""
+    mechanism, replicates, types = (
+        draws.mechanism,
+        draws.replicates,
+        {own.name: own.type for own in extract.fields},
+    )
+    identifiers = {
+        name: Identifiers.like(name, types[name], forms, max(draws.observed.rows))
+        for name, forms in extract.identifiers.items()
+    }
+    with ExitStack() as unless_done, ExitStack() as meanwhile:
+        frame = keep(attach(draws, extract, derive_key(seed, f"attached {draws.table.fingerprint}", mechanism)))
+        unless_done.callback(discard, frame)
+        words = _packed(extract.whole.coding)
+        meanwhile.callback(discard, pairs := keep(paired(extract, frame, replicates, words)))
+        observed = observe(pairs, extract.whole.histogram.zeros, replicates, mechanism.scale)
+        together = None
+        if replicates > 1:
+            together = observe_together(
+                pairs, list(words), extract.whole.histogram.zeros, replicates, mechanism.scale
+            )
+        dropped = [drawn - kept for drawn, kept in zip(draws.observed.rows, observed.rows, strict=True)]
+        if sum(dropped) > _MOST_DROPPED * sum(draws.observed.rows) * (not mechanism.totals.fixed):
+            raise InputError(
+                f"the rules leave {plural(sum(dropped), 'synthetic row')} no possible level of some column, "
+                "which is too many to drop. Put the columns of those rules in --core, or add the rules that "
+                "follow from them."
+            )
+        unless_done.pop_all()
+    return Records(extract, frame, observed, together, dropped, identifiers)
+
+
+def paired(extract: Extract, frame: DataFrame, replicates: int, by: dict[str, str]) -> DataFrame:
+    """The real and synthetic persons in each cell. `by` names the SQL that tells cells apart."""
+    columns = [f"{sql} as {name}" for name, sql in by.items()]
+    each = f"explode(sequence(1, {replicates})) as {REPLICATE}"
+    real = extract.whole.cells.selectExpr(*columns, each, SIZE, f"0L as {DRAWN}")
+    both = real.union(frame.selectExpr(*columns, REPLICATE, f"0L as {SIZE}", f"1L as {DRAWN}"))
+    return both.groupBy(*by, REPLICATE).agg(F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN))
+
+
+def _packed(coding: Coding) -> dict[str, str]:
+    """A record's codes as a few long numbers, which are far quicker to compare."""
+    words: list[list[str]] = [[]]
+    span = 1
+    for key, size in zip(coding.keys, coding.sizes, strict=True):
+        if span * size >= 2**62:
+            words, span = [*words, []], 1
+        words[-1].append(f"{key} * {span}L")
+        span *= size
+    return {f"word{i}": " + ".join(terms) for i, terms in enumerate(words)}
