@@ -22,10 +22,13 @@ import pyarrow.parquet
 from census_sized import cell_sizes, write_table
 
 from sparksynth.demo.census import PAPER_ROWS, write_census
+from sparksynth.demo.survey import survey
 from sparksynth.model.histogram import Histogram
 
 SCRIPTS = Path(__file__).parent
 PIG = ["--model", "pig", "--sigma", "1", "--alpha", "0.02"]
+WIDE = ["--core", "auto", "--model", "gaf", "--nu", "0", "--sigma", "1"]
+WIDE += ["--continuous", "interviewed,income,rent", "--fresh-ids", "person_id"]
 NBI = ["--model", "nbi", "--sigma", "1", "--alpha", "0.02"]
 
 
@@ -141,6 +144,33 @@ class Cases:
             pyarrow.csv.write_csv(pyarrow.table({f"q{i}": own for i, own in enumerate(codes)}), table)
         return [self._floor(table), Command("plan", ["-m", "sparksynth", "plan", "--input", table], 1)]
 
+    def wide(self) -> list[Command]:
+        commands = [self._floor(table := self._survey(4_000_000)), self._synthesize("embedded", table, WIDE, 4)]
+        commands[1].gigabytes = 3
+        return commands
+
+    def growth(self) -> list[Command]:
+        one, four = (self._survey(rows) for rows in (1_000_000, 4_000_000))
+        return [self._synthesize("a million rows", one, WIDE), self._synthesize("four million", four, WIDE, 4)]
+
+    def hundred(self) -> list[Command]:
+        if not (table := self.work / "hundred.parquet").exists():
+            rng = np.random.default_rng(1)
+            scores = rng.normal(size=(100, 4)) @ rng.normal(size=(4, 100_000)) / 2 + rng.normal(
+                size=(100, 100_000)
+            )
+            answers = {
+                f"q{i}": np.searchsorted(np.linspace(-1.5, 1.5, 1 + i % 8), own) for i, own in enumerate(scores)
+            }
+            pyarrow.parquet.write_table(pyarrow.table(answers), table)
+        run = ["--input", table, "--output", self.work / "hundred", "--overwrite", *WIDE[:8]]
+        check = ["--input", table, "--synthetic", self.work / "hundred", "--output", self.out]
+        return [
+            self._floor(table),
+            Command("synthesize", ["-m", "sparksynth", "synthesize", *run]),
+            Command("evaluate", ["-m", "sparksynth", "evaluate", *check]),
+        ]
+
     def study(self) -> list[Command]:
         return [
             self._floor(self._demo()),
@@ -156,6 +186,14 @@ class Cases:
         ]
         commands[1].gigabytes = embedded[1]
         return commands
+
+    def _survey(self, rows: int) -> Path:
+        if not (path := self.work / f"survey-{rows}.parquet").exists():
+            table = pyarrow.Table.from_pandas(survey(rows))
+            pyarrow.parquet.write_table(
+                table.set_column(1, "interviewed", table["interviewed"].cast("date32")), path
+            )
+        return path
 
     def _demo(self) -> Path:
         if not (path := self.work / "demo.csv").exists():

@@ -17,6 +17,10 @@ class Progress:
         self.notices: list[str] = []
         self.tasks: Callable[[], tuple[int, int]] = lambda: (0, 0)  # Spark's tasks done, and in all
 
+    def start_afresh(self) -> None:
+        """Another job follows, whose record must not hold this one's."""
+        self.seconds, self.warnings, self.notices = {}, [], []
+
     def log(self, level: str, message: str, **details: Any) -> None:
         if self.json_lines:
             now = datetime.now(UTC).isoformat(timespec="milliseconds")

@@ -15,8 +15,8 @@ METHODS = {"core": "sigma-aware", "attached": "Raab, widened"}
 class AttachedEstimator(Estimator):
     """A count is the core's estimate for its core columns, times the released share of that.
 
-    Raab's variance takes each replicate for a Poisson sample. Here that is widened by the `dispersion` of the groups'
-    redrawn counts, and by the core's own noise.
+    Raab's variance takes each replicate for a Poisson sample. Here that is widened by the `dispersion` of the
+    groups' redrawn counts, and by the core's own noise.
     """
 
     core: Estimator

@@ -32,6 +32,7 @@ from sparksynth.table.align import Aligned
 from sparksynth.table.domain import possible_cells
 from sparksynth.table.extract import margin_of
 from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, discard, keep
+from sparksynth.table.records import categories_of, on_categories
 from sparksynth.table.reduce import observe, observe_together
 from sparksynth.table.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
@@ -130,6 +131,8 @@ def _risk(
         cells = margin_of(possible, extract.core, [REPLICATE], [SIZE, DRAWN])
         figures, binned = _observed(table, cells, margin_space(space, extract.core), replicates, scale)
         figures["core"] = table.coding.names
+        if kept := categories_of(extract):
+            figures["categories"] = on_categories(possible, [columns[i] for i in kept])
     else:
         figures, binned = _observed(table, possible, space, replicates, scale)
     if extract and extract.attached:

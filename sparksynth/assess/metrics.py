@@ -54,6 +54,8 @@ def metrics_of(
         metrics["weights"] = table.weighting
     if not isinstance(table, Histogram):
         metrics["core"] = table.coding.names
+        if records and records.categories:
+            metrics["categories"] = records.categories
         if table.extract and table.extract.attached:
             return of_whole_records(metrics, table.extract, mechanism, records)
     return metrics

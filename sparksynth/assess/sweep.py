@@ -75,7 +75,7 @@ def measure(draws: Draws, counts: Sequence[int], measures: UtilityMeasures) -> l
 def measure_records(
     draws: Draws, records: Records, counts: Sequence[int], measures: UtilityMeasures
 ) -> list[dict[str, Any]]:
-    """As `measure`, for a wide extract. The figures on cells are the core's, and the others are of whole records."""
+    """As `measure`, for a wide extract. The figures on cells are the core's; the rest are of whole records."""
     whole = records.extract.whole
     pairs = keep(
         paired(records.extract, records.frame, records.replicates, {key: key for key in whole.coding.keys})

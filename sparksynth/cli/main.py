@@ -66,6 +66,9 @@ def _print_result(command: str, job: Any, result: Result) -> None:
     else:
         print(*words.closing_summary(result.figures), sep="\n")
         print(f"May be shared:  {result.release}\nKeep private:   {result.private}")
+    if result.wide:
+        print("\nA wide extract, survey.csv, with the configuration that `init` wrote for it:")
+        _print_result("synthesize", job, result.wide)
     if command == "demo":
         histogram = f"{result.private}/histogram.csv"
         print(f"\nNext, open {result.private}/report.html, or try: sparksynth plan --histogram {histogram}")

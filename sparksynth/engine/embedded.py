@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _PYSPARK = "4.2."  # as in the `local` extra: Sail takes the UDFs of no other
+_POOL_PER_CORE = 2**29
 _FOR_EVER = 2**31 - 1
 _CONF = {
     "spark.sql.session.timeZone": "UTC",
@@ -73,9 +74,11 @@ def _settings(scratch: Path) -> dict[str, str | None]:
     defaults = {
         "RUST_LOG": "off",  # its errors quote values
         "SAIL_RUNTIME__MEMORY_POOL__TYPE": "fair",
-        "SAIL_RUNTIME__MEMORY_POOL__FAIR__MAX_SIZE": str(local.memory() // 4),
+        "SAIL_RUNTIME__MEMORY_POOL__FAIR__MAX_SIZE": str(
+            min(local.memory() // 4, _POOL_PER_CORE * max(local.cores(), 2))
+        ),
         "SAIL_RUNTIME__TEMPORARY_FILES__MAX_SIZE": str(2**50),
-        "SAIL_EXECUTION__BATCH_SIZE": "65536",
+        "SAIL_EXECUTION__BATCH_SIZE": "16384",
     }
     return {
         **{name: os.environ.get(name, value) for name, value in defaults.items()},

@@ -2,7 +2,9 @@
 
 import itertools
 import shutil
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from sparksynth.engine.embedded_sql import translated
+from sparksynth.engine.local import cores
 from sparksynth.table.batches import runs
 from sparksynth.table.runtime import GroupFunction, Runtime
 
@@ -49,10 +52,23 @@ class EmbeddedRuntime(Runtime):
         assert isinstance(fields, T.StructType)
         arrow_schema = to_arrow_schema(fields)
         (folder := next(self._folders)).mkdir()
-        with pyarrow.parquet.ParquetWriter(folder / "groups.parquet", arrow_schema) as writer:
+
+        def results(key: tuple[Any, ...], group: pa.Table) -> pa.Table:
+            return pa.Table.from_pandas(
+                function(key, group.to_pandas()), arrow_schema, preserve_index=False, nthreads=1
+            )
+
+        pending: deque[Future[pa.Table]] = deque()
+        with (
+            pyarrow.parquet.ParquetWriter(folder / "groups.parquet", arrow_schema) as writer,
+            ThreadPoolExecutor(cores()) as threads,
+        ):
             for key, parts in itertools.groupby(runs(streamed(frame.orderBy(*by)), by), lambda run: run[0]):
-                rows = function(key, pa.concat_tables(part for _, part in parts).to_pandas())
-                writer.write_table(pa.Table.from_pandas(rows, arrow_schema, preserve_index=False, nthreads=1))
+                pending.append(threads.submit(results, key, pa.concat_tables(part for _, part in parts)))
+                if len(pending) > cores():
+                    writer.write_table(pending.popleft().result())
+            for future in pending:
+                writer.write_table(future.result())
         return self._read(frame.sparkSession, folder, fields)
 
     def to_text(self, sql: str, sql_type: str) -> Column:

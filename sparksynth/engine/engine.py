@@ -73,7 +73,7 @@ class Engine(ExitStack):
             raise error
         self.close()
         self._spark, self.wanted = None, "spark"
-        self.progress.notices.clear()
+        self.progress.start_afresh()
         self.progress.note(f"starting again on Spark. On the embedded engine, {error}")
 
     def needs_spark(self, *paths: str | None) -> bool:

@@ -19,7 +19,7 @@ def sql_settings() -> dict[str, str]:
         "spark.ui.enabled": "false",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
-        "spark.sql.shuffle.partitions": str(2 * _cores()),
+        "spark.sql.shuffle.partitions": str(2 * cores()),
         "spark.buffer.pageSize": "8m",
         "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",  # its first level holds only 65,536 cells
         "spark.sql.inMemoryColumnarStorage.compressed": "false",
@@ -56,7 +56,7 @@ def _is_plain_folder() -> bool:
     return bool(spec and spec.origin and os.path.isfile(spec.origin))
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

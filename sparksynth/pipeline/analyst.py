@@ -132,7 +132,7 @@ class Release:
             bias = "the log-linear fit behind this release does not keep that margin"
         attached = self._is_wide and any(not set(margin) <= set(self._core) for margin in margins)
         if attached and self._dispersion is None:
-            bias = "noise that grows with a count as fast as this release's swells the rare levels of attached columns"
+            bias = "this release's noise grows so fast with a count that it swells rare attached levels"
         if self._banded_core:
             bias = "the core has a continuous column, whose cells the rows do not show"
         try:

@@ -115,14 +115,15 @@ def _method(job: InitJob, counts: Counts, found: Profile) -> Iterator[str]:
 
 def _attaching(names: list[str], core: Histogram, whole: Histogram) -> Iterator[str]:
     uniques, chance = whole.cells.get(1, 0), copied_by_chance(Classes.of(whole))
-    yield f"\n# On all the columns {uniques / whole.rows:.0%} of the persons are unique, and on these {core.cells.get(1, 0) / core.rows:.1%}. So"
+    everywhere, here = uniques / whole.rows, core.cells.get(1, 0) / core.rows
+    yield f"\n# On all the columns {everywhere:.0%} of the persons are unique, and on these {here:.1%}. So"
     yield f"# these are drawn jointly, and the others are attached through trees.\ncore = {toml(names)}"
     yield f"# min_group = {MIN_GROUP}  # the fewest persons behind a draw: more gives less risk and less detail"
     yield "\n# Every count moves by about one person, which hides small counts and does not swell rare levels."
     yield 'model = "gaf"\nnu = 0\nsigma = 1.0'
     if uniques:
         bound = min(math.ceil(100 * (1.3 * chance + 0.1 + 2 / math.sqrt(uniques))) / 100, 1.0)
-        yield f"# The gate: past it nothing is published. Chance alone would copy {chance:.1%} of the unique persons."
+        yield f"# The gate: past it nothing is published. Chance alone would copy {chance:.1%} of the uniques."
         yield f"# What a draw copies cannot be forecast, so tighten this after a first run.\nmax_copied = {bound}"
 
 

@@ -26,9 +26,9 @@ _STATED = ("model", "sigma", "sigma_decay", "nu", "scale")
 
 @dataclass(frozen=True, kw_only=True)
 class DemoJob(S.SeedSettings, S.EngineSettings):
-    """Make a school census and synthesize it"""
+    """Make a school census and a wide survey, and synthesize them"""
 
-    folder: str = setting(V.PATH, "where to write census.csv, census.toml and run/", "demo")
+    folder: str = setting(V.PATH, "where to write the data, the configurations and the runs", "demo")
     rows: int = setting(V.whole(1, 10**9), "how many pupils (default: 200,000; the paper has 8,190,870)", 200_000)
     overwrite: bool = setting(V.SWITCH, "replace an earlier demo", False)
     no_report: bool = setting(V.SWITCH, "write no report.html", False)
@@ -187,3 +187,4 @@ class Result:
     private: Place | None = None  # what was written that must be kept private
     release: Place | None = None
     histogram: Histogram | None = None
+    wide: "Result | None" = None  # the demo's second run

@@ -36,10 +36,15 @@ def wide_table(
     auto = list(map(folded, job.core)) == ["auto"] and "auto" not in map(folded, counts.names)
     core = [] if auto else _chosen(job, "core", counts)
     refuse(list(_faults(declared, continuous, identifiers, counts)))
-    forms = _forms(counts, identifiers)
+    seen = (
+        counts.frame.select(*(f"c{counts.names.index(own)}" for own in identifiers)).distinct().collect()
+        if identifiers
+        else []
+    )
+    forms = {name: sorted({row[i] for row in seen} - {None}) for i, name in enumerate(identifiers)}
     fields = sorted(counts.fields, key=lambda field: counts.order.index(field.name))
     if (names := [field.name for field in fields if field.name not in identifiers]) != counts.names:
-        counts = counts.margin(names)
+        counts = counts.margin(names, merges=len(seen) > 1)
     # A continuous column's own bands go into its scale.
     light = {
         name: Steps(missing=own.missing, recode=own.recode) for name, own in steps.items() if name in continuous
@@ -96,18 +101,11 @@ def _faults(
         yield f"{listing(named)} comes back as new identifiers, so no structural zero can name it."
 
 
-def _forms(counts: Counts, identifiers: Sequence[str]) -> dict[str, list[str]]:
-    if not identifiers:
-        return {}
-    seen = counts.frame.select(*(f"c{counts.names.index(name)}" for name in identifiers)).distinct().collect()
-    return {name: sorted({row[i] for row in seen} - {None}) for i, name in enumerate(identifiers)}
-
-
 def _notices(extract: Extract, auto: bool) -> Iterator[str]:
     core = [extract.whole.coding.names[i] for i in extract.core]
     if auto:
         yield f"the core is {listing(core)} (--core), with {plural(len(extract.attached), 'column')} attached."
     if extract.identifiers:
-        yield f"every row gets its own new {listing(extract.identifiers)}, even if real ones repeat or are missing."
+        yield f"every row gets its own new {listing(extract.identifiers)}, even if the real ones repeat."
     if snapped := [name for name, scale in extract.scales.items() if not scale.edges]:
-        yield f"{listing(snapped)} has too few uncommon values to fill a band: any go to the nearest common one."
+        yield f"{listing(snapped)} has too few rare values for a band: they become common ones."

@@ -37,7 +37,7 @@ class Headline:
             return "unknown", "The input was weighted: unless the weights are true counts, these figures are void."
         if self.copied is None:
             return "unknown", "Nobody is unique in the original, so these figures cannot judge the release."
-        if self.copied > self.chance + min(0.03, self.chance / 10):
+        if self.copied > self.chance + min(0.03, max(self.chance / 10, 0.001)):
             return "raised", "More unique persons are copied than chance would copy."
         if (self.exposed or 0) >= NEAR_COPY:
             return "raised", "About as few are copied as by chance, but those who are stand out as unique."
@@ -79,9 +79,21 @@ def about_the_core(figures: dict[str, Any]) -> list[str]:
     ]
 
 
+def about_the_categories(figures: dict[str, Any]) -> list[str]:
+    """New values seldom match, which must not hide that the rest of a record may."""
+    found = figures.get("categories")
+    if not found or found["copied"] is None:
+        return []
+    return [
+        f"Continuous values count as copied if they are in the same band. On the other columns alone, "
+        f"{percent(found['copied'])} of the unique persons are copied, where chance would copy "
+        f"{percent(found['copied_by_chance'])}."
+    ]
+
+
 def unforeseen(chance: float) -> str:
     return (
-        "Copied and exposed cannot be forecast with attached columns: synthesize measures them, and gates on them. "
+        "Copied and exposed cannot be forecast with attached columns: synthesize measures and gates them. "
         f"Chance alone would copy {percent(chance)} of the unique persons."
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 from sparksynth.errors import plural
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.tau import LARGE
-from sparksynth.report.risk_words import Headline, about_the_core, percent, tau4_meaning
+from sparksynth.report.risk_words import Headline, about_the_categories, about_the_core, percent, tau4_meaning
 
 TAUS = {
     "tau1": "τ1  P(s = k)",
@@ -53,6 +53,7 @@ def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
         rows = f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
     yield f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}."
     yield from Headline.of(metrics).sentences()
+    yield from about_the_categories(metrics)
     yield from about_the_core(metrics)
     yield tau4_meaning(across(metrics, "tau4", 1), "attached" in metrics)
 
@@ -115,7 +116,7 @@ def findings(figures: dict[str, Any]) -> list[str]:
     ]
     tau4 = across(figures, "tau4", 1)
     wide = "attached" in figures
-    said += [*about_the_core(figures), tau4_meaning(tau4, wide)]
+    said += [*about_the_categories(figures), *about_the_core(figures), tau4_meaning(tau4, wide)]
     worst = max((across(figures, "unique_given_s", s) or 0, s) for s in ("2", "3+"))
     if worst[0] > (tau4 or 0) and not wide:
         times = "twice" if worst[1] == "2" else "three times or more"
@@ -125,8 +126,8 @@ def findings(figures: dict[str, Any]) -> list[str]:
         )
     if (large := first["within"]["large"]["10"]) is not None:
         said.append(
-            f"Of the {'core groups' if wide else 'groups'} of {LARGE} or more people, {large:.0%} are released within "
-            "10% of their true size."
+            f"Of the {'core groups' if wide else 'groups'} of {LARGE} or more people, {large:.0%} are "
+            "released within 10% of their true size."
         )
     for entry in figures.get("disclosure", ()):
         if entry["DiSCO"] is not None:
@@ -147,7 +148,8 @@ def findings(figures: dict[str, Any]) -> list[str]:
     if nearest := figures.get("nearest"):
         said.append(
             f"Judging by the nearest synthetic record, a reader tells a person of the original from one of the "
-            f"holdout {nearest['auc']:.1%} of the time, give or take {2 * nearest['auc_se']:.1%}. Guessing gives 50%."
+            f"holdout {nearest['auc']:.1%} of the time, give or take {2 * nearest['auc_se']:.1%}. Guessing "
+            "gives 50%."
         )
     if (model := figures.get("loglinear")) and model["mean_overlap"] is not None:
         said.append(

@@ -35,11 +35,13 @@ class Counts:
     def names(self) -> list[str]:
         return [field.name for field in self.fields]
 
-    def margin(self, names: Sequence[str]) -> "Counts":
-        """The counts of some of the columns."""
+    def margin(self, names: Sequence[str], merges: bool = True) -> "Counts":
+        """The counts of some columns. Only if leaving out the others `merges` cells is there a shuffle."""
         at = positions(names, self.names, "columns")
         columns = [F.col(f"c{i}").alias(key) for i, key in zip(at, keys(len(at)), strict=True)]
-        frame = self.frame.groupBy(*columns).agg(F.sum(SIZE).alias(SIZE), F.sum(RECORDS).alias(RECORDS))
+        frame = self.frame.select(*columns, SIZE, RECORDS)
+        if merges:
+            frame = frame.groupBy(*keys(len(at))).agg(F.sum(SIZE).alias(SIZE), F.sum(RECORDS).alias(RECORDS))
         return replace(self, frame=frame, fields=tuple(self.fields[i] for i in at))
 
     def close(self) -> None:

@@ -14,6 +14,8 @@ from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, plural
 from sparksynth.model.arrays import Array
+from sparksynth.model.copied import copied_by_chance
+from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.seeds import derive_key
 from sparksynth.model.wide.identifiers import Identifiers
 from sparksynth.table.attach import attach
@@ -36,6 +38,7 @@ class Records:
     frame: DataFrame  # as `attach` gives it
     observed: Observed
     together: dict[str, Any] | None
+    categories: dict[str, Any] | None  # as from `on_categories`
     dropped: list[int]  # rows that the rules left no level, in each replicate
     identifiers: dict[str, Identifiers]
 
@@ -118,7 +121,7 @@ def whole_records(draws: Draws, extract: Extract, seed: str) -> Records:
     with ExitStack() as unless_done, ExitStack() as meanwhile:
         frame = keep(attach(draws, extract, derive_key(seed, f"attached {draws.table.fingerprint}", mechanism)))
         unless_done.callback(discard, frame)
-        words = _packed(extract.whole.coding)
+        words = _packed(extract.whole.coding, range(len(extract.whole.coding.names)))
         meanwhile.callback(discard, pairs := keep(paired(extract, frame, replicates, words)))
         observed = observe(pairs, extract.whole.histogram.zeros, replicates, mechanism.scale)
         together = None
@@ -133,8 +136,30 @@ def whole_records(draws: Draws, extract: Extract, seed: str) -> Records:
                 "which is too many to drop. Put the columns of those rules in --core, or add the rules that "
                 "follow from them."
             )
+        categories = None
+        if kept := categories_of(extract):
+            categories = on_categories(
+                paired(extract, frame, replicates, own := _packed(extract.whole.coding, kept)), list(own)
+            )
         unless_done.pop_all()
-    return Records(extract, frame, observed, together, dropped, identifiers)
+    return Records(extract, frame, observed, together, categories, dropped, identifiers)
+
+
+def categories_of(extract: Extract) -> list[int]:
+    """The columns that are not continuous, if some are."""
+    return [
+        i for i, name in enumerate(extract.whole.coding.names) if extract.scales and name not in extract.scales
+    ]
+
+
+def on_categories(pairs: DataFrame, columns: Sequence[str]) -> dict[str, Any]:
+    """`copied`, by all the replicates together, and `copied_by_chance`, on these columns of the pairs alone."""
+    size = F.sum(F.when(F.col(REPLICATE) == 1, F.col(SIZE)).otherwise(0))
+    cells = pairs.groupBy(*columns).agg(size.alias(SIZE), F.sum(DRAWN).alias(DRAWN)).where(F.col(SIZE) > 0)
+    sizes = cells.groupBy(SIZE).agg(F.count("*"), F.count_if(F.col(DRAWN) > 0)).collect()
+    histogram = Histogram({size: cells for size, cells, _ in sizes})
+    copied = next((released / cells for size, cells, released in sizes if size == 1), None)
+    return {"copied": copied, "copied_by_chance": copied_by_chance(Classes.of(histogram))}
 
 
 def paired(extract: Extract, frame: DataFrame, replicates: int, by: dict[str, str]) -> DataFrame:
@@ -146,11 +171,11 @@ def paired(extract: Extract, frame: DataFrame, replicates: int, by: dict[str, st
     return both.groupBy(*by, REPLICATE).agg(F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN))
 
 
-def _packed(coding: Coding) -> dict[str, str]:
+def _packed(coding: Coding, columns: Iterable[int]) -> dict[str, str]:
     """A record's codes as a few long numbers, which are far quicker to compare."""
     words: list[list[str]] = [[]]
     span = 1
-    for key, size in zip(coding.keys, coding.sizes, strict=True):
+    for key, size in ((f"c{i}", coding.sizes[i]) for i in columns):
         if span * size >= 2**62:
             words, span = [*words, []], 1
         words[-1].append(f"{key} * {span}L")

@@ -19,7 +19,8 @@ from sparksynth.model.wide.trees import Sample, Tree, fit_tree
 
 _GROUP_CELLS = 10_000_000  # groups times levels, over all the columns
 _ATTEMPTS = 4
-_BALANCED_COLUMNS = _RUN = 8
+_BALANCED_COLUMNS = 8
+_GOLDEN = 40_503  # of 2**16: its multiples stay as far apart as any can
 _PAIRS_AT_ONCE = 4_000_000
 
 Table = Any  # a sparse matrix of persons, with a row for each node of a tree and a column for each level
@@ -142,9 +143,8 @@ def _spread(stratum: Array, likeness: Array, rng: Generator) -> Array:
     """
     mixed = rng.permutation(len(stratum))
     alike = mixed[np.lexsort((likeness[mixed], _narrow(stratum[mixed])))]
-    turns = rng.permuted(np.tile(np.arange(_RUN), (len(alike) // _RUN + 1, 1)), axis=1).ravel()[: len(alike)]
-    again = rng.permutation(len(alike))
-    return alike[again][np.argsort(_narrow(stratum[alike] * _RUN + turns)[again], kind="stable")]
+    turns = (np.arange(len(alike)) * _GOLDEN + rng.integers(2**16)).astype(np.uint16)
+    return alike[np.lexsort((turns, _narrow(stratum[alike])))]
 
 
 def _narrow(numbers: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What a raw column is: a category, a continuous value, an identifier or free text. It is a guess, with its reason."""
+"""A guess, with its reason, at what a column is: a category, a continuous value, an identifier or free text."""
 
 import re
 from collections.abc import Mapping
