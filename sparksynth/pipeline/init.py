@@ -31,6 +31,7 @@ from sparksynth.table.tabulate import Tabulation, tabulate
 
 _CROWDED = 1 / 3  # with more of the persons unique than this, columns are attached
 _LARGE_SIGMA = 10
+_DECAY = {"sigma_decay": 1.0}
 
 
 def run(job: InitJob, engine: Engine) -> Result:
@@ -122,20 +123,21 @@ def _attaching(names: list[str], core: Histogram, whole: Histogram) -> Iterator[
     yield "\n# Every count moves by about one person, which hides small counts and does not swell rare levels."
     yield 'model = "gaf"\nnu = 0\nsigma = 1.0'
     if uniques:
-        bound = min(math.ceil(100 * (1.3 * chance + 0.1 + 2 / math.sqrt(uniques))) / 100, 1.0)
+        bound = min(math.ceil(100 * (1 - (1 - chance) ** 3 + 0.1 + 2 / math.sqrt(uniques))) / 100, 1.0)
         yield f"# The gate: past it nothing is published. Chance alone would copy {chance:.1%} of the uniques."
         yield f"# What a draw copies cannot be forecast, so tighten this after a first run.\nmax_copied = {bound}"
 
 
 def _protection(histogram: Histogram | None) -> Iterator[str]:
-    yield '\nmodel = "nbi"  # with sigma_decay = 1, large counts come out far more accurately'
+    yield '\n# The table is drawn whole, with every interaction.\nmodel = "nbi"'
+    yield "sigma_decay = 1  # small counts get the full noise, and large ones stay accurate"
     placeholder = "sigma = 1.0  # a placeholder: the amount of protection is your decision"
     if not histogram:
         yield f"{placeholder}\nmax_copied = 0.6  # the gate: above it, nothing is published"
         return
     classes = Classes.of(histogram)
-    chance, tuned = copied_by_chance(classes), reach(Goal(target_copied=CHANCE), classes)
-    mechanism = tuned or solve_goal(Goal(sigma=1.0), classes)
+    chance, tuned = copied_by_chance(classes), reach(Goal(target_copied=CHANCE, options=_DECAY), classes)
+    mechanism = tuned or solve_goal(Goal(sigma=1.0, options=_DECAY), classes)
     if tuned:
         yield f'target_copied = "chance"  # copy {chance:.1%} of the uniques: sigma is about {tuned.sigma:.3g}'
     else:

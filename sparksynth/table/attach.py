@@ -35,7 +35,6 @@ from sparksynth.table.replicates import Draws
 
 _BLOCK_ROWS = 2**17
 _BLOCK_VALUES = 2**22
-_PIECE = 2**13
 
 
 def attach(draws: Draws, extract: Extract, key: bytes) -> DataFrame:
@@ -62,7 +61,7 @@ def attach(draws: Draws, extract: Extract, key: bytes) -> DataFrame:
 
     def udf(group: tuple[int, int], cells: pd.DataFrame) -> pd.DataFrame:
         replicate, rng = group[0], generator(key, group[0], "attach", group[1])
-        cells = cells.sort_values([*columns, "piece"])  # they come in any order
+        cells = cells.sort_values(columns)  # they come in any order
         codes = np.zeros((width, cells[DRAWN].sum()), dtype=np.int32)
         codes[core] = np.repeat(cells[columns].to_numpy().T, cells[DRAWN].to_numpy(), axis=1)
         kept = np.delete(np.arange(codes.shape[1]), attacher(replicate, codes, rng))
@@ -81,16 +80,16 @@ def attach(draws: Draws, extract: Extract, key: bytes) -> DataFrame:
 
 
 def _in_blocks(draws: Draws, width: int) -> DataFrame:
-    """The core's released cells, cut into pieces so that no block gets all of a huge one."""
+    """The core's released cells, dealt out row by row, so that each block is an even sample of the release."""
     columns = draws.table.coding.keys
     # From the expected rows, so that one more replicate does not change the others.
     rows = float(draws.expectation.cells @ draws.expectation.mean)
     blocks = power_of_two(rows / min(_BLOCK_ROWS, _BLOCK_VALUES // width))
     cells = draws.pairs.where(F.col(DRAWN) > 0)
-    pieces = cells.withColumn("piece", F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")))
-    drawn = F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE).cast("long"))
-    block = F.pmod(F.xxhash64(*columns, "piece"), F.lit(blocks)).cast("int")
-    return pieces.select(*columns, "piece", REPLICATE, drawn.alias(DRAWN), block.alias(BLOCK))
+    pieces = cells.withColumn("turn", F.explode(F.expr(f"sequence(0L, least({DRAWN}, {blocks}L) - 1)")))
+    drawn = F.expr(f"({DRAWN} - turn + {blocks - 1}) div {blocks}")
+    block = ((F.pmod(F.xxhash64(*columns), F.lit(blocks)) + F.col("turn")) % blocks).cast("int")
+    return pieces.select(*columns, REPLICATE, drawn.alias(DRAWN), block.alias(BLOCK))
 
 
 def _first_rows(pieces: DataFrame) -> dict[tuple[int, int], int]:

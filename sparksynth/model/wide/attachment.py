@@ -19,6 +19,8 @@ from sparksynth.model.wide.trees import Sample, Tree, fit_tree
 
 _GROUP_CELLS = 10_000_000  # groups times levels, over all the columns
 _ATTEMPTS = 4
+_RAKINGS = 20
+_MOST_RAKED = 10.0
 _BALANCED_COLUMNS = 8
 _GOLDEN = 40_503  # of 2**16: its multiples stay as far apart as any can
 _PAIRS_AT_ONCE = 4_000_000
@@ -65,31 +67,39 @@ class Attacher:
     def __init__(self, links: Sequence[Link], counts: Sequence[Table], mechanism: Mechanism, key: bytes) -> None:
         self.links, self.counts, self.key = links, counts, key
         self.distribution, self.sigma, self.decay = mechanism.distribution, mechanism.sigma, mechanism.sigma_decay
-        self._latest: tuple[int, list[Table]] = (0, [])
+        self._latest: tuple[int, list[tuple[Table, Array]]] = (0, [])
 
     def __call__(self, replicate: int, codes: Array, rng: Generator) -> Array:
-        """Fill in `codes`, which has a row for each column. Returns the persons whom the rules left no level."""
+        """Fill in `codes`, which has a row for each column. Returns the persons whom the rules left no level.
+
+        The persons must be an even sample of the release, as each column's totals are met among them.
+        """
         tables, todo = self.redrawn(replicate), np.arange(codes.shape[1])
-        for _ in range(_ATTEMPTS):
+        for attempt in range(_ATTEMPTS):
             own, stuck = np.ascontiguousarray(codes[:, todo]), np.zeros(len(todo), dtype=bool)
-            for link, table in zip(self.links, tables, strict=True):
-                levels = _levels(link, table, own, rng)
+            for link, (table, totals) in zip(self.links, tables, strict=True):
+                levels = _levels(link, table, None if attempt else totals, own, rng)
                 own[link.column], stuck = np.maximum(levels, 0), stuck | (levels < 0)
             codes[:, todo] = own
             if not len(todo := todo[stuck]):
                 break
         return todo
 
-    def redrawn(self, replicate: int) -> list[Table]:
-        """Each link's table. A node has the sum of its leaves, and a last row has 1 for every level."""
+    def redrawn(self, replicate: int) -> list[tuple[Table, Array]]:
+        """Each link's table and totals. A node has the sum of its leaves, and a last row has 1 for every level."""
         if (latest := self._latest)[0] != replicate:
             tables = [self._redrawn(replicate, *pair) for pair in zip(self.links, self.counts, strict=True)]
             latest = self._latest = (replicate, tables)
         return latest[1]
 
-    def _redrawn(self, replicate: int, link: Link, counts: Table) -> Table:
+    def _redrawn(self, replicate: int, link: Link, counts: Table) -> tuple[Table, Array]:
         size, rng = counts.data.astype(float), generator(self.key, replicate, "groups", link.column)
-        drawn = self.distribution.draw(size, self.sigma * size**-self.decay, rng)
+        drawn = self.distribution.draw(*self._law(size), rng)
+        totals, real = (np.bincount(counts.indices, own, link.levels) for own in (drawn, size))
+        # Where noise does not grow with a count, a total is far nearer if it is redrawn by itself.
+        small, large = self.distribution.variance(*self._law(np.array([1.0, 100.0])))
+        if large < 10 * small:
+            totals[real > 0] = self.distribution.draw(*self._law(real[real > 0]), rng)
         table = passed = sparse.csr_matrix((drawn, counts.indices, counts.indptr), counts.shape, copy=True)
         nodes = np.arange(1, counts.shape[0])
         up = sparse.csr_matrix((np.ones(len(nodes), int), (link.tree.parents[1:], nodes)), (counts.shape[0],) * 2)
@@ -98,10 +108,13 @@ class Attacher:
         table = sparse.vstack([table, sparse.csr_matrix(np.ones((1, link.levels), dtype=int))], "csr")
         table.eliminate_zeros()
         table.sort_indices()
-        return table
+        return table, totals
+
+    def _law(self, size: Array) -> tuple[Array, Array]:
+        return size, self.sigma * size**-self.decay
 
 
-def _levels(link: Link, table: Table, codes: Array, rng: Generator) -> Array:
+def _levels(link: Link, table: Table, totals: Array | None, codes: Array, rng: Generator) -> Array:
     """A level for each person, or -1. A group with no possible level falls back on its parent."""
     node, anything = link.tree.groups(codes), table.shape[0] - 1
     parents, levels, todo = (
@@ -117,6 +130,8 @@ def _levels(link: Link, table: Table, codes: Array, rng: Generator) -> Array:
             shares = _possible(link.rules, table, node[first], context[first])
         else:
             stratum, shares = node, table
+        if totals is not None and len(todo) == len(levels):
+            shares = _raked(shares, np.bincount(stratum, minlength=shares.shape[0]), totals)
         levels[todo] = found = _share_out(stratum, _spread(stratum, likeness[todo], rng), shares, rng)
         again = (found < 0) & (node != anything)
         todo, node = todo[again], parents[node[again]]
@@ -134,6 +149,23 @@ def _possible(rules: Space, table: Table, nodes: Array, context: Array) -> Table
         own.eliminate_zeros()
         parts.append(own)
     return sparse.vstack(parts, "csr")
+
+
+def _raked(shares: Table, persons: Array, totals: Array) -> Table:
+    """The shares, with each level's scaled so that the strata's `persons` meet the column's totals.
+
+    Synthetic persons do not fall into the groups quite as real ones do. Left alone, that adds up along the chain.
+    """
+    mass = np.ravel(shares.sum(1))
+    wanted, factor = totals * persons[mass > 0].sum() / max(totals.sum(), 1), np.ones(len(totals))
+    for _ in range(_RAKINGS):
+        expected = factor * (shares.T @ (persons / np.maximum(shares @ factor, 1e-9)))
+        factor = np.clip(factor * (wanted + 1) / (expected + 1), 1 / _MOST_RAKED, _MOST_RAKED)
+    # In whole numbers, so that the last digits of this machine's arithmetic change no row.
+    scaled = shares.data * factor[shares.indices] / np.repeat(mass, np.diff(shares.indptr))
+    return sparse.csr_matrix(
+        (np.rint(scaled * 2**24 + 0.75).astype(np.int64), shares.indices, shares.indptr), shares.shape
+    )
 
 
 def _spread(stratum: Array, likeness: Array, rng: Generator) -> Array:

@@ -22,7 +22,9 @@ def _named(words: str) -> re.Pattern[str]:
 
 
 _KEY = re.compile(
-    _named("id|key|no|nr|num|number|ref|ssn|nino|upn|uid|uuid|rownames").pattern + "|(?-i:[a-z]I[dD])$", re.I
+    _named("id|key|ssn|nino|upn|uid|uuid|rownames").pattern
+    + r"|(^|[\W_])(no|nr|num|number|ref)$|(?-i:[a-z]I[dD])$",
+    re.I,
 )
 _CODE = _named("code|cd|type|cat|class|zip|postcode|fips|sic|soc|icd|isco|naics|nace|area|district|region")
 
@@ -45,7 +47,8 @@ def kind_of(name: str, sql_type: str, persons: Mapping[str, float], levels: int,
     spelling, read = spelling_of(persons, sql_type)
     texts = [text for text, ok in zip(persons, read, strict=True) if ok]
     wordy = np.mean([" " in text.strip() for text in persons]) > 0.3
-    if key and not wordy and rare > levels / 2 and not (texts and isinstance(spelling, TimeSpelling)):
+    measured = read.mean() > 0.5 and (isinstance(spelling, TimeSpelling) or spelling.decimals > 0)
+    if key and not wordy and not measured and rare > levels / 2:
         return Kind(IDENTIFIER, "it is named as one, and few share a value")
     if (~read).sum() > min(MOST_OTHER_LABELS, read.sum()):
         if unique and not wordy and can_identify(sql_type):
@@ -63,7 +66,7 @@ def kind_of(name: str, sql_type: str, persons: Mapping[str, float], levels: int,
         return Kind(IDENTIFIER, "whole numbers that are all different", unsure=not same_length)
     if spelling.width > 1:
         return Kind(CATEGORY, "codes, as they are padded with zeros")
-    if key or _CODE.search(name):
+    if (key or _CODE.search(name)) and (same_length or (held <= 2).mean() < 0.3):
         return Kind(CATEGORY, "codes, going by its name", unsure=True)
     return _whole_numbers(np.sort(ticks), held[read][np.argsort(ticks)])
 

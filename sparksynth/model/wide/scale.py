@@ -24,6 +24,7 @@ MOST_OTHER_LABELS = 20  # such as "not applicable", in a continuous column
 _BANDS = 40  # between the tails
 _HEAPS = 100
 _HEAP_SHARE = 0.01
+_CROWD = 20  # times the least group
 _SPIKE = 5  # times the persons at the values around it
 
 
@@ -71,7 +72,7 @@ class Scale:
         held = np.bincount(which, [persons[text] for text in texts])
         step = int(np.gcd.reduce(np.diff(ticks))) or 1
         points, heaped = ticks // step, _heaped(held, least)
-        edges = _edges(points[~heaped], held[~heaped], least, bands)
+        edges = _edges(points[~heaped], held[~heaped], least, bands, (points[0] + 1, points[-1] - 1))
         labels = [texts[i] for i in first[heaped]]
         return cls(spelling, step, int(ticks[0] % step), points[heaped].tolist(), labels, [])._with_edges(edges)
 
@@ -136,15 +137,17 @@ class Scale:
 
 
 def _heaped(held: Array, least: int) -> Array:
-    """Which values many hold: a large share, or far more than hold their neighbours."""
+    """Which values many hold: a large share, a crowd, or far more than hold their neighbours."""
     window = np.ones(11)
     around, neighbours = (np.convolve(own, window)[5:-5] - own for own in (held, np.ones(len(held))))
-    heaped = (held >= least) & ((held >= _HEAP_SHARE * held.sum()) | (held * neighbours >= _SPIKE * around))
+    heaped = (held >= least) & (
+        (held >= min(_HEAP_SHARE * held.sum(), _CROWD * least)) | (held * neighbours >= _SPIKE * around)
+    )
     heaped[np.argsort(-held * heaped, kind="stable")[_HEAPS:]] = False
     return heaped
 
 
-def _edges(points: Array, held: Array, least: int, bands: int | None) -> list[int]:
+def _edges(points: Array, held: Array, least: int, bands: int | None, within: tuple[int, int]) -> list[int]:
     """Rounded quantiles. Unless the number of `bands` is given, they close in toward each end."""
     if (total := held.sum()) < least or len(points) < 3:
         return []
@@ -154,7 +157,7 @@ def _edges(points: Array, held: Array, least: int, bands: int | None) -> list[in
     marks = sorted(
         [tail, total - tail, *(total * np.arange(1, number) / number), *halved, *(total - np.array(halved))]
     )
-    found = np.unique(np.clip(points[np.searchsorted(upto, marks)], points[0] + 1, points[-1] - 1)).tolist()
+    found = np.unique(np.clip(points[np.searchsorted(upto, marks)], *within)).tolist()
     if len(found) == 1:
         return [found[0], found[0] + 1]
     gaps = np.diff(found).tolist()
@@ -162,7 +165,7 @@ def _edges(points: Array, held: Array, least: int, bands: int | None) -> list[in
     inner = [_rounded(own, min(pair)) for own, pair in zip(found[1:-1], pairwise(gaps), strict=True)]
     edges, before = [low], 0.0
     for edge in inner:
-        below = upto[np.searchsorted(points, edge) - 1]
+        below = held[: np.searchsorted(points, edge)].sum()
         if edges[-1] < edge <= high and min(below - before, total - below) >= least:
             edges, before = [*edges, edge], below
     return [*edges, high + 1]

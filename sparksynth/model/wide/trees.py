@@ -14,7 +14,7 @@ from sparksynth.model.arrays import Array
 
 _CLASSES = 300  # of the target's levels, the commonest are told apart in choosing splits
 _PREDICTORS = 18
-_SPLITTABLE = 5  # times the least group. Splits of smaller nodes mostly fit noise, and so tell of persons
+_SPLITTABLE = 6  # times the least group. Splits of smaller nodes mostly fit noise, and so tell of persons
 
 
 @dataclass(frozen=True, eq=False)
