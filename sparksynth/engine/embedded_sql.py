@@ -5,6 +5,7 @@ on which the tests find the two alike, and Spark gets the rest.
 """
 
 import re
+from itertools import pairwise
 
 from pyspark.sql import types as T
 
@@ -20,13 +21,22 @@ _FOR_OTHERS = (
     "replace startswith endswith contains instr split array array_contains year month day dayofweek datediff "
     "add_months months_between to_date date_format current_date raise_error"
 )
+_NULL_TEST = re.compile(r"(?<![\w`'\"])\w+\s+is\s+(not\s+)?null\b", re.IGNORECASE)
 _ARITHMETIC = re.compile(r"[*/%+]|[\w)]\s*-")
 
 
 def translated(sql: str, schema: T.StructType) -> str:
-    """The condition as Sail must be given it."""
+    """The condition as Sail must be given it. Without branches, each side of an AND or OR is judged alone."""
+    joints = [token.start() for token in TOKEN.finditer(sql) if (token["word"] or "").lower() in ("and", "or")]
+    if {"case", "between"} & names_in(sql) or {"if", "coalesce", "nvl"} & set(map(str.lower, calls_in(sql))):
+        joints = []
+    return "".join(_translated(sql[start:end], schema) for start, end in pairwise([0, *joints, len(sql)]))
+
+
+def _translated(sql: str, schema: T.StructType) -> str:
     words, calls = names_in(sql), {name.lower() for name in calls_in(sql)} - set(_KEYWORDS.split())
-    kinds = [own.dataType for own in schema if own.name.lower() in words]
+    valued = names_in(_NULL_TEST.sub("", sql))
+    kinds = [own.dataType for own in schema if own.name.lower() in valued]
     fractions = any(token["fraction"] for token in TOKEN.finditer(sql))
     inexact = fractions or calls & {"double", "float"} or any(isinstance(own, T.FractionalType) for own in kinds)
     decimals = "decimal" in words or any(isinstance(own, T.DecimalType) for own in kinds)

@@ -97,6 +97,7 @@ ON_BOTH = {
     "d > 100 or d = 0.1": "12",
     "round(d) = -3 or floor(d) = 1": "03",
     "m > 1.535": "02",
+    "m > 1.535 and s > 1.5 or (w = 'N') <> (m is null)": "23",
     "w like '_' and w not in ('N')": "1",
     "w rlike '^[A-Z]' and length(w) = 2": "0",
     "upper(w) = 'É' or substr(w, -1) = \"b\"": "012",

@@ -24,18 +24,28 @@ def test_init_prints_a_configuration_that_runs(spark, command, tmp_path):
             )
     text = command("init", "--input", source).done().out
     assert (
-        '# "pupil_id",  # left out' in text
+        'fresh_ids = [\n  "pupil_id"' in text
         and '["school", "town"]' in text
         and '"the sex",  # 2 levels, 0 missing' in text
     )
     (tmp_path / "job.toml").write_text(text)
     command("synthesize", "--config", tmp_path / "job.toml", "--output", tmp_path / "run", "--seed", "1").done()
+    _, schools, towns, incomes, days, _ = zip(*released(tmp_path / "run/release/data"), strict=True)
+    assert {int(school[1:]) % 3 - int(town[1:]) for school, town in zip(schools, towns, strict=True)} == {0}
+    assert (
+        "N" in incomes
+        and len(set(incomes)) > 400
+        and {day[:4] for day in days} == set(map(str, range(2010, 2016)))
+    )
+
+
+def test_a_crowded_table_is_drawn_whole_at_the_target_of_chance(spark, command, pupils, tmp_path):
+    (tmp_path / "job.toml").write_text(text := command("init", "--input", pupils[0]).done().out)
+    command("synthesize", "--config", tmp_path / "job.toml", "--output", tmp_path / "run", "--seed", "1").done()
     settings, metrics = tomllib.loads(text), read_json(tmp_path / "run/private/metrics.json")
     assert settings["target_copied"] == "chance" and f"copy {metrics['copied_by_chance']:.1%} of" in text
     assert metrics["expected"]["copied"] < settings["max_copied"] < metrics["expected"]["copied"] + 0.15
-    schools, towns, incomes, years, _ = zip(*released(tmp_path / "run/release/data"), strict=True)
-    assert {int(school[1:]) % 3 - int(town[1:]) for school, town in zip(schools, towns, strict=True)} == {0}
-    assert len(set(incomes)) == 11 and set(years) == set(map(str, range(2010, 2016)))
+    assert "core" not in settings
 
 
 @given(st.lists(st.text(st.characters(codec="utf-8"))))

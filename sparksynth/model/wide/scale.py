@@ -7,7 +7,6 @@ A band's label is its lowest value, so that it is a value of the column's type.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -61,6 +60,7 @@ class Scale:
     heaps: Sequence[int]  # points of the grid, rising
     heap_labels: Sequence[str]
     edges: Sequence[int]  # a band runs from one up to the next
+    fences: Sequence[int] = ()  # cuts past the ends that no value may cross, as a rule turns on them
 
     @classmethod
     def fit(
@@ -80,9 +80,11 @@ class Scale:
         """With a band that starts at each of these values and, if `alone`, one that starts just above it."""
         cuts = [-((self.origin - own) // self.step) for own in ticks]
         cuts += [(own - self.origin) // self.step + 1 for own in ticks if alone]
-        return self._with_edges(
-            [*self.edges, *(cut for cut in cuts if self.edges and self.edges[0] < cut < self.edges[-1])]
-        )
+        if not self.edges:
+            return self
+        inside = [cut for cut in cuts if self.edges[0] < cut < self.edges[-1]]
+        fences = sorted({*self.fences, *cuts} - {*inside}) if alone else self.fences
+        return replace(self, fences=fences)._with_edges([*self.edges, *inside])
 
     def describe(self) -> dict[str, Any]:
         return asdict(self)
@@ -94,7 +96,7 @@ class Scale:
             **{**described, "spelling": (TimeSpelling if "pattern" in spelling else NumberSpelling)(**spelling)}
         )
 
-    @cached_property
+    @property
     def band_labels(self) -> list[str]:
         return self.labels_at(0)
 
@@ -111,7 +113,14 @@ class Scale:
         if len(heaps):
             nearest = np.searchsorted((heaps[:-1] + heaps[1:]) // 2, points)
             level = np.where((heaps[nearest] == points) | (not self.edges), nearest, level)
-        labels = pa.array([*self.heap_labels, *self.band_labels], texts.type)
+        labels = pa.array([*self.heap_labels, *self.band_labels, *self._fence_labels], texts.type)
+        if self.fences:  # a value beyond one stops just beyond it
+            passed, low = (
+                np.searchsorted(self.fences, points, side="right"),
+                np.searchsorted(self.fences, self.edges[0], side="right"),
+            )
+            fence = len(labels) - len(self.fences) + passed - (passed > low)
+            level = np.where((passed != low) & (level >= len(heaps)), fence, level)
         return pc.if_else(valid, labels.take(level), texts)
 
     def ranges(self, levels: Sequence[str | None]) -> Array:
@@ -124,6 +133,11 @@ class Scale:
         skipped = np.array(self.heaps, dtype=np.int64) - np.arange(len(self.heaps))
         points = places + np.searchsorted(skipped, places, side="right")
         return self.spelling.spell(points * self.step + self.origin)
+
+    @property
+    def _fence_labels(self) -> list[str]:
+        points = np.array([own - (own <= self.edges[0]) for own in self.fences], dtype=np.int64)
+        return self.spelling.spell(points * self.step + self.origin) if self.fences else []
 
     @property
     def _free(self) -> Array:
@@ -153,9 +167,9 @@ def _edges(points: Array, held: Array, least: int, bands: int | None, within: tu
         return []
     upto, tail = np.cumsum(held), min(least, total / 8)
     number = bands or int(min(max(total // (2 * least), 1), _BANDS))
-    halved = [] if bands else [own for own in total / number / 2.0 ** np.arange(1, 20) if own >= 2 * least]
+    closer = [] if bands else [own for own in total / number / 2.0 ** np.arange(0.5, 20, 0.5) if own >= 2 * least]
     marks = sorted(
-        [tail, total - tail, *(total * np.arange(1, number) / number), *halved, *(total - np.array(halved))]
+        [tail, total - tail, *(total * np.arange(1, number) / number), *closer, *(total - np.array(closer))]
     )
     found = np.unique(np.clip(points[np.searchsorted(upto, marks)], *within)).tolist()
     if len(found) == 1:
