@@ -17,6 +17,7 @@ import pyarrow.parquet
 import pyspark
 import pytest
 
+from sparksynth.demo.survey import survey
 from tests.support import ENGINES, ROOT, clean_environment, read_json, released, rng, run_python
 
 pytestmark = pytest.mark.deployment
@@ -78,8 +79,9 @@ def undisturbed(job, tmp_path_factory):
     return run, rows_of(run)
 
 
-def test_spark_submit_on_three_cores_with_the_bundle_and_five_packages(job, undisturbed, tmp_path):
-    shell(sys.executable, ROOT / "scripts/bundle.py", tmp_path / "bundle.zip")
+@pytest.fixture
+def bare_python(tmp_path):
+    """A Python that has only the five packages."""
     shell(sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare")
     installed = Path(sysconfig.get_path("purelib"))
     (bare,) = (tmp_path / "bare").glob("lib/*/site-packages")
@@ -97,6 +99,11 @@ def test_spark_submit_on_three_cores_with_the_bundle_and_five_packages(job, undi
     ):  # with what they require
         for path in installed.glob(f"{name}*"):
             (bare / path.name).symlink_to(path)
+    return str(tmp_path / "bare/bin/python")
+
+
+def test_spark_submit_on_three_cores_with_the_bundle_and_five_packages(job, undisturbed, bare_python, tmp_path):
+    shell(sys.executable, ROOT / "scripts/bundle.py", tmp_path / "bundle.zip")
     (tmp_path / "events").mkdir()
     logging = {
         "spark.eventLog.enabled": "true",
@@ -113,9 +120,7 @@ def test_spark_submit_on_three_cores_with_the_bundle_and_five_packages(job, undi
         *LOOPBACK,
     ]
     submit += [word for key, value in logging.items() for word in ("--conf", f"{key}={value}")]
-    environment = clean_environment(
-        PYSPARK_PYTHON=str(tmp_path / "bare/bin/python"), SPARK_HOME=str(SPARK_HOME), SPARKSYNTH_SEED=SEED
-    )
+    environment = clean_environment(PYSPARK_PYTHON=bare_python, SPARK_HOME=str(SPARK_HOME), SPARKSYNTH_SEED=SEED)
     environment.pop("PYSPARK_DRIVER_PYTHON", None)
     result = shell(
         *submit, ROOT / "jobs/synthesize.py", *job[:2], *job[4:], "--output", "run", cwd=tmp_path, env=environment
@@ -157,6 +162,24 @@ def test_separate_executors_give_the_same_rows_though_one_is_killed(job, undistu
     environment = clean_environment(SPARK_HOME=str(SPARK_HOME), SPARK_LOCAL_HOSTNAME="127.0.0.1")
     succeeded(run_python("-c", KILLING_AN_EXECUTOR, *job, *flags, cwd=tmp_path, env=environment))
     assert (tmp_path / "killed").exists() and rows_of(tmp_path / "run") == undisturbed[1]
+
+
+def test_a_wide_extract_gives_the_same_rows_on_one_core_and_on_bare_executors(bare_python, tmp_path):
+    """It has more rows than the sample and than a block."""
+    people = survey(140_000)[["person_id", "interviewed", "district", "age", "sex", "activity", "income"]]
+    people.to_csv(tmp_path / "a.csv", index=False)
+    people[::-1].to_csv(tmp_path / "b.csv", index=False)
+    job = ["-m", "sparksynth", "synthesize", "--core", "auto", "--model", "gaf", "--nu", "0", "--sigma", "1"]
+    job += ["--continuous", "interviewed,income", "--fresh-ids", "person_id", "--seed", SEED, "--no-report"]
+    one_core = partial(os.sched_setaffinity, 0, [min(os.sched_getaffinity(0))])
+    succeeded(run_python(*job, "--input", "a.csv", "--output", "a", cwd=tmp_path, preexec_fn=one_core))
+    environment = clean_environment(
+        SPARK_HOME=str(SPARK_HOME), SPARK_LOCAL_HOSTNAME="127.0.0.1", PYSPARK_PYTHON=bare_python
+    )
+    cluster = ["--master", "local-cluster[2,1,1024]"]
+    succeeded(run_python(*job, "--input", "b.csv", "--output", "b", *cluster, cwd=tmp_path, env=environment))
+    rows = released(tmp_path / "a/release/data")
+    assert len(rows) > 139_000 and rows == released(tmp_path / "b/release/data")
 
 
 UNDER_CONNECT = """
@@ -243,6 +266,7 @@ def test_the_six_commands_run_without_java_when_installed_outside_the_clone(tmp_
 
     assert "May be shared" in run("demo", "my démo") and (tmp_path / "my démo/run/private/report.html").exists()
     assert released(tmp_path / "my démo/run/release/data").total() > 150_000
+    assert released(tmp_path / "my démo/survey-run/release/data").total() > 9_000
     (tmp_path / "job.toml").write_text(run("init", "--input", "my démo/census.csv"))
     assert "copied" in run("plan", "--config", "job.toml")
     assert "May be shared" in run("synthesize", "--config", "job.toml", "--output", "run")

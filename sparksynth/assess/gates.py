@@ -21,7 +21,10 @@ class Gates:
 
     def check(self, metrics: dict[str, Any]) -> None:
         if faults := "; ".join(self.closed(metrics, "observed")):
-            raise GateError(f"nothing was published: {faults}. `sparksynth plan` shows what would meet the bound.")
+            advice = "`sparksynth plan` shows what would meet the bound"
+            if "attached" in metrics:
+                advice = "A larger --min-group, a smaller --core or fewer --replicates lowers the risk"
+            raise GateError(f"nothing was published: {faults}. {advice}.")
 
     def closed(self, metrics: dict[str, Any], side: str) -> Iterator[str]:
         """Why each closed gate is, by the `observed` or the `expected` side of the metrics."""

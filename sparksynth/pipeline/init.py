@@ -122,6 +122,7 @@ def _attaching(names: list[str], core: Histogram, whole: Histogram) -> Iterator[
     yield f"# min_group = {MIN_GROUP}  # the fewest persons behind a draw: more gives less risk and less detail"
     yield "\n# Every count moves by about one person, which hides small counts and does not swell rare levels."
     yield 'model = "gaf"\nnu = 0\nsigma = 1.0'
+    yield "alpha = 0  # the core is crowded, so invented cells would hide nobody"
     if uniques:
         bound = min(math.ceil(100 * (1 - (1 - chance) ** 3 + 0.1 + 2 / math.sqrt(uniques))) / 100, 1.0)
         yield f"# The gate: past it nothing is published. Chance alone would copy {chance:.1%} of the uniques."

@@ -57,6 +57,7 @@ def draw_and_gate(
         if table.extract:
             with progress.stage("Attaching the columns"):
                 records = unless_passed.enter_context(closing(whole_records(draws, table.extract, seed)))
+            progress.warn(*records.warnings)
         metrics = metrics_of(table, draws.expectation, replicates, draws, records=records)
         progress.warn(*metrics["warnings"])
         gates.check(metrics)

@@ -12,7 +12,7 @@ from sparksynth.pipeline.settings import WideSettings
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
 from sparksynth.table.conditions import names_in
-from sparksynth.table.continuous import fit_scales
+from sparksynth.table.continuous import fit_scales, unreadable
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import Declarations
 from sparksynth.table.extract import Extract, coded_sample, core_table
@@ -55,7 +55,11 @@ def wide_table(
         with progress.stage("Banding the continuous columns"):
             recoded = replace(counts, frame=prepare(counts, light).frame)
             own = {name: steps.get(name, Steps()) for name in names if name in continuous}
-            scales = fit_scales(recoded, own, declared.structural_zeros, job.min_group)
+            coarse = [
+                name for name in own if (name in core or not job.core) and replace(own[name], recode={}).relabels
+            ]
+            scales = fit_scales(recoded, own, declared.structural_zeros, job.min_group, coarse)
+            progress.warn(*_warnings(unreadable(recoded, scales), coarse))
     others = {name: own for name, own in steps.items() if name in names and name not in continuous}
     with ExitStack() as unless_built:
         whole = tabulate(counts, others | light, scales)
@@ -101,11 +105,29 @@ def _faults(
         yield f"{listing(named)} comes back as new identifiers, so no structural zero can name it."
 
 
+def _warnings(unread: Mapping[str, int], coarse: Sequence[str]) -> Iterator[str]:
+    for name, persons in unread.items():
+        yield (
+            f"column {name!r} is taken as missing for {plural(persons, 'person')}, whose values are spelt "
+            "unlike the rest and must not be released as they are. Mend them, or list such labels under `keep`."
+        )
+    if coarse:
+        yield (
+            f"the new values of {listing(coarse)} are spread evenly within the bands that you gave, which "
+            "can move their mean. Without those, or outside the core, the bands are narrow."
+        )
+
+
 def _notices(extract: Extract, auto: bool) -> Iterator[str]:
     core = [extract.whole.coding.names[i] for i in extract.core]
     if auto:
         yield f"the core is {listing(core)} (--core), with {plural(len(extract.attached), 'column')} attached."
     if extract.identifiers:
         yield f"every row gets its own new {listing(extract.identifiers)}, even if the real ones repeat."
+    if extract.scales:
+        yield (
+            f"in {listing(extract.scales)}, values past the two ends are drawn inside them. A rare code "
+            "such as -8 stays only if it is listed under `keep`."
+        )
     if snapped := [name for name, scale in extract.scales.items() if not scale.edges]:
         yield f"{listing(snapped)} has too few rare values for a band: they become common ones."

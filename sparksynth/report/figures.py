@@ -146,7 +146,7 @@ def nearest_figure(nearest: dict[str, Any]) -> str:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set(xlabel="columns that differ from the nearest synthetic record")
-    axes.margins(y=0.2)
+    axes.margins(y=0.3)
     axes.legend()
     return svg(figure)
 

@@ -124,7 +124,8 @@ def findings(figures: dict[str, Any]) -> list[str]:
             f"τ4(1) also misses that {worst[0]:.0%} of the combinations released {times} belong to "
             "exactly one real person."
         )
-    if (large := first["within"]["large"]["10"]) is not None:
+    scaled = "scale" in (figures.get("mechanism") or {})
+    if (large := first["within"]["large"]["10"]) is not None and not scaled:
         said.append(
             f"Of the {'core groups' if wide else 'groups'} of {LARGE} or more people, {large:.0%} are "
             "released within 10% of their true size."

@@ -9,7 +9,7 @@ from pyspark.sql import types as T
 
 from sparksynth import limits
 from sparksynth.errors import InputError, listing, plural, refuse
-from sparksynth.model.wide.identifiers import TEXT, UUID, can_identify
+from sparksynth.model.wide.identifiers import OURS, TEXT, UUID, can_identify
 from sparksynth.names import positions, repeated
 from sparksynth.table.frames import RECORDS, SIZE, discard, keep, keys
 from sparksynth.table.labels import Field, to_text
@@ -134,6 +134,7 @@ def _form(name: str, field: Field) -> Column:
     return (
         F.when(text.rlike("^[0-9]{1,30}$"), F.length(text).cast("string"))
         .when(uuid, UUID)
+        .when(text.startswith(OURS), OURS)
         .when(text.isNotNull(), TEXT)
     )
 

@@ -50,6 +50,15 @@ class Records:
     def replicates(self) -> int:
         return len(self.observed.rows)
 
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"the type of {name!r} has no room for longer numbers, so some new identifiers may equal real ones. "
+            "That is chance, and links no row to a person."
+            for name, own in self.identifiers.items()
+            if own.may_clash
+        ]
+
     @cached_property
     def released_codes(self) -> list[list[int]]:
         whole = self.extract.whole.coding

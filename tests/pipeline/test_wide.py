@@ -87,7 +87,7 @@ def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_p
         hashlib.sha256(repr(own.sort_by("person_id").to_pylist()).encode()).hexdigest()[:16]
         for own in (table, run(**NEW, **rules)[1])
     ]
-    assert digests == ["DIGEST"] * 2  # a stored seed keeps its rows
+    assert digests == ["fdc502aa3b208530"] * 2  # a stored seed keeps its rows
 
 
 @pytest.mark.both
@@ -167,6 +167,8 @@ def test_rows_that_the_rules_leave_no_level_are_counted_or_refused(spark, run):
         ({**NEW, "partition_by": ["income"]}, "partition_by: 'income'"),
         ({**NEW, "observed_combinations": [["income", "sex"]]}, "'income' comes back as new values"),
         ({**NEW, "structural_zeros": ["income < hours * 100"]}, "cannot be kept exactly"),
+        ({**NEW, "structural_zeros": ["income % 1000 = 30 and age > 90"]}, "cannot be kept exactly"),
+        ({**NEW, "structural_zeros": ["day(interviewed) = 29 and age > 90"]}, "cannot be kept exactly"),
     ],
 )
 def test_what_cannot_work_gets_one_message(run, tmp_path, settings, words):

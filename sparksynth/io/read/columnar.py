@@ -18,7 +18,7 @@ from sparksynth.errors import InputError, UnsupportedError, listing
 from sparksynth.io.orc import is_early, orc
 from sparksynth.io.read.listing import DAMAGED, Files, compression, unpacked
 from sparksynth.io.read.partitions import partition_values
-from sparksynth.io.read.tasks import MALFORMED, from_tasks, repeated
+from sparksynth.io.read.tasks import MALFORMED, NANOSECONDS, from_tasks, repeated
 from sparksynth.io.storage import Place
 from sparksynth.names import folded
 from sparksynth.names import repeated as repeated_names
@@ -125,6 +125,12 @@ def _conformed(column: pa.Array, kind: pa.DataType) -> pa.Array:
     alike = own == kind or all(map(pa.types.is_timestamp, (own, kind))) or column.type == pa.null()
     if not (alike or widened):
         raise ValueError(MALFORMED)
+    if (
+        pa.types.is_timestamp(own)
+        and column.type.unit == "ns"
+        and pc.any(pc.not_equal(pc.nanosecond(column), 0)).as_py()
+    ):
+        raise ValueError(NANOSECONDS)
     column = column.cast(kind)
     if pa.types.is_floating(kind):  # Spark counts -0.0 as 0.0, and every NaN as one
         return pc.if_else(pc.is_nan(column), pa.scalar(float("nan"), kind), pc.add(column, pa.scalar(0.0, kind)))

@@ -17,6 +17,7 @@ from sparksynth.io.read.delimited import count_delimited
 from sparksynth.io.read.dialect import TextOptions
 from sparksynth.io.read.listing import Files, detect_format, list_files, table_format
 from sparksynth.io.read.partitions import with_accents
+from sparksynth.io.read.tasks import NANOSECONDS
 from sparksynth.io.storage import LocalPlace, has_jvm, is_remote, locate
 from sparksynth.names import folded, quoted
 from sparksynth.table.conditions import condition, failure, names_in
@@ -85,6 +86,10 @@ def read_counts(
             ) from None
         if exhaustion(error):
             raise
+        if NANOSECONDS in str(error):
+            raise InputError(
+                f"{source} cannot be read: it has times in nanoseconds. Save them in microseconds."
+            ) from None
         damaged = f"{source} cannot be read: a file is damaged or unlike the others"
         if source.where and (_DATA_ERROR.search(str(error)) or runtime_of(spark).embedded):
             raise failure(error, f"{damaged}, or --where fails on one of its values.") from None

@@ -12,6 +12,7 @@ from sparksynth.io.read.listing import DAMAGED
 
 Task = TypeVar("Task")
 MALFORMED = "MALFORMED_FILE"  # among the words by which Spark tells a bad file from a failed job
+NANOSECONDS = "TIMESTAMP(NANOS"  # as in Spark's refusal
 
 
 def from_tasks(

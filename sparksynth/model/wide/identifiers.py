@@ -10,7 +10,7 @@ from numpy.random import Generator
 from sparksynth.errors import InputError
 from sparksynth.model.arrays import Array
 
-UUID, TEXT = "uuid", "text"  # the other forms are numbers of digits
+UUID, OURS, TEXT = "uuid", "SYN", "text"  # the other forms are numbers of digits
 _LARGEST = {"tinyint": 2**7 - 1, "smallint": 2**15 - 1, "int": 2**31 - 1, "float": 2**24, "double": 2**53}
 _UUID = "00000000-0000-4000-8000-{:012x}"
 
@@ -19,6 +19,7 @@ _UUID = "00000000-0000-4000-8000-{:012x}"
 class Identifiers:
     first: int
     template: str
+    may_clash: bool = False  # with real ones
 
     @classmethod
     def like(cls, name: str, sql_type: str, forms: Collection[str], rows: int) -> "Identifiers":
@@ -27,13 +28,19 @@ class Identifiers:
             return cls(0, _UUID.replace("-", ""))
         digits = [int(form) for form in forms if form.isdigit()]
         if sql_type == "string" and len(digits) < len(forms):
-            return cls(0, _UUID) if set(forms) == {UUID} else cls(1, f"SYN{{:0{len(str(rows))}}}")
+            return (
+                cls(0, _UUID)
+                if set(forms) == {UUID}
+                else cls(1, f"{'NEW' if OURS in forms else OURS}{{:0{len(str(rows))}}}")
+            )
         decimal = re.fullmatch(r"decimal\((\d+),(\d+)\)", sql_type)
         largest = 10 ** (int(decimal[1]) - int(decimal[2])) - 1 if decimal else _LARGEST.get(sql_type, 2**63 - 1)
         if rows > largest:
             raise InputError(f"fresh_ids: the type {sql_type} of {name!r} cannot hold {rows:,} different values.")
         first = 10 ** max(digits, default=0)
-        return cls(first if sql_type == "string" or first + rows <= largest else largest - rows + 1, "{}")
+        if sql_type == "string" or first + rows <= largest:
+            return cls(first, "{}")
+        return cls(largest - rows + 1, "{}", may_clash=True)
 
     def spell(self, numbers: Array) -> list[str]:
         return [self.template.format(self.first + number) for number in numbers.tolist()]

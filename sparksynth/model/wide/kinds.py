@@ -26,7 +26,9 @@ _KEY = re.compile(
     + r"|(^|[\W_])(no|nr|num|number|ref)$|(?-i:[a-z]I[dD])$",
     re.I,
 )
-_CODE = _named("code|cd|type|cat|class|zip|postcode|fips|sic|soc|icd|isco|naics|nace|area|district|region")
+_CODE = _named(
+    "code|cd|type|cat|class|zip|postcode|fips|sic|soc|icd[0-9]*|diag|diagnosis|isco|naics|nace|area|district|region"
+)
 
 
 @dataclass(frozen=True)
@@ -58,15 +60,22 @@ def kind_of(name: str, sql_type: str, persons: Mapping[str, float], levels: int,
         return Kind(CATEGORY)
     if isinstance(spelling, TimeSpelling):
         return Kind(CONTINUOUS, f"dates or times, spelt {spelling.pattern or 'as a time of day'}")
-    if spelling.decimals > 0 or spelling.prefix or spelling.suffix or spelling.thousands:
-        return Kind(CONTINUOUS, "amounts, with fractions or a sign of their unit")
+    recurring = (held <= 2).mean() < 0.3
+    if (key or _CODE.search(name)) and recurring:
+        return Kind(CATEGORY, "codes, going by its name", unsure=True)
+    if spelling.prefix or spelling.suffix or spelling.grouped:
+        return Kind(CONTINUOUS, "amounts, going by how they are written")
+    if spelling.decimals > 0:
+        return Kind(CONTINUOUS, "amounts, with fractions", unsure=bool((held <= 2).mean() < 0.02))
     ticks = spelling.ticks(pa.array(texts, pa.string()))[0]
     same_length = len(set(map(len, texts))) == 1
     if unique and (spelling.width > 1 or same_length or (held == 1).all()) and can_identify(sql_type):
-        return Kind(IDENTIFIER, "whole numbers that are all different", unsure=not same_length)
+        return Kind(
+            IDENTIFIER, "whole numbers that seldom repeat", unsure=not same_length or bool((held > 1).any())
+        )
     if spelling.width > 1:
         return Kind(CATEGORY, "codes, as they are padded with zeros")
-    if (key or _CODE.search(name)) and (same_length or (held <= 2).mean() < 0.3):
+    if (key or _CODE.search(name)) and same_length:
         return Kind(CATEGORY, "codes, going by its name", unsure=True)
     return _whole_numbers(np.sort(ticks), held[read][np.argsort(ticks)])
 

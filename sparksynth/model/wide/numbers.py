@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +25,7 @@ class NumberSpelling:
     suffix: str = ""
     decimals: int = 0  # a tick is 10 to the minus this
     shown: int = 0  # the decimals that are written even if they are zeros
+    grouped: bool = False  # whether the thousands are marked
     width: int = 1  # of the whole part, padded with zeros
 
     @classmethod
@@ -35,16 +37,25 @@ class NumberSpelling:
     def refined(self, texts: list[str], digits: int) -> "NumberSpelling":
         """With the resolution and the padding of these numbers, to this many significant digits at most."""
         values = np.abs(self._values(pa.array(texts, pa.string())))
-        finest = min(digits - math.ceil(math.log10(np.quantile(values, 0.99) or 1)), 200)
+        middle, large = (
+            math.ceil(math.log10(own or 1)) for own in np.quantile(values, [0.5, 0.99], method="lower")
+        )
+        finest = min(digits - middle, 15 - large, 200)
         scaled = ((d, values * 10.0**d) for d in range(min(finest, 0), finest))
-        decimals = next((d for d, own in scaled if (np.abs(own - np.rint(own)) <= own * 1e-14).all()), finest)
-        plain = [
-            found for text in texts if (found := re.search(rf"([0-9]*)(?:[{self.mark}]([0-9]*))?[^0-9]*$", text))
+        # Here and below, a few odd labels have no say.
+        decimals = next(
+            (d for d, own in scaled if (np.abs(own - np.rint(own)) <= own * 1e-14).mean() >= 0.99), finest
+        )
+        form = re.compile(rf"([0-9]*)(?:[{self.mark}]([0-9]*))?[^0-9]*$")
+        plain = [found for text in texts if "e" not in text.lower() and (found := form.search(text))]
+        shown = int(np.quantile([len(found[2] or "") for found in plain] or [0], 0.05, method="lower"))
+        marked = [
+            self.thousands in text.strip(self.prefix + self.suffix) for text in compress(texts, values >= 1000)
         ]
-        shown = int(np.quantile([len(found[2] or "") for found in plain], 0.05, method="lower"))
-        padded = not self.thousands and any(re.match("0[0-9]", found[1]) for found in plain)
+        grouped = bool(self.thousands) and 2 * sum(marked) > len(marked)
+        padded = not grouped and sum(bool(re.match("0[0-9]", found[1])) for found in plain) > len(plain) / 100
         width = min(len(found[1]) for found in plain) if padded else 1
-        return replace(self, decimals=decimals, shown=shown, width=width)
+        return replace(self, decimals=decimals, shown=shown, grouped=grouped, width=width)
 
     def ticks(self, texts: pa.Array) -> tuple[Array, Array]:
         """Each text's ticks, and whether it is a number at all."""
@@ -54,7 +65,7 @@ class NumberSpelling:
 
     def spell(self, ticks: Array) -> list[str]:
         places = max(self.decimals, self.shown)
-        form = f"0{self.width + places + bool(places)}{',' if self.thousands else ''}.{places}f"
+        form = f"0{self.width + places + bool(places)}{',' if self.grouped else ''}.{places}f"
         values = np.abs(ticks) / 10.0**self.decimals
         texts = [format(value, form) for value in values.tolist()]
         if (spare := places - self.shown) > 0:

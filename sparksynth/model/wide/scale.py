@@ -24,6 +24,8 @@ _BANDS = 40  # between the tails
 _HEAPS = 100
 _HEAP_SHARE = 0.01
 _CROWD = 20  # times the least group
+_STRETCH = 10
+_SPREAD = 10  # different values, enough to show a resolution
 _SPIKE = 5  # times the persons at the values around it
 
 
@@ -60,21 +62,42 @@ class Scale:
     heaps: Sequence[int]  # points of the grid, rising
     heap_labels: Sequence[str]
     edges: Sequence[int]  # a band runs from one up to the next
-    fences: Sequence[int] = ()  # cuts past the ends that no value may cross, as a rule turns on them
+    kept: Sequence[str]  # other labels that are levels of their own, such as a heap off the grid
+    fences: Sequence[int]  # cuts past the ends that no value may cross, as a rule turns on them
 
     @classmethod
     def fit(
-        cls, persons: Mapping[str, float], spelling: Spelling, least: int, bands: int | None = None
+        cls,
+        persons: Mapping[str, float],
+        spelling: Spelling,
+        least: int,
+        bands: int | None = None,
+        keep: Sequence[str] = (),
     ) -> "Scale":
-        """From the persons at each label that the spelling reads. A band or a heap has at `least` so many."""
-        texts = sorted(persons, key=lambda text: (-persons[text], text))
-        ticks, first, which = np.unique(spelling.ticks(pa.array(texts))[0], return_index=True, return_inverse=True)
-        held = np.bincount(which, [persons[text] for text in texts])
-        step = int(np.gcd.reduce(np.diff(ticks))) or 1
-        points, heaped = ticks // step, _heaped(held, least)
-        edges = _edges(points[~heaped], held[~heaped], least, bands, (points[0] + 1, points[-1] - 1))
-        labels = [texts[i] for i in first[heaped]]
-        return cls(spelling, step, int(ticks[0] % step), points[heaped].tolist(), labels, [])._with_edges(edges)
+        """From the persons at each label. A band or a heap has at `least` so many, unless it is to `keep`."""
+        persons = {**dict.fromkeys(keep, 0.0), **persons}
+        texts = np.array(sorted(persons, key=lambda text: (-persons[text], text)), dtype=object)
+        weights, (every, valid) = (
+            np.array([persons[text] for text in texts]),
+            spelling.ticks(pa.array(texts, pa.string())),
+        )
+        ticks, first, which = np.unique(every[valid], return_index=True, return_inverse=True)
+        held, wanted = np.bincount(which, weights[valid]), np.isin(ticks, every[valid & np.isin(texts, keep)])
+        heaped = _heaped(held, least) | wanted
+        spread = ticks[~heaped] if (~heaped).sum() >= _SPREAD else ticks
+        spread = spread[len(spread) // 50 : len(spread) - len(spread) // 50]  # stray codes lie at the ends
+        step = int(np.gcd.reduce(np.diff(spread))) or 1
+        origin = int(spread[0] % step)
+        points, off = np.divmod(ticks - origin, step)
+        edges = _edges(points[~heaped], held[~heaped], least, bands, (points[0] + 1, points[-1] - (not off[-1])))
+        # A label that few hold may be a rare spelling of a heap.
+        common = (weights[valid][first] >= least) | wanted
+        labels = np.where(common, texts[valid][first], np.array(spelling.spell(ticks), dtype=object))
+        kept = [*texts[~valid & ((weights >= least) | np.isin(texts, keep))], *labels[heaped & (off > 0)]]
+        heaped &= off == 0
+        return cls(
+            spelling, step, origin, points[heaped].tolist(), labels[heaped].tolist(), [], kept, []
+        )._with_edges(edges)
 
     def cut_at(self, ticks: Sequence[int], alone: bool = False) -> "Scale":
         """With a band that starts at each of these values and, if `alone`, one that starts just above it."""
@@ -106,7 +129,10 @@ class Scale:
         return self.spell(low + ((end - 1 - low) * share).astype(np.int64))
 
     def banded(self, texts: pa.Array) -> pa.Array:
-        """The level of each label. One that is no value stays as it is; one past an end goes to the last band."""
+        """The level of each label. A value past an end goes to the last band.
+
+        Any other label stays as it is, unless it is rare and has a digit: that may be a real value, oddly spelt.
+        """
         ticks, valid = self.spelling.ticks(texts)
         points, heaps = (ticks - self.origin) // self.step, np.array(self.heaps, dtype=np.int64)
         level = len(heaps) + np.searchsorted(self.edges[1:-1], points, side="right")
@@ -121,7 +147,9 @@ class Scale:
             )
             fence = len(labels) - len(self.fences) + passed - (passed > low)
             level = np.where((passed != low) & (level >= len(heaps)), fence, level)
-        return pc.if_else(valid, labels.take(level), texts)
+        other = pc.if_else(pc.match_substring_regex(texts, r"\pN"), pa.scalar(None, texts.type), texts)
+        kept = pc.is_in(texts, pa.array(self.kept, texts.type))
+        return pc.if_else(kept, texts, pc.if_else(valid, labels.take(level), other))
 
     def ranges(self, levels: Sequence[str | None]) -> Array:
         """For each level, the first and the end of the places that it draws from. Both are 0 if it is no band."""
@@ -174,8 +202,13 @@ def _edges(points: Array, held: Array, least: int, bands: int | None, within: tu
     found = np.unique(np.clip(points[np.searchsorted(upto, marks)], *within)).tolist()
     if len(found) == 1:
         return [found[0], found[0] + 1]
+    if len(found) > 3 and not bands:  # stray codes such as 9999-12-31 must not stretch a last band
+        found[0] = max(found[0], found[1] - _STRETCH * (found[2] - found[1]))
+        found[-1] = min(found[-1], found[-2] + _STRETCH * (found[-2] - found[-3]))
     gaps = np.diff(found).tolist()
-    low, high = -_rounded(-found[0], gaps[0]), _rounded(found[-1], gaps[-1])  # the ends are rounded inward
+    near = np.abs(points[np.searchsorted(upto, [2 * tail, total - 2 * tail])] - [found[0], found[-1]]) + 1
+    # The ends are rounded inward.
+    low, high = -_rounded(-found[0], min(gaps[0], near[0])), _rounded(found[-1], min(gaps[-1], near[1]))
     inner = [_rounded(own, min(pair)) for own, pair in zip(found[1:-1], pairwise(gaps), strict=True)]
     edges, before = [low], 0.0
     for edge in inner:

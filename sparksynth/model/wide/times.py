@@ -34,13 +34,13 @@ _PATTERNS = (
         "ddMMMyyyy",
         "MMM dd, yyyy",
     ),
-    *("yyyy-MM", "MM/yyyy", ""),
+    *("yyyy-MM", "MM/yyyy", "yyyyMM", ""),
 )
 _FIELDS = re.compile("(yyyy|yy|MMM|MM|dd)")
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _CLOCK = (
     r"(?P<H>[0-9]{1,2}):(?P<m>[0-9]{2})(?::(?P<s>[0-9]{2})(?:\.(?P<f>[0-9]{1,9}))?)?"
-    r"(?P<zone>Z| ?UTC|[-+][0-9]{2}:?[0-9]{2})?"
+    r"(?P<half> ?[AaPp][Mm])?(?P<zone>Z| ?UTC|[-+][0-9]{2}:?[0-9]{2})?"
 )
 
 
@@ -53,6 +53,9 @@ class TimeSpelling:
     padded: bool = True
     capitals: bool = False
     monthly: bool = False
+    month_ends: bool = False
+    half: str = ""  # AM as it is spelt, on a clock of twelve hours
+    short_hours: bool = False
 
     @classmethod
     def candidates(cls, date_format: str | None) -> Iterator["TimeSpelling"]:
@@ -69,6 +72,9 @@ class TimeSpelling:
         fraction = min(max(map(len, seen["f"])), 6)
         clock = 9 + fraction if fraction else 8 if any(seen["s"]) else 5 if any(seen["H"]) else 0
         times = self.ticks(array)[0].astype("datetime64[us]")
+        firsts, ends = (
+            bool(self.pattern and (own == own.astype("datetime64[M]")).all()) for own in (times, times + DAY)
+        )
         return replace(
             self,
             joint=_commonest(filter(None, seen.get("joint", ()))),
@@ -76,7 +82,10 @@ class TimeSpelling:
             zone=_commonest(seen["zone"]),
             padded=all(len(text) == 2 for name in ("dd", "MM") for text in seen.get(name, ())),
             capitals=_commonest(seen.get("MMM", ())).isupper(),
-            monthly=bool(self.pattern and (times == times.astype("datetime64[M]")).all()),
+            monthly=firsts or ends,
+            month_ends=ends,
+            half=_commonest(seen["half"]).replace("P", "A").replace("p", "a"),
+            short_hours=any(len(text) == 1 for text in seen["H"]),
         )
 
     def ticks(self, texts: pa.Array) -> tuple[Array, Array]:
@@ -99,6 +108,9 @@ class TimeSpelling:
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
         days = months.astype("datetime64[D]") + day - 1
         hour, minute, second = (number(name, 0) for name in "Hms")
+        halves = pc.ascii_upper(pc.ascii_trim(parts["half"].fill_null(""), " "))
+        morning, afternoon = (pc.equal(halves, own).to_numpy(zero_copy_only=False) for own in ("AM", "PM"))
+        hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
         valid = parts["H"].is_valid().to_numpy(zero_copy_only=False) & (days.astype("datetime64[M]") == months)
         valid &= (year > 0) & (month >= 1) & (month <= 12) & (hour < 24) & (minute < 60) & (second < 60)
         micros = days.astype(np.int64) * DAY + ((hour * 60 + minute) * 60 + second) * 10**6 + number("f", 0)
@@ -118,14 +130,20 @@ class TimeSpelling:
             at = {"yyyy": (0, 4), "yy": (2, 4), "MM": (5, 7), "dd": (8, 10)}.get(name)
             return cut(*at, strip=name in ("MM", "dd") and not self.padded) if at else name
 
-        pieces = [*map(field, _FIELDS.split(self.pattern)), self.joint, cut(11, 11 + self.clock), self.zone]
+        hours = cut(11, 13).cast(pa.int8())
+        shown = [(hour + 11) % 12 + 1 if self.half else hour for hour in range(24)]
+        hour = pa.array([f"{own:0{2 - self.short_hours}}" if self.clock else "" for own in shown]).take(hours)
+        half = pa.array([self.half] * 12 + [self.half.replace("A", "P").replace("a", "p")] * 12).take(hours)
+        clock = [hour, cut(13, 11 + self.clock), half, self.zone]
+        pieces = [*map(field, _FIELDS.split(self.pattern)), self.joint, *clock]
         return pc.binary_join_element_wise(*pieces, "").to_pylist()
 
     def positions(self, ticks: Array) -> Array:
-        return ticks.astype("datetime64[M]" if self.monthly else "datetime64[us]").astype("datetime64[us]")
+        times = (ticks + self.month_ends).astype("datetime64[M]" if self.monthly else "datetime64[us]")
+        return times.astype("datetime64[us]") - DAY * self.month_ends
 
     def _parts(self, texts: pa.Array) -> dict[str, pa.Array]:
-        packed = self.pattern == "yyyyMMdd"  # few amounts pass for these
+        packed = self.pattern.startswith("yyyyMM")  # few amounts pass for these
         digits = {
             "yyyy": "(?:1[89]|2[01])[0-9]{2}" if packed else "[0-9]{4}",
             "yy": "[0-9]{2}",

@@ -1,6 +1,7 @@
 """Spellings, bands and new values."""
 
 import json
+import re
 from collections import Counter
 
 import numpy as np
@@ -27,18 +28,18 @@ SPELT = {
         pattern: list(DAYS.strftime(pattern))
         for pattern in (
             *("%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y %H:%M", "%d-%b-%y", "%Y-%m", "01/%m/%Y"),
-            *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.250+01:00", "%H:%M:%S"),
+            *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.250+01:00", "%H:%M:%S", "%Y%m", "%m/%d/%Y %I:%M %p"),
         )
     },
     "unpadded": [f"{day.month}/{day.day}/{day.year}" for day in DAYS],
+    "month ends": list((DAYS + pd.offsets.MonthEnd()).strftime("%Y-%m-%d")),
     "capitals": [day.strftime("%d%b%Y").upper() for day in DAYS],
 }
 
 
-def scale_of(texts, least=25):
+def scale_of(texts, least=25, keep=()):
     persons = Counter(texts)
-    spelling, read = spelling_of(persons, "string")
-    return Scale.fit({text: persons[text] for text, ok in zip(persons, read, strict=True) if ok}, spelling, least)
+    return Scale.fit(persons, spelling_of(persons, "string")[0], least, keep=keep)
 
 
 def new_values(scale, texts):
@@ -85,6 +86,14 @@ def test_no_value_crosses_a_constant_of_a_rule_even_past_the_ends():
         (np.sign(np.array(drawn) - own) == np.sign(np.array(numbers) - own)).all() for own in (0, 250, 1000)
     )
     assert (drawn[0], drawn[-1]) == (-1, 1001)
+
+
+def test_odd_labels_neither_come_back_nor_change_the_spelling():
+    texts = [str(own) for own in rng().integers(100, 9000, 2000) * 10]
+    odd = ["9,876,543", "£7654321", "12 approx", "n/k", "-8", *["9999999"] * 20, *["99999998"] * 20, *["-9"] * 90]
+    drawn = new_values(scale_of(texts + odd, keep=["-8"]), texts + odd)
+    assert drawn[2001:2005] == [None, None, "n/k", "-8"] and drawn.count("-9") == 90
+    assert all(re.fullmatch("[1-9][0-9]{2,4}0", text) for text in drawn[:2001] + drawn[2005:2045])
 
 
 @given(
