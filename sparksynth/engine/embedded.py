@@ -3,6 +3,9 @@
 import importlib.util
 import json
 import os
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _PYSPARK = "4.2."  # as in the `local` extra: Sail takes the UDFs of no other
-_POOL_PER_CORE = 2**29
+_POOL_PER_CORE = 700 * 2**20
 _FOR_EVER = 2**31 - 1
 _CONF = {
     "spark.sql.session.timeZone": "UTC",
@@ -53,6 +56,7 @@ def embedded_session(warn: Callable[[str], None]) -> Iterator["SparkSession"]:
         stack.enter_context(code_stays_here())
         server = SparkConnectServer("127.0.0.1", 0)
         server.start()
+        stack.push(_let_tasks_end)
         stack.callback(server.stop)
         port = (server.listening_address or ("", 0))[1]
         spark = _connect(port)
@@ -102,6 +106,15 @@ def _connect(port: int) -> Any:
     spark.client.disable_reattachable_execute()
     SparkSession._set_default_and_active_session(spark)
     return spark
+
+
+def _let_tasks_end(failure: type[BaseException] | None, *_: object) -> None:
+    """After a failure, Sail's threads may still be in a UDF. Python would abort if it exited under them."""
+    deadline, quiet = time.monotonic() + 30, 0
+    while failure and quiet < 10 and time.monotonic() < deadline:
+        time.sleep(0.02)
+        ours = {own.ident for own in threading.enumerate() if not own.name.startswith("Dummy")}
+        quiet = quiet + 1 if sys._current_frames().keys() <= ours else 0
 
 
 def _stop(spark: Any) -> None:
