@@ -163,5 +163,5 @@ def test_racing_runs_leave_one_whole_run(pupils, tmp_path, overwrite):
     statuses = [job.wait() for job in jobs]
     assert 0 in statuses and (overwrite or statuses.count(0) == 1)
     metrics = read_json(tmp_path / "run/private/metrics.json")
-    assert statuses[int(metrics["mechanism"]["scale"]) - 1] == 0 and os.listdir(tmp_path) == ["run"]
+    assert statuses[int(metrics["mechanism"].get("scale", 1)) - 1] == 0 and os.listdir(tmp_path) == ["run"]
     assert [released(tmp_path / "run/release/data").total()] == metrics["rows"]["synthetic"]
