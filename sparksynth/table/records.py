@@ -97,10 +97,8 @@ class Records:
         low, end = scale.ranges(whole.levels[i])
 
         def values(codes: pa.Array, places: pa.Array) -> pa.Array:
-            in_band = (end > low)[codes.to_numpy()]
-            return pc.replace_with_mask(
-                labels.take(codes), pa.array(in_band), _spelt(places.filter(in_band), scale.spell)
-            )
+            in_band = pa.array((end > low)[codes.to_numpy()])
+            return pc.replace_with_mask(labels.take(codes), in_band, _spelt(places.filter(in_band), scale.spell))
 
         return [f"c{i}", f"v{i}"], values
 

@@ -17,7 +17,7 @@ import sparksynth
 from sparksynth import GateError, InputError
 from sparksynth.demo.survey import survey
 from sparksynth.table import attach, sample
-from tests.support import ROOT, read_json, recount_copied, released, rng, shared
+from tests.support import ENGINES, ROOT, read_json, recount_copied, released, rng, shared
 
 pytestmark = pytest.mark.usefixtures("spark")
 GAF = {"model": "gaf", "nu": 0, "sigma": 1, "seed": "fixed", "no_report": True, "overwrite": True}
@@ -247,6 +247,7 @@ def test_the_other_commands_take_the_file_that_init_writes(command, tmp_path):
     assert (point["copied"], point["k_marginal"]) == pytest.approx((found["copied"], found["k_marginal"]))
 
 
+@pytest.mark.skipif("embedded" not in ENGINES, reason="its many runs would take minutes on Spark")
 def test_intervals_of_attached_columns_cover_and_are_named(run, tmp_path):
     population = survey(200_000)[FEW]
     truth, hits, narrow = population.value_counts(["education", "tenure"]) / 100, [], []

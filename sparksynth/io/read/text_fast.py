@@ -49,7 +49,7 @@ class LineParser:
         lines = lines.cast(pa.large_binary())
         at, fields = self._split(lines, np.flatnonzero(~self._is_odd(lines)))
         if (suspect := self._is_suspect(fields, len(at))).any():
-            at, fields = at[~suspect], {i: own.filter(~suspect) for i, own in fields.items()}
+            at, fields = at[~suspect], {i: own.filter(pa.array(~suspect)) for i, own in fields.items()}
         missing = pa.scalar(None, pa.string())
         columns = [pc.if_else(pc.equal(fields[i], self._missing), missing, fields[i]) for i in self.wanted]
         columns.append(pa.nulls(len(at), pa.string()))
