@@ -95,7 +95,9 @@ def _end(console: Console, status: int, message: str) -> int:
 
 def run(command: str | None = None) -> NoReturn:
     """Run with this process's arguments, and exit."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a scheduler's stop cleans up too
+    # So that a scheduler's stop cleans up too. The embedded engine stops on SIGINT even where that is ignored.
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a scheduler's locale may be plain ASCII
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if not os.environ.get("SPARKSYNTH_DEBUG"):
