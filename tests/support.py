@@ -71,7 +71,10 @@ def released(folder, kind="parquet"):
     counted = table.rename_columns([f"c{i}" for i in range(table.num_columns)])
     counted = counted.group_by(counted.column_names).aggregate([([], "count_all")])
     labels = zip(*(counted[f"c{i}"].to_pylist() for i in range(table.num_columns)), strict=True)
-    return Counter(dict(zip(labels, counted["count_all"].to_pylist(), strict=True)))
+    cells = Counter()
+    for cell, rows in zip(labels, counted["count_all"].to_pylist(), strict=True):
+        cells[cell] += rows  # PyArrow 14 can split a group that has a null
+    return cells
 
 
 def recount(original, synthetic, possible):
