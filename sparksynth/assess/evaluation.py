@@ -30,8 +30,7 @@ from sparksynth.model.wide.scale import Scale
 from sparksynth.names import positions
 from sparksynth.table.align import Aligned
 from sparksynth.table.domain import possible_cells
-from sparksynth.table.extract import margin_of
-from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, discard, keep
+from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, discard, keep, margin_of
 from sparksynth.table.records import categories_of, on_categories
 from sparksynth.table.reduce import observe, observe_together
 from sparksynth.table.rules import truth_table

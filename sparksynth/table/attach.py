@@ -24,6 +24,7 @@ from sparksynth.table.frames import (
     DRAWN,
     REPLICATE,
     SIZE,
+    block_of,
     by_group,
     code_frame,
     code_schema,
@@ -88,7 +89,7 @@ def _in_blocks(draws: Draws, width: int) -> DataFrame:
     cells = draws.pairs.where(F.col(DRAWN) > 0)
     pieces = cells.withColumn("turn", F.explode(F.expr(f"sequence(0L, least({DRAWN}, {blocks}L) - 1)")))
     drawn = F.expr(f"({DRAWN} - turn + {blocks - 1}) div {blocks}")
-    block = ((F.pmod(F.xxhash64(*columns), F.lit(blocks)) + F.col("turn")) % blocks).cast("int")
+    block = ((block_of(columns, blocks) + F.col("turn")) % blocks).cast("int")
     return pieces.select(*columns, REPLICATE, drawn.alias(DRAWN), block.alias(BLOCK))
 
 

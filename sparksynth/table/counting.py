@@ -11,7 +11,7 @@ from sparksynth import limits
 from sparksynth.errors import InputError, listing, plural, refuse
 from sparksynth.model.wide.identifiers import OURS, TEXT, UUID, can_identify
 from sparksynth.names import positions, repeated
-from sparksynth.table.frames import RECORDS, SIZE, discard, keep, keys
+from sparksynth.table.frames import RECORDS, SIZE, discard, keep, keys, margin_of
 from sparksynth.table.labels import Field, to_text
 
 _REMARK = "remark"
@@ -38,10 +38,10 @@ class Counts:
     def margin(self, names: Sequence[str], merges: bool = True) -> "Counts":
         """The counts of some columns. Only if leaving out the others `merges` cells is there a shuffle."""
         at = positions(names, self.names, "columns")
-        columns = [F.col(f"c{i}").alias(key) for i, key in zip(at, keys(len(at)), strict=True)]
-        frame = self.frame.select(*columns, SIZE, RECORDS)
         if merges:
-            frame = frame.groupBy(*keys(len(at))).agg(F.sum(SIZE).alias(SIZE), F.sum(RECORDS).alias(RECORDS))
+            frame = margin_of(self.frame, at, [], [SIZE, RECORDS])
+        else:
+            frame = self.frame.select(*(f"c{i}" for i in at), SIZE, RECORDS).toDF(*keys(len(at)), SIZE, RECORDS)
         return replace(self, frame=frame, fields=tuple(self.fields[i] for i in at))
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 import pandas as pd
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth import limits
@@ -26,6 +26,7 @@ from sparksynth.table.frames import (
     DRAWN,
     REPLICATE,
     SIZE,
+    block_of,
     by_group,
     code_frame,
     code_schema,
@@ -68,7 +69,7 @@ def draw_cells(table: Tabulation, mechanism: Mechanism, seed: str, replicates: i
         work = table.histogram.nonzero + hit
         if births.throws:
             cells = _points(cells, len(columns), births, replicates).union(cells)
-        cells = cells.withColumn(BLOCK, _block(columns, power_of_two(work / _BLOCK_CELLS)))
+        cells = cells.withColumn(BLOCK, block_of(columns, power_of_two(work / _BLOCK_CELLS)))
     draw_block = BlockDraw(grouping, parameters, key)
 
     def udf(group: tuple[int, int], block: pd.DataFrame) -> pd.DataFrame:
@@ -80,10 +81,6 @@ def draw_cells(table: Tabulation, mechanism: Mechanism, seed: str, replicates: i
 def _tasks(rows: float, cells: float) -> int:
     """At least one for each file of the release, as the tasks that expand the cells follow these."""
     return max(file_count(rows), power_of_two(cells / _CELLS_PER_TASK))
-
-
-def _block(columns: list[str], blocks: int) -> Column:
-    return F.pmod(F.xxhash64(*columns), F.lit(blocks)).cast("int")
 
 
 def _pair_schema(width: int) -> str:
@@ -120,7 +117,7 @@ def _in_listed_blocks(cells: DataFrame, sizes: tuple[int, ...], replicates: int)
 
 def _draw_fixed(cells: DataFrame, fixed: FixedDraw, tasks: int) -> DataFrame:
     columns = keys(fixed.sampler.width)
-    cells = cells.withColumn(BLOCK, _block(columns, fixed.blocks))
+    cells = cells.withColumn(BLOCK, block_of(columns, fixed.blocks))
 
     def allot(group: tuple[int, int], bucket: pd.DataFrame) -> pd.DataFrame:
         rest = (bucket[name].to_numpy() for name in (BLOCK, SIZE, "cells"))
@@ -134,7 +131,7 @@ def _draw_fixed(cells: DataFrame, fixed: FixedDraw, tasks: int) -> DataFrame:
     stratum = [(F.col(key) if i in fixed.strata else F.lit(0)).alias(key) for i, key in enumerate(columns)]
     sums = cells.select(*stratum, REPLICATE, BLOCK, SIZE).groupBy(*columns, REPLICATE, BLOCK)
     buckets = sums.agg(F.sum(SIZE).alias(SIZE), F.count("*").alias("cells"))
-    buckets = buckets.withColumn("bucket", _block(columns, fixed.blocks))
+    buckets = buckets.withColumn("bucket", block_of(columns, fixed.blocks))
     schema = code_schema(len(columns), f"{REPLICATE} int, {SIZE} long, {BLOCK} int, kind int, mass double")
     quotas = by_group(buckets, [REPLICATE, "bucket"], allot, schema)
     blocks = cells.withColumns({"kind": F.lit(CELL), "mass": F.lit(0.0)}).unionByName(quotas)

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from sparksynth import limits
 from sparksynth.errors import InputError
@@ -19,7 +17,7 @@ from sparksynth.model.wide.scale import Scale
 from sparksynth.model.wide.trees import Sample
 from sparksynth.names import folded
 from sparksynth.table.domain import Declarations, PublicTable
-from sparksynth.table.frames import SIZE, discard, keep, keys
+from sparksynth.table.frames import SIZE, discard, keep, margin_of
 from sparksynth.table.labels import Field, Label
 from sparksynth.table.sample import WEIGHT, sample_cells
 from sparksynth.table.tabulate import Tabulation
@@ -59,16 +57,11 @@ def _order(levels: Sequence[Label], scale: Scale | None) -> Array | None:
     return np.argsort(np.lexsort((ticks * valid, valid)))
 
 
-def margin_of(cells: DataFrame, columns: Sequence[int], by: Sequence[str], sums: Sequence[str]) -> DataFrame:
-    codes = [F.col(f"c{i}").alias(key) for i, key in zip(columns, keys(len(columns)), strict=True)]
-    return cells.groupBy(*codes, *by).agg(*(F.sum(name).alias(name) for name in sums))
-
-
 def core_table(extract: Extract) -> Tabulation:
     """The table that is drawn. Closing it closes the whole."""
     whole, core = extract.whole, extract.core
     coding, space = whole.coding.subset(core), margin_space(whole.space, core)
-    if space.count() > limits.CELLS:
+    if (possible := space.count()) > limits.CELLS:
         raise InputError(f"the core has more than the limit of {limits.CELLS:.0e} cells. Choose fewer in --core.")
     whole.cached.callback(discard, cells := keep(margin_of(whole.cells, core, [], [SIZE])))
     sizes = dict(map(tuple, cells.groupBy(SIZE).count().collect()))
@@ -78,7 +71,7 @@ def core_table(extract: Extract) -> Tabulation:
         cells=cells,
         coding=coding,
         space=space,
-        histogram=Histogram({0: space.count() - sum(sizes.values()), **sizes}),
+        histogram=Histogram({0: possible - sum(sizes.values()), **sizes}),
         persons=[whole.persons[i] for i in core],
         fingerprint=digest([whole.fingerprint, list(core), extract.min_group, scales]).hex(),
         declared=_declared_of(whole.declared, coding.names),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pyspark import cloudpickle
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 import sparksynth
@@ -68,6 +68,16 @@ def one_row(spark: SparkSession, value: Any, sql_type: str) -> DataFrame:
 def fetched(frame: DataFrame) -> pd.DataFrame:
     """A small frame of codes and counts, on the driver."""
     return frame.toPandas()
+
+
+def margin_of(cells: DataFrame, columns: Sequence[int], by: Sequence[str], sums: Sequence[str]) -> DataFrame:
+    codes = [F.col(f"c{i}").alias(key) for i, key in zip(columns, keys(len(columns)), strict=True)]
+    return cells.groupBy(*codes, *by).agg(*(F.sum(name).alias(name) for name in sums))
+
+
+def block_of(columns: Sequence[str], blocks: int) -> Column:
+    """A cell's block, from its codes alone. Changing this changes the rows that stored seeds give."""
+    return F.pmod(F.xxhash64(*columns), F.lit(blocks)).cast("int")
 
 
 def power_of_two(at_least: float) -> int:
