@@ -28,7 +28,7 @@ setup(
         "matplotlib>=3.7",
     ],
     extras_require={
-        "formats": ["pyreadstat>=1.2", "python-calamine>=0.2"],
+        "formats": ["pyreadstat>=1.3", "python-calamine>=0.4", "openpyxl>=3.1", "xlrd>=2"],
         "local": ["pysail>=0.7.2,<0.8", "pyspark[connect]==4.2.*"],  # Sail takes the UDFs of no other pyspark
         "connect": ["pyspark[connect]"],
         "dev": [
@@ -37,7 +37,8 @@ setup(
             "hypothesis",
             "mpmath",
             "statsmodels",
-            "openpyxl",
+            "duckdb",
+            "xlwt",
             "playwright",
             "ruff",
             "mypy",

@@ -29,6 +29,13 @@ SCRIPTS = Path(__file__).parent
 PIG = ["--model", "pig", "--sigma", "1", "--alpha", "0.02"]
 WIDE = ["--core", "auto", "--model", "gaf", "--nu", "0", "--sigma", "1"]
 WIDE += ["--continuous", "interviewed,income,rent", "--fresh-ids", "person_id"]
+READ_ONLY = """
+import sys
+from sparksynth.engine.embedded import embedded_session
+from sparksynth.io.read.sources import Source, read_counts
+with embedded_session(print) as spark:
+    assert read_counts(spark, Source(data=sys.argv[1])).counts.records == 5_000_000
+"""
 NBI = ["--model", "nbi", "--sigma", "1", "--alpha", "0.02"]
 
 
@@ -147,6 +154,20 @@ class Cases:
     def wide(self) -> list[Command]:
         commands = [self._floor(table := self._survey(4_000_000)), self._synthesize("embedded", table, WIDE, 4)]
         commands[1].gigabytes = 3
+        return commands
+
+    def stata(self) -> list[Command]:
+        if not (table := self.work / "survey.dta").exists():
+            people = survey(5_000_000).astype({"interviewed": "datetime64[s]"})
+            labelled = {
+                name: "category" for name in people if people[name].dtype == object and name != "person_id"
+            }
+            people.astype(labelled).to_stata(table, write_index=False, convert_dates={"interviewed": "td"})
+        few = ["--columns", "district,age,sex,activity"]
+        every = ["-c", READ_ONLY, table]
+        commands = [self._synthesize("four columns", table, PIG + few), Command("reading every column", every)]
+        for command in commands:
+            command.gigabytes = 2
         return commands
 
     def growth(self) -> list[Command]:

@@ -18,4 +18,6 @@ REPLICATES = 1_000
 IPF_CELLS = 20_000_000
 MODEL_CELLS = 2_000_000  # of a log-linear model's table
 MODEL_PARAMETERS = 4_000
-DRIVER_FILE_BYTES = 500_000_000  # SPSS, Stata, SAS and Excel files are read on the driver
+DRIVER_FILE_BYTES = 500_000_000  # of a workbook, a JSON document or a public table, which the driver reads whole
+PACKAGE_VALUES = 500_000_000  # rows times the columns that are read of an SPSS, Stata or SAS file
+WRITTEN_VALUES = 100_000_000  # rows times columns of an SPSS or Stata file that the driver writes

@@ -32,9 +32,13 @@ class Steps:
     renamed: Sequence[Sequence[str | None]] = ()
 
     @property
+    def bands(self) -> bool:
+        return bool(self.cuts is not None or self.quantiles or self.date)
+
+    @property
     def relabels(self) -> bool:
         """Whether the column gets labels of our making, and so becomes text."""
-        return bool(self.recode or self.cuts is not None or self.quantiles or self.date)
+        return bool(self.recode) or self.bands
 
     @classmethod
     def parse(cls, column: str, given: Any) -> "Steps":

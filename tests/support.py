@@ -14,7 +14,9 @@ import pyarrow.dataset
 import pytest
 from scipy import stats
 
+import sparksynth
 from sparksynth.engine.embedded import why_absent
+from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.model.histogram import Histogram
 
 ROOT = Path(__file__).parent.parent
@@ -63,6 +65,22 @@ def fit_p_value(draws, pmf):
 def cells_of(frame):
     """A DataFrame's rows, counted."""
     return Counter(map(tuple, frame.collect()))
+
+
+def read_cells(spark, path=None, columns=None, **source):
+    """The names and the cell counts that the readers find in a source."""
+    counts = read_counts(spark, Source(data=path and str(path), **source), columns).counts
+    found = Counter()
+    for row in counts.frame.collect():
+        found[tuple(row[:-2])] += row[-2]
+    counts.close()
+    return counts.names, found
+
+
+def copy_of(path, output, **settings):
+    """A run with no noise, whose release shows what was read."""
+    exact = {"model": "gaf", "nu": 0, "sigma": 0, "alpha": 0, "no_report": True, "overwrite": True}
+    return sparksynth.run("synthesize", input=path, output=output, **{**exact, **settings})
 
 
 def released(folder, kind="parquet"):

@@ -43,6 +43,7 @@ class Evaluation:
     binned: Array
     one_way: dict[str, list[tuple[str | None, float, float]]]  # label, original, mean synthetic
     curves: dict[str, tuple[Array, Array, Array]]  # of continuous columns: values, and both tables' persons there
+    orders: dict[str, list[str]]  # of each column's levels, where the file gave one
 
 
 def evaluate(
@@ -96,10 +97,14 @@ def evaluate(
     for i, name in enumerate(coding.names):
         original, synthetic, levels = table.persons[i], aligned.persons[i], enumerate(coding.levels[i])
         one_way[name] = [(label, float(original.get(label, 0)), synthetic[k] / replicates) for k, label in levels]
+    orders = {
+        own.name: own.variable.in_order(set(levels))
+        for own, levels in zip(coding.fields, coding.levels, strict=True)
+    }
     curves = {
         name: _curve(own, one_way[name]) for name, own in (core.extract.scales if core.extract else {}).items()
     }
-    return Evaluation({**head, **figures, "warnings": _warnings(figures)}, binned, one_way, curves)
+    return Evaluation({**head, **figures, "warnings": _warnings(figures)}, binned, one_way, curves, orders)
 
 
 def _curve(scale: Scale, levels: Sequence[tuple[str | None, float, float]]) -> tuple[Array, Array, Array]:

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import traceback
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -20,6 +21,7 @@ from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, percent
 
 DONE, FAILED, BAD_INPUT, GATE_CLOSED = 0, 1, 2, 3
+_STOPPED = threading.Event()
 _EXHAUSTED = {
     "disk": "a disk is full, and nothing was published. Free some space beside --output, or in the folder for "
     "scratch files, which TMPDIR can move.",
@@ -45,6 +47,8 @@ def main(arguments: Sequence[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except Exception as error:
+        if _STOPPED.is_set():  # an engine that stops too may get its own error in first
+            return _end(console, FAILED, "the job was interrupted.")
         if os.environ.get("SPARKSYNTH_DEBUG"):
             raise
         return _end(console, FAILED, _failure(error))
@@ -93,11 +97,16 @@ def _end(console: Console, status: int, message: str) -> int:
     return status
 
 
+def _interrupt(*_: object) -> NoReturn:
+    _STOPPED.set()
+    raise KeyboardInterrupt
+
+
 def run(command: str | None = None) -> NoReturn:
     """Run with this process's arguments, and exit."""
     # So that a scheduler's stop cleans up too. The embedded engine stops on SIGINT even where that is ignored.
     for stop in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(stop, signal.default_int_handler)
+        signal.signal(stop, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a scheduler's locale may be plain ASCII
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if not os.environ.get("SPARKSYNTH_DEBUG"):

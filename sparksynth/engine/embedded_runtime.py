@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
@@ -82,12 +81,12 @@ class EmbeddedRuntime(Runtime):
     def condition(self, frame: DataFrame, sql: str) -> Column:
         return F.expr(translated(sql, frame.schema))
 
-    def frame_of(self, spark: SparkSession, texts: pd.DataFrame) -> DataFrame:
+    def frame_of(self, spark: SparkSession, texts: pa.Table) -> DataFrame:
         (folder := next(self._folders)).mkdir()  # a message to the engine holds 128 MB at most
-        schema = pa.schema((name, pa.string()) for name in texts)
-        pyarrow.parquet.write_table(
-            pa.Table.from_pandas(texts, schema, preserve_index=False), folder / "texts.parquet"
-        )
+        schema = pa.schema((name, pa.string()) for name in texts.column_names)
+        with pyarrow.parquet.ParquetWriter(folder / "texts.parquet", schema) as writer:
+            for batch in texts.to_batches():
+                writer.write_table(pa.Table.from_batches([batch]).cast(schema))
         return spark.read.parquet(f"{folder.as_uri()}/")
 
     def _read(self, spark: SparkSession, folder: Path, schema: T.StructType) -> DataFrame:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
 from sparksynth.engine.embedded import embedded_session, why_absent
@@ -62,9 +63,9 @@ class Engine(ExitStack):
 
         if self.name == "embedded":
             return writers.save_on_embedded
-        ours = not self._theirs and not submitted() and has_jvm(self.spark)
-        if ours and is_local(self.spark) and not any("parquet" in key for key in self.conf):
-            return writers.save_on_local_spark
+        if has_jvm(self.spark) and is_local(self.spark):
+            ours = not self._theirs and not submitted() and not any("parquet" in key for key in self.conf)
+            return partial(writers.save_on_local_spark, ours=ours)
         return writers.save_with_spark
 
     def give_way(self, error: UnsupportedError) -> None:

@@ -27,10 +27,13 @@ def save_on_embedded(pieces: Pieces, layout: Layout, folder: Place) -> None:
     files.finish()
 
 
-def save_on_local_spark(pieces: Pieces, layout: Layout, folder: Place) -> None:
-    """Spark's own writer serves where the two would store anything differently."""
+def save_on_local_spark(pieces: Pieces, layout: Layout, folder: Place, ours: bool = True) -> None:
+    """Spark's own writer serves where the two would store anything differently, or the session is not `ours`."""
     kinds = [field.dataType for field in pieces.frame.schema]
-    plain = all(isinstance(kind, T.StringType | T.NumericType | T.BooleanType | T.DateType) for kind in kinds)
+    plain = ours and all(
+        isinstance(kind, T.StringType | T.NumericType | T.BooleanType | T.DateType) for kind in kinds
+    )
+    plain |= T.DayTimeIntervalType() in kinds  # in Spark's Parquet, other tools would see a duration as a number
     if layout.format == "orc" or not plain or not isinstance(folder, LocalPlace):
         return save_with_spark(pieces, layout, folder)
     spread = replace(pieces, frame=pieces.frame.repartition(pieces.files, "place"))

@@ -24,5 +24,6 @@ def is_early(dates: pa.ChunkedArray) -> bool:
 
 def check_orc(table: pa.Table) -> None:
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_timestamp(column.type) or (pa.types.is_date(column.type) and is_early(column)):
+        timed = pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type)
+        if timed or (pa.types.is_date(column.type) and is_early(column)):
             raise UnsupportedError(f"only Spark can write the times or early dates of {name!r} as ORC.")

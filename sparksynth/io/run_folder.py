@@ -96,7 +96,12 @@ _PRIVATE_FILES = (
     "warnings.txt",
     "report.html",
 )
-_RUN_FILES = ("release/manifest.json", "release/data", *(f"private/{name}" for name in _PRIVATE_FILES))
+_RUN_FILES = (
+    "release/manifest.json",
+    "release/codebook.json",
+    "release/data",
+    *(f"private/{name}" for name in _PRIVATE_FILES),
+)
 PRIVATE = FolderKind("private folder", "run.json", _PRIVATE_FILES)
 RUN = FolderKind("run", "release/manifest.json", _RUN_FILES)
 EVALUATION = FolderKind("evaluation", "evaluation.json", ("evaluation.json", "report.html"))

@@ -1,6 +1,7 @@
 """Files and folders, on the local disk or on any Hadoop file system."""
 
 import glob
+import io
 import os
 import re
 import shutil
@@ -8,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 from urllib.parse import unquote
 
 from sparksynth.errors import InputError
@@ -68,6 +69,10 @@ class Place(ABC):
         except (UnicodeDecodeError, PermissionError) as error:
             raise InputError(f"{self} cannot be read as UTF-8 text ({type(error).__name__}).") from None
 
+    def open(self) -> IO[bytes]:
+        """The file, for reading at any position."""
+        return _Ranges(self)  # type: ignore[return-value]
+
     @abstractmethod
     def exists(self) -> bool: ...
 
@@ -86,7 +91,7 @@ class Place(ABC):
         """The places that this path matches as a glob."""
 
     @abstractmethod
-    def read(self, most: int = -1) -> bytes: ...
+    def read(self, most: int = -1, start: int = 0) -> bytes: ...
 
     @abstractmethod
     def write(self, data: bytes, secret: bool = False) -> None:
@@ -105,6 +110,27 @@ class Place(ABC):
     @abstractmethod
     def delete(self) -> None:
         """Delete whatever is there, as far as possible."""
+
+
+class _Ranges(io.RawIOBase):
+    def __init__(self, place: Place) -> None:
+        self.place, self.length, self.at = place, place.size(), 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self.at = offset + (0, self.at, self.length)[whence]
+        return self.at
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.place.read(min(len(buffer), self.length - self.at), self.at) if self.at < self.length else b""
+        memoryview(buffer).cast("B")[: len(data)] = data
+        self.at += len(data)
+        return len(data)
 
 
 @dataclass(frozen=True)
@@ -143,8 +169,12 @@ class LocalPlace(Place):
         found = {path for pattern in patterns for path in glob.glob(glob.escape(base) + pattern, recursive=True)}
         return (replace(self, path=path) for path in sorted(found))
 
-    def read(self, most: int = -1) -> bytes:
-        with open(self.path, "rb") as file:
+    def open(self) -> IO[bytes]:
+        return open(self.path, "rb")
+
+    def read(self, most: int = -1, start: int = 0) -> bytes:
+        with self.open() as file:
+            file.seek(start)
             return file.read(most)
 
     def write(self, data: bytes, secret: bool = False) -> None:
@@ -198,9 +228,10 @@ class HadoopPlace(Place):
         entries = self.files.globStatus(self._java) or []
         return (replace(self, path=entry.getPath().toString()) for entry in entries)
 
-    def read(self, most: int = -1) -> bytes:
+    def read(self, most: int = -1, start: int = 0) -> bytes:
         stream = self.files.open(self._java)
         try:
+            stream.seek(start)
             return bytes(stream.readNBytes(most if most >= 0 else self.size()))
         finally:
             stream.close()

@@ -8,14 +8,16 @@ from typing import Any
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, listing
 from sparksynth.io.read.dialect import TextOptions
+from sparksynth.io.read.package_labels import CodeOptions
 from sparksynth.io.read.public_tables import read_codebook, read_table
 from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.model.wide.scale import Scale
 from sparksynth.names import folded, positions
-from sparksynth.pipeline.settings import InputSettings, TableSettings, WideSettings
+from sparksynth.pipeline.settings import InputSettings, WideSettings
 from sparksynth.pipeline.wide import wide_table
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
+from sparksynth.table import unmatched
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import Declarations, PublicTable
 from sparksynth.table.tabulate import Tabulation, tabulate
@@ -30,7 +32,18 @@ def source_of(job: InputSettings) -> Source:
         where=job.where,
         text=replace(job.pick(TextOptions), null_marker=job.input_null_marker),
         sheet=job.sheet,
+        codes=CodeOptions(codes=job.codes, numbers=_numbers(job)),
     )
+
+
+def _numbers(job: InputSettings) -> dict[str, Sequence[Any]]:
+    """The columns whose values are used as numbers or dates, each with the labels that are kept apart."""
+    numbers: dict[str, Sequence[Any]] = {job.weight: ()} if job.weight else {}
+    if isinstance(job, WideSettings):
+        banded = {name: own.keep for name, own in (job.prepare or {}).items() if own.bands}
+        numbers = dict.fromkeys([*job.continuous, *job.fresh_ids], ()) | numbers
+        numbers |= {name: kept for name, kept in banded.items() if folded(name) not in map(folded, numbers)}
+    return numbers
 
 
 def read(job: InputSettings, engine: Engine, labels_only: bool = False, identifiers: Sequence[str] = ()) -> Counts:
@@ -41,6 +54,7 @@ def read(job: InputSettings, engine: Engine, labels_only: bool = False, identifi
         )
     engine.callback(reading.counts.close)
     engine.progress.note(*reading.notices)
+    engine.progress.warn(*reading.warnings)
     return reading.counts
 
 
@@ -59,14 +73,30 @@ def count(
     counts = read(job, engine, identifiers=job.fresh_ids)
     levels = _levels(job, counts, codebook)
     declared = Declarations(levels, job.structural_zeros, job.observed_combinations, permitted)
-    steps, name, progress = _steps(job, counts, levels), str(source_of(job)), engine.progress
+    steps = _steps(job, counts, levels)
+    engine.progress.warn(*unmatched.in_steps(counts, job.prepare or {}, job.missing))
+    allowed = job.allow_identifiers if releasing else None
+    return closing(table_of(job, counts, declared, steps, engine.progress, allowed, prior_counts))
+
+
+def table_of(
+    job: WideSettings,
+    counts: Counts,
+    declared: Declarations,
+    steps: Mapping[str, Steps],
+    progress: Progress,
+    allow_identifiers: Sequence[str] | None = None,
+    prior: PublicTable | None = None,
+    scales: Mapping[str, Scale] | None = None,
+) -> Tabulation:
+    """The whole table, or the core of a wide extract. Unless told which, it allows every identifier."""
 
     def build(own: Counts, steps: Mapping[str, Steps], scales: Mapping[str, Scale] | None = None) -> Tabulation:
-        allowed = job.allow_identifiers if releasing else own.names
-        return build_table(own, name, declared, steps, allowed, prior_counts, progress, scales)
+        allowed = own.names if allow_identifiers is None else allow_identifiers
+        return build_table(own, str(source_of(job)), declared, steps, allowed, prior, progress, scales)
 
-    return closing(
-        wide_table(job, counts, declared, steps, build, progress) if job.is_wide else build(counts, steps)
+    return (
+        wide_table(job, counts, declared, steps, build, progress, scales) if job.is_wide else build(counts, steps)
     )
 
 
@@ -105,7 +135,7 @@ def _levels(job: WideSettings, counts: Counts, codebook: Mapping[str, Any]) -> d
     return {name: levels for name, levels in codebook.items() if folded(name) in from_book} | own
 
 
-def _steps(job: TableSettings, counts: Counts, declared: Mapping[str, Any]) -> dict[str, Steps]:
+def _steps(job: WideSettings, counts: Counts, declared: Mapping[str, Any]) -> dict[str, Steps]:
     """Each column's own steps, with those that flags ask for in every column."""
     given, steps = _in_use(job.prepare, counts), {}
     own = dict(zip(positions(given, counts.names, "prepare"), given.values(), strict=True))
@@ -114,6 +144,8 @@ def _steps(job: TableSettings, counts: Counts, declared: Mapping[str, Any]) -> d
         step = own.get(i, Steps())
         if job.missing:
             step = replace(step, missing=[*step.missing, *job.missing])
+        numbers = step.bands or folded(name) in map(folded, job.continuous)
+        step = counts.fields[i].variable.meaning(step, numbers) if counts.fields[i].variable.package else step
         if i not in closed:
             step = replace(step, merge=step.merge or job.merge_levels, pool=step.pool or job.pool)
         if step != Steps():

@@ -1,6 +1,6 @@
 """Comparing a run folder, or any tool's table, with the original."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -14,14 +14,11 @@ from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.read.stored_run import StoredRun
 from sparksynth.io.run_folder import find_release, stamped, write_json
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.wide.scale import Scale
 from sparksynth.names import folded
-from sparksynth.pipeline.count import build_table, count, read, source_of
+from sparksynth.pipeline.count import count, read, source_of, table_of
 from sparksynth.pipeline.folders import claim_output, write_report
 from sparksynth.pipeline.jobs import EvaluationJob, Result
 from sparksynth.pipeline.settings import MIN_GROUP
-from sparksynth.pipeline.wide import wide_table
-from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
 from sparksynth.table.align import align, check_columns
 from sparksynth.table.counting import Counts
@@ -32,9 +29,10 @@ from sparksynth.table.tabulate import Tabulation
 def run(job: EvaluationJob, engine: Engine) -> Result:
     destination, progress = claim_output("evaluate", job.changed(), engine), engine.progress
     ours, measures = _open_run(job, engine), job.pick(Measures)
-    with _original(job, ours, engine) as table:
+    as_run = _as_run(job, ours) if ours else job
+    with _original(as_run, ours, engine) as table:
         whole = table.extract.whole if table.extract else table
-        holdout = _read_holdout(job, whole, engine)
+        holdout = _read_holdout(as_run, whole, engine)
         if ours:
             found = compare(
                 table, ours.counts(engine.spark), measures, ours.mechanism, progress, ours.restore, holdout
@@ -52,7 +50,9 @@ def run(job: EvaluationJob, engine: Engine) -> Result:
             job,
             engine,
             staging.folder,
-            lambda page, record: page.release(figures, found.binned, found.one_way, record, found.curves),
+            lambda page, record: page.release(
+                figures, found.binned, found.one_way, record, found.curves, found.orders
+            ),
         )
     return Result(figures, destination.folder / ("report.html" if reported else "evaluation.json"))
 
@@ -101,28 +101,31 @@ def _open_run(job: EvaluationJob, engine: Engine) -> StoredRun | None:
     return ours
 
 
+def _as_run(job: EvaluationJob, ours: StoredRun) -> EvaluationJob:
+    """The job, with the settings by which the run read its input."""
+    columns, manifest, domain = ours.manifest["columns"], ours.manifest, ours.domain
+    if job.columns and {*map(folded, job.columns)} != {*map(folded, columns)}:
+        raise InputError(
+            f"a run is evaluated on its own columns, {listing(columns)}, not {listing(job.columns)}. "
+            "Choose among them with --margin."
+        )
+    wide = {key: manifest.get(key, ()) for key in ("core", "continuous", "fresh_ids")}
+    job = replace(
+        job, columns=columns, **wide, min_group=manifest.get("min_group", MIN_GROUP), codes="codes" in manifest
+    )
+    if not domain:
+        return job
+    where, weight = job.where or domain["where"], job.weight or domain["weight"]
+    return replace(job, where=where, weight=weight, prepare=ours.declarations()[1])
+
+
 def _original(job: EvaluationJob, ours: StoredRun | None, engine: Engine) -> closing[Tabulation]:
-    if ours:
-        columns = ours.manifest["columns"]
-        if job.columns and {*map(folded, job.columns)} != {*map(folded, columns)}:
-            raise InputError(
-                f"a run is evaluated on its own columns, {listing(columns)}, not {listing(job.columns)}. "
-                "Choose among them with --margin."
-            )
-        wide = {key: ours.manifest.get(key, ()) for key in ("core", "continuous", "fresh_ids")}
-        job = replace(job, columns=columns, **wide, min_group=ours.manifest.get("min_group", MIN_GROUP))
     if not ours or not ours.domain:
         return count(job, engine, releasing=False)
-    job = replace(job, where=job.where or ours.domain["where"], weight=job.weight or ours.domain["weight"])
-    counts, name, progress = read(job, engine, identifiers=job.fresh_ids), str(source_of(job)), engine.progress
-    declared, steps = ours.declarations()
-
-    def build(own: Counts, steps: Mapping[str, Steps], scales: Mapping[str, Scale] | None = None) -> Tabulation:
-        return build_table(own, name, declared, steps, own.names, None, progress, scales)
-
-    if job.is_wide:
-        return closing(wide_table(job, counts, declared, steps, build, progress, ours.scales()))
-    return closing(build(counts, steps))
+    counts = read(job, engine, identifiers=job.fresh_ids)
+    if "ordered" not in ours.domain:  # that run did not take a file's categories as levels
+        counts = counts.unordered()
+    return closing(table_of(job, counts, *ours.declarations(), engine.progress, scales=ours.scales()))
 
 
 def _read_holdout(job: EvaluationJob, table: Tabulation, engine: Engine) -> Counts | None:
@@ -137,7 +140,8 @@ def _read_holdout(job: EvaluationJob, table: Tabulation, engine: Engine) -> Coun
 
 
 def _read_other(job: EvaluationJob, engine: Engine) -> Iterator[Counts]:
-    source = Source(data=job.synthetic, text=TextOptions(null_marker=job.input_null_marker))
+    text = TextOptions(null_marker=job.input_null_marker)
+    source = Source(data=job.synthetic, text=text, codes=source_of(job).codes)
     attempt = partial(read_counts, engine.spark, columns=job.columns, weight=job.synthetic_weight)
     try:
         reading = attempt(source)

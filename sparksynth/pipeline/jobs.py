@@ -39,7 +39,9 @@ class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.Seed
     """Draw a synthetic table and measure its risk"""
 
     private: str | None = setting(V.PATH, "where to put the run's private folder, if apart from its release")
-    format: str = setting(V.choice("parquet", "csv", "orc"), "of the synthetic rows (default: parquet)", "parquet")
+    format: str = setting(
+        V.choice("parquet", "csv", "orc", "sav", "dta"), "of the synthetic rows (default: parquet)", "parquet"
+    )
     partition_by: S.Names = setting(V.NAMES, "a folder for each combination of these columns", ())
     single_file: bool = setting(V.SWITCH, "one file for each replicate", False)
     shuffle: bool = setting(V.SWITCH, "mix the rows, in place of keeping each cell's together", False)
@@ -61,7 +63,9 @@ class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.Seed
             yield "--null-marker and --escape-formulas need --format csv."
         if self.single_file and self.partition_by:
             yield "give --single-file or --partition-by, not both."
-        if self.format == "csv" and self.output_table:
+        if self.format in ("sav", "dta") and self.partition_by:
+            yield f"--format {self.format} is one file, so it takes no --partition-by."
+        if self.format not in ("parquet", "orc") and self.output_table:
             yield "--output-table needs --format parquet or orc, which keep the types."
 
 

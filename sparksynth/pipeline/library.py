@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sparksynth import limits
@@ -80,7 +81,7 @@ def tabulate(
     `prior_counts` is the outside table of `prior="table"`: columns of levels, then a column of counts.
     """
     from sparksynth.pipeline.count import build_table
-    from sparksynth.table import counting, domain
+    from sparksynth.table import counting, domain, unmatched
 
     steps = {name: Steps.parse(name, given) for name, given in (prepare or {}).items()}
     rules = [structural_zeros] if isinstance(structural_zeros, str) else structural_zeros
@@ -88,7 +89,9 @@ def tabulate(
     declared = domain.Declarations(levels or {}, rules, observed_combinations, permitted)
     prior = None if prior_counts is None else domain.collected(prior_counts).with_weights("prior_counts")
     counts = counting.count(rows, columns, weight)
-    return Table(build_table(counts, "the DataFrame", declared, steps, allow_identifiers, prior, Progress()))
+    (progress := Progress()).warn(*unmatched.in_steps(counts, steps))
+    table = build_table(counts, "the DataFrame", declared, steps, allow_identifiers, prior, progress)
+    return Table(replace(table, warnings=progress.warnings))
 
 
 def tune(

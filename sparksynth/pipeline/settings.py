@@ -57,15 +57,32 @@ class InputSettings(EngineSettings):
     encoding: str | None = setting(V.ENCODING, "for example utf-8, utf-16 or windows-1250")
     skip_lines: int | None = setting(V.whole(0, 1000), "how many lines come before the header")
     header: Names | None = setting(V.NAMES, "the column names, for a file that has no header")
+    header_rows: int | None = setting(V.whole(1, 100), "how many rows the header has; the first holds the names")
+    footer_rows: int | None = setting(V.whole(0, 1000), "how many rows of totals or notes end the table")
+    widths: Sequence[int] = setting(V.WIDTHS, "the characters in each column, of fixed-width text", ())
     quote: str = setting(V.CHARACTER, 'the quote character (default: "), or none', '"')
     escape: str = setting(V.CHARACTER, "what escapes a quote inside quotes, if it is not doubled", "")
     keep_spaces: bool = setting(V.SWITCH, "keep the spaces around unquoted fields", False)
     keep_blank_rows: bool = setting(V.SWITCH, "read a row of bare delimiters as missing values", False)
     input_null_marker: str | None = setting(V.TEXT, "the text that means missing, in place of an empty field")
     sheet: str | None = setting(V.TEXT, "the sheet of a workbook")
+    codes: bool = setting(
+        V.SWITCH, "of an SPSS, Stata or SAS file, use and release the codes, not the labels", False
+    )
 
     def faults(self) -> Iterator[str]:
         yield from super().faults()
+        if self.widths and self.header and len(self.widths) != len(self.header):
+            yield f"there are {len(self.widths)} --widths and {len(self.header)} names in --header."
+        if self.widths and not self.header and self.skip_lines is None and self.header_rows is None:
+            yield "--widths needs the names in --header, or --header-rows 1 if the file has them."
+        if self.widths and self.delimiter:
+            yield "give --widths or --delimiter, not both."
+        if self.header and self.header_rows:
+            yield (
+                "--header is for a file that has none. To replace one, give --skip-lines in place of "
+                "--header-rows."
+            )
         if self.input_format and self.input_options:  # jdbc, say, needs only its options
             return
         sources = [key for key in SOURCES if key in self.options()]

@@ -27,9 +27,9 @@ def run(job: SynthesisJob, engine: Engine) -> Result:
     destination = claim_run_folder(job, engine)
     with count(job, engine, job.prior) as table:
         check_options(job, table)
-        check_writable(table, job, progress)
         with progress.stage("Tuning"):
             mechanism = tune(table, job.goal, progress)
+        check_writable(table, mechanism, job, progress)
         drawn = draw_and_gate(table, mechanism, seed, replicates, job.allow_many_births, gates, progress)
         draws, rows, metrics = drawn
         with closing(draws), closing(rows):

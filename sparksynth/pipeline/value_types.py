@@ -149,6 +149,7 @@ ALPHA = ValueType("A", "a number or match-zeros", lambda own: own if own == "mat
 COPIED = ValueType("P", "a number or chance", lambda own: own if own == "chance" else _number(own))
 SWITCH = ValueType("", "true or false", lambda value: _checked(value, isinstance(value, bool)))
 NAMES = several(TEXT, "A,B", "a list of column names")
+WIDTHS = several(whole(1, 10**6), "N,N", "a list of whole numbers above 0")
 LABELS = ValueType("A,B", "a list of labels", lambda value: _labels(_listed(value)))
 PAIRS = ValueType("K=V", "pairs of the form key=value", _pairs, repeats=True)
 CHARACTER = ValueType("C", "one character, or none", _character)

@@ -98,11 +98,11 @@ def _density(x: Array, y: Array, cells: Array, x_edges: Array, y_edges: Array) -
     return figure, axes
 
 
-def margin_figure(levels: Sequence[tuple[str | None, float, float]]) -> str:
-    """Original and synthetic counts of one column's commonest levels."""
-    shown = sorted(
-        sorted(levels, key=lambda level: -max(level[1:]))[:MOST_LEVELS], key=lambda level: _natural(level[0])
-    )
+def margin_figure(levels: Sequence[tuple[str | None, float, float]], order: Sequence[str] = ()) -> str:
+    """Original and synthetic counts of one column's commonest levels, with those that have an `order` first."""
+    ranks: dict[str | None, int] = {label: place for place, label in enumerate(order)}
+    commonest = sorted(levels, key=lambda level: -max(level[1:]))[:MOST_LEVELS]
+    shown = sorted(commonest, key=lambda level: (ranks.get(level[0], len(order)), _natural(level[0])))
     height = 0.75 + 0.2 * max(len(shown), 2)
     labels = [short(label) for label, _, _ in shown]
     figure, left = Figure((4.7, height)), min(0.06 + 0.0165 * max(map(len, labels)), 0.47)

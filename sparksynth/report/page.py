@@ -23,6 +23,7 @@ def release(
     one_way: OneWay,
     record: dict[str, Any],
     curves: Mapping[str, tuple[Array, Array, Array]] | None = None,
+    orders: Mapping[str, Sequence[str]] | None = None,
 ) -> str:
     """The report on what `metrics.json` or, with `one_way` margins, `evaluation.json` holds."""
     two_way = [entry for entry in found.get("two_way", ()) if entry["MabsDD"] is not None]
@@ -41,7 +42,12 @@ def release(
             "counts": figures.counts_figure(binned),
             "funnel": figures.funnel_figure(binned),
             "margins": [
-                (name, len(one_way[name]), errors[name], figures.margin_figure(one_way[name]))
+                (
+                    name,
+                    len(one_way[name]),
+                    errors[name],
+                    figures.margin_figure(one_way[name], (orders or {}).get(name, ())),
+                )
                 for name in categories[:_MOST_MARGINS]
             ],
             "heat": two_way and figures.heat_map(two_way),

@@ -9,16 +9,10 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from sparksynth.table.frames import SIZE
-from sparksynth.table.labels import STRING, from_text
+from sparksynth.table.labels import STRING, from_text, number
 
 PERIODS = {"year": "yyyy", "quarter": "yyyy-'Q'Q", "month": "yyyy-MM"}
 PERIOD_LABEL = r"^\d{4}(-Q\d|-\d\d)?$"
-
-
-def number(key: str) -> Column:
-    """The label as a number; null if it is not one."""
-    plain = F.col(key).rlike(r"^[\t-\r ]*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?[\t-\r ]*$")
-    return F.when(plain, F.expr(f"try_cast({key} as double)"))
 
 
 def band_labels(cuts: Sequence[float]) -> list[str]:

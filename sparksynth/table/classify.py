@@ -23,6 +23,7 @@ from sparksynth.table.domain import coded_rows
 from sparksynth.table.frames import SIZE, by_group, fetched, power_of_two, tally_codes
 from sparksynth.table.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
+from sparksynth.table.unmatched import in_rule
 
 _SMALL_STRATUM = 20
 
@@ -66,6 +67,8 @@ def _classified(table: Tabulation, mechanism: Mechanism) -> Classification:
     grouping = Grouping(space, parts, _prior(table, mechanism.prior) if mechanism.prior else None)
     spaces = zip(mechanism.parts, grouping.part_spaces()[1:], strict=True)
     warnings = [f"the part {part.where!r} holds no possible cell." for part, own in spaces if not own.count()]
+    for part in mechanism.parts:
+        warnings += in_rule(part.where, table.coding, table.persons, "the part")
     return Classification(grouping, _classes(table, grouping), warnings)
 
 

@@ -16,6 +16,7 @@ TOKEN = re.compile(
     | (?P<fraction>\d+\.\d*|\.\d+)(?![\w.]) | (?P<word>\d+\.\w+|\w+)(?P<call>\s*\()?""",
     re.VERBOSE | re.DOTALL,
 )
+VIEW = "sparksynth_view_"  # starts the name of a column that stands in for a use of another
 _UNSTEADY = re.compile(r"rand(n|om|str)?|uuid|uniform|shuffle|monotonically_increasing_id|spark_partition_id")
 # Each engine has its own words for these.
 _NO_COLUMN = re.compile(r'UNRESOLVED_COLUMN.*?name `(.+?)`|Identifier\("(.+?)"\).* is missing')
@@ -32,14 +33,17 @@ def calls_in(sql: str) -> Iterator[str]:
     return (m["word"] for m in TOKEN.finditer(sql) if m["call"])
 
 
-def condition(frame: DataFrame, sql: str, what: str) -> Column:
-    """The SQL as a column, refused unless it is a repeatable true-or-false condition on this frame's rows."""
+def condition(frame: DataFrame, sql: str, what: str, meant: str | None = None) -> Column:
+    """The SQL as a column, refused unless it is a repeatable true-or-false condition on this frame's rows.
+
+    `meant` is what to run in its place.
+    """
     if len(sql) > limits.RULE_LENGTH:
         raise InputError(f"{what} has {len(sql):,} characters and the limit is {limits.RULE_LENGTH:,}.")
     if calls := [name for name in calls_in(sql) if _UNSTEADY.fullmatch(name.lower())]:
         raise InputError(f"{what} {sql!r} calls {calls[0]}(), so it would not give the same answer twice.")
     try:
-        column = runtime_of(frame.sparkSession).condition(frame, sql)
+        column = runtime_of(frame.sparkSession).condition(frame, meant or sql)
         if [field.dataType for field in frame.select(column).schema] != [T.BooleanType()]:
             raise InputError(f"{what} {sql!r} is not a true-or-false condition.")
         _ = frame.where(column).schema
@@ -48,7 +52,8 @@ def condition(frame: DataFrame, sql: str, what: str) -> Column:
     except InputError:
         raise
     except Exception as error:  # of types that differ between engines and versions
-        raise _refusal(error, f"{what} {sql!r}", frame.columns) from None
+        columns = [name for name in frame.columns if not name.startswith(VIEW)]
+        raise _refusal(error, f"{what} {sql!r}", columns) from None
     return column
 
 

@@ -44,6 +44,11 @@ class Counts:
             frame = self.frame.select(*(f"c{i}" for i in at), SIZE, RECORDS).toDF(*keys(len(at)), SIZE, RECORDS)
         return replace(self, frame=frame, fields=tuple(self.fields[i] for i in at))
 
+    def unordered(self) -> "Counts":
+        """Without the categories that a file lists, so that they are not taken as levels."""
+        fields = (replace(own, variable=replace(own.variable, order=())) for own in self.fields)
+        return replace(self, fields=tuple(fields))
+
     def close(self) -> None:
         discard(self.cached)
 

@@ -63,7 +63,8 @@ def declared_levels(
     """A column's declared levels, checked against the records at each level of the data."""
     if len(values) > limits.LEVELS:
         raise InputError(f"levels: {column.name!r} has {len(values):,} levels and the limit is {limits.LEVELS:,}.")
-    levels = set(spelt(spark, values, column, "levels"))
+    meant = [level for value in values for level in column.variable.levels_of(value)]
+    levels = set(spelt(spark, meant, column, "levels"))
     # TOML and CSV have no null, so the empty string declares it, unless the data has that very label.
     if "" in levels and (None in records or "" not in records):
         levels = (levels | {None}) - ({""} - records.keys())
@@ -90,7 +91,10 @@ def coded_rows(
         index = {label: code for code, label in enumerate(coding.levels[column])}
         index.setdefault("", index.get(None, -1))
         given = list(dict.fromkeys(values))
-        labels = spelt(spark, given, coding.fields[column], setting)
+        meant = list(map(coding.fields[column].variable.levels_of, given))
+        if shared := [value for value, levels in zip(given, meant, strict=True) if len(levels) > 1]:
+            raise InputError(f"{setting}: several codes have the label {listing(shared)}. Give the codes.")
+        labels = spelt(spark, [levels[0] for levels in meant], coding.fields[column], setting)
         code_of = {value: index.get(label, -1) for value, label in zip(given, labels, strict=True)}
         codes.append([code_of[value] for value in values])
     return columns, np.array(codes).T

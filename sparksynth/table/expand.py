@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 
 from sparksynth.table.coding import Coding
 from sparksynth.table.frames import DRAWN, REPLICATE, keys, power_of_two
+from sparksynth.table.labels import DURATION
 
 _ROWS_PER_FILE = 3_000_000
 _PIECE = 50_000
@@ -54,7 +55,11 @@ def cut(
     # A cell goes in pieces, so that no array is too long and no task gets all of a huge cell.
     pieces = cells.withColumn("piece", F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")))
     # The hash skips nulls, so their places go in as well.
-    place = F.xxhash64(*columns, *(F.col(key).isNull() for key in columns), "piece")
+    hashed = [  # the embedded engine cannot hash a duration
+        F.col(key).cast("string") if own.type == DURATION else key
+        for key, own in zip(columns, coding.fields, strict=True)
+    ]
+    place = F.xxhash64(*hashed, *(F.col(key).isNull() for key in columns), "piece")
     copies = F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE)).cast("int")
     pieces = pieces.select(*columns, *ranks, copies.alias("copies"), place.alias("place"))
     if shuffle:

@@ -3,6 +3,7 @@
 Text is what the driver holds, what a CSV release shows, and how 5 and "5" are found to be one level.
 """
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -14,17 +15,20 @@ from sparksynth.errors import InputError
 from sparksynth.preparation import as_label
 from sparksynth.table.frames import one_row
 from sparksynth.table.runtime import runtime_of
+from sparksynth.table.variable import Variable
 
 Label = str | None
 STRING = "string"
+DURATION = "interval day to second"
 
 
 @dataclass(frozen=True)
 class Field:
-    """A column: its name as the user knows it, and its SQL type."""
+    """A column: its name as the user knows it, its SQL type, and what its file says about it."""
 
     name: str
     type: str
+    variable: Variable = dataclasses.field(default_factory=Variable, compare=False, repr=False)
 
     @classmethod
     def of(cls, field: T.StructField) -> "Field":
@@ -53,6 +57,8 @@ def from_text(sql: str, sql_type: str) -> str:
         return sql
     if sql_type == "date":  # whatever follows the day is ignored, on any engine
         sql = f"regexp_replace({sql}, '([0-9])[ T].*', '$1')"
+    if sql_type == DURATION:  # the embedded engine fails on any other text
+        sql = f"if({sql} rlike '^INTERVAL .-?[0-9]+ [0-9:.]+. DAY TO SECOND$', {sql}, null)"
     return f"unhex({sql})" if sql_type == "binary" else f"try_cast({sql} as {sql_type})"
 
 
@@ -86,6 +92,19 @@ def respelt(spark: SparkSession, labels: Iterable[Label], sql_type: str) -> list
         return list(labels)
     rows = one_row(spark, list(labels), "array<string>").select(F.explode("value").alias("label"))
     return [row[0] for row in rows.select(retyped(spark, "label", sql_type)).collect()]
+
+
+def number(key: str) -> Column:
+    """The label as a number; null if it is not one."""
+    plain = F.col(key).rlike(r"^[\t-\r ]*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?[\t-\r ]*$")
+    return F.when(plain, F.expr(f"try_cast({key} as double)"))
+
+
+def among(key: str, labels: Sequence[object]) -> Column:
+    """Whether the label is one of these. One given as a number matches by value, so -9 is also -9.0."""
+    numeric = [label for label in labels if isinstance(label, int | float) and not isinstance(label, bool)]
+    numbers = [float(label) for label in numeric if abs(label) < 2**53]
+    return F.coalesce(F.col(key).isin(list(map(as_label, labels))) | number(key).isin(numbers), F.lit(False))
 
 
 def in_order(labels: Iterable[Label]) -> Sequence[Label]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, exhaustion, plural
@@ -14,7 +14,7 @@ from sparksynth.table import bands
 from sparksynth.table.continuous import banded
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import RECORDS, SIZE, keys, one_row
-from sparksynth.table.labels import STRING, Field, Label, retyped
+from sparksynth.table.labels import STRING, Field, Label, among, retyped
 from sparksynth.table.spellings import spelling_groups
 from sparksynth.table.summary import summarise
 
@@ -46,12 +46,10 @@ def prepare(
     for i, own in todo.items():
         cells = _recoded(cells, columns[i], fields[i], own)
         if own.quantiles:
-            cuts = bands.quantile_cuts(cells.where(~_among(columns[i], own.keep)), columns[i], own.quantiles)
+            cuts = bands.quantile_cuts(cells.where(~among(columns[i], own.keep)), columns[i], own.quantiles)
             own = todo[i] = replace(own, quantiles=None, cuts=cuts)
         if own.cuts is not None or own.date:
             cells = _banded(cells, columns[i], fields[i], own, again)
-        if own.relabels:
-            fields[i] = Field(fields[i].name, STRING)
     cells = banded(cells, counts.names, scales or {})
     if any(own.merge or own.pool for own in todo.values()):
         persons = summarise(cells, counts.names, trusted).persons
@@ -62,10 +60,23 @@ def prepare(
     for i, own in todo.items():
         if own.renamed:
             cells = _renamed(cells, columns[i], own.renamed)
-            fields[i] = Field(fields[i].name, STRING)
+        fields[i] = _prepared_field(fields[i], own)
     if todo or scales:
         cells = cells.groupBy(*columns).agg(F.sum(SIZE).alias(SIZE), F.sum(RECORDS).alias(RECORDS))
     return Prepared(cells, tuple(fields), {fields[i].name: own for i, own in todo.items()}, notes)
+
+
+def _prepared_field(field: Field, steps: Steps) -> Field:
+    """A column that gets labels of our making becomes text, and has only the ordered levels that are left."""
+    new = [*map(as_label, steps.recode.values()), *(pair[1] for pair in steps.renamed)]
+    gone = set(map(as_label, [*steps.missing, *steps.recode, *(pair[0] for pair in steps.renamed)])) - set(new)
+    variable = replace(
+        field.variable,
+        made=set(filter(None, new)),
+        bands=(bands.band_labels(steps.cuts) if steps.cuts else []) if steps.bands else None,
+        order=[level for level in field.variable.order if level not in gone and not steps.bands],
+    )
+    return Field(field.name, STRING if steps.relabels or steps.renamed else field.type, variable)
 
 
 def _recoded(cells: DataFrame, key: str, field: Field, steps: Steps) -> DataFrame:
@@ -74,15 +85,8 @@ def _recoded(cells: DataFrame, key: str, field: Field, steps: Steps) -> DataFram
         pairs[None] = pairs[""]
     pairs |= {as_label(label): None for label in steps.missing}
     if numbers := [label for label in steps.missing if type(label) in (int, float)]:
-        cells = cells.withColumn(key, F.when(~_among(key, numbers), F.col(key)))
+        cells = cells.withColumn(key, F.when(~among(key, numbers), F.col(key)))
     return _renamed(cells, key, list(pairs.items()), field.type) if pairs else cells
-
-
-def _among(key: str, labels: Sequence[object]) -> Column:
-    """Whether the label is one of these. One given as a number matches by value, so -9 is also -9.0."""
-    numeric = [label for label in labels if isinstance(label, int | float) and not isinstance(label, bool)]
-    numbers = [float(label) for label in numeric if abs(label) < 2**53]
-    return F.coalesce(F.col(key).isin(list(map(as_label, labels))) | bands.number(key).isin(numbers), F.lit(False))
 
 
 def _renamed(cells: DataFrame, key: str, pairs: Sequence[Sequence[Label]], sql_type: str = STRING) -> DataFrame:
@@ -96,7 +100,7 @@ def _renamed(cells: DataFrame, key: str, pairs: Sequence[Sequence[Label]], sql_t
 
 
 def _banded(cells: DataFrame, key: str, field: Field, steps: Steps, again: bool) -> DataFrame:
-    passes = _among(key, steps.keep)
+    passes = among(key, steps.keep)
     if steps.date:
         band, kind = bands.date_band(key, field.type, steps.date, steps.date_format), "date"
         done = F.col(key).rlike(bands.PERIOD_LABEL)

@@ -6,6 +6,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -45,9 +46,10 @@ class Runtime:
         """A user's Spark SQL, on the rows of this frame."""
         return F.expr(sql)
 
-    def frame_of(self, spark: SparkSession, texts: pd.DataFrame) -> DataFrame:
-        """A table of text that the driver holds."""
-        return spark.createDataFrame(texts, ", ".join(f"{name} string" for name in texts))
+    def frame_of(self, spark: SparkSession, texts: pa.Table) -> DataFrame:
+        """A table of text that the driver holds. Its columns may be dictionaries."""
+        plain = pd.DataFrame({name: texts[name].cast(pa.string()).to_pandas() for name in texts.column_names})
+        return spark.createDataFrame(plain, ", ".join(f"{name} string" for name in plain))
 
 
 RUNTIMES: "WeakKeyDictionary[SparkSession, Runtime]" = WeakKeyDictionary()

@@ -28,6 +28,7 @@ from sparksynth.table.labels import STRING, Label, in_order
 from sparksynth.table.prepare import Prepared, prepare
 from sparksynth.table.spellings import spelling_groups
 from sparksynth.table.summary import Summary, summarise
+from sparksynth.table.unmatched import in_rule
 
 if TYPE_CHECKING:
     from sparksynth.table.extract import Extract
@@ -105,6 +106,8 @@ def tabulate(
         zeros = space.count() - sum(summary.sizes.values()) if scales is None else 0
         histogram = Histogram({0: zeros, **summary.sizes})
         warnings, weighting = list(_level_warnings(coding, summary, set(given))), None
+        for rule in declared.structural_zeros:
+            warnings += in_rule(rule, coding, summary.records, "the structural zero", scales or ())
         if counts.weight is not None:
             lone = summary.lone / histogram.nonzero
             weighting = {"column": counts.weight, "records": counts.records, "cells_on_one_row": lone}
@@ -130,7 +133,7 @@ def tabulate(
             weighting=weighting,
             steps=prepared.steps,
             declared=declared,
-            notes=prepared.notes,
+            notes=[*prepared.notes, *_order_notes(coding, summary, set(given))],
             warnings=warnings,
             cached=cached.pop_all(),
             prior=prior,
@@ -145,13 +148,25 @@ def _coding(prepared: Prepared, given: Mapping[int, Sequence[object]], summary: 
             levels.append(declared_levels(spark, column, given[i], summary.records[i]))
         else:  # a band that is empty is a level all the same, so that the domain does not show it
             empty_bands = band_labels(own.cuts) if own.cuts and not own.renamed else []
-            levels.append(in_order([*summary.persons[i], *empty_bands]))
+            ordered = [] if own.renamed else column.variable.order  # unused ones would undo the pooling
+            levels.append(in_order([*summary.persons[i], *empty_bands, *ordered]))
     return Coding(prepared.fields, levels)
+
+
+def _order_notes(coding: Coding, summary: Summary, declared: set[int]) -> Iterator[str]:
+    for i, column in enumerate(coding.fields):
+        unused = set(column.variable.order).intersection(coding.levels[i]).difference(summary.persons[i])
+        if unused and i not in declared:
+            yield (
+                f"the ordered categories of {column.name!r} are its levels, with {len(unused):,} that nobody "
+                "has. To "
+                "repeat a run that was drawn without those, declare the others under [levels]."
+            )
 
 
 def _level_warnings(coding: Coding, summary: Summary, declared: set[int]) -> Iterator[str]:
     for i, (column, persons) in enumerate(zip(coding.fields, summary.persons, strict=True)):
-        if i in declared:
+        if i in declared or column.variable.order:
             continue
         if column.type == STRING and (groups := spelling_groups(persons, cautious=False)):
             yield (

@@ -1,7 +1,7 @@
 """Counting delimited files: the quick way first, and again the exact way for any file that proves irregular."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
 from urllib.parse import unquote
@@ -12,11 +12,15 @@ from pyspark.sql import functions as F
 from sparksynth.errors import InputError, listing, plural
 from sparksynth.io.read import text_exact, text_fast
 from sparksynth.io.read.dialect import DELIMITERS, HEAD_BYTES, Dialect, TextOptions, detect
-from sparksynth.io.read.listing import Files, compression, head
+from sparksynth.io.read.encodings import check_western
+from sparksynth.io.read.listing import Files
+from sparksynth.io.read.packing import compression, head
+from sparksynth.io.read.request import Request, remark_columns
 from sparksynth.io.read.text_frames import TextFiles
-from sparksynth.io.storage import Place
+from sparksynth.io.storage import LocalPlace, Place
 from sparksynth.names import folded
 from sparksynth.table.counting import Counts
+from sparksynth.table.frames import keys
 
 _ENCODING_NAMES = {"cp1252": "Windows-1252"}
 
@@ -25,20 +29,23 @@ def count_delimited(
     spark: SparkSession,
     files: Files,
     options: TextOptions,
-    needed: Callable[[str], bool],
-    all_named: bool,
-    count: Callable[[DataFrame], Counts],
-) -> tuple[Counts, list[str]]:
-    """The counts, and notices of what was detected. Only the columns that are `needed` get their values.
-
-    `count` takes the rows, which end in their number of copies and a remark.
-    """
+    request: Request,
+) -> Counts:
+    """Only the columns that are needed get their values. The request is told what was detected."""
+    needed = request.needs
     places = {place.path: place for place in files.places}
-    found = {path: dialect_of(place, options) for path, place in places.items()}
+    found = {
+        path: dialect_of(place, options, with_end=isinstance(place, LocalPlace) or place is files.places[-1])
+        for path, place in places.items()
+    }
     dialects = {path: dialect for path, dialect in found.items() if dialect}
     if not dialects:
         raise InputError(f"there are no records in {files.places[0] if len(places) == 1 else files.base}.")
-    names = _common_names(dialects)
+    for path, dialect in dialects.items():
+        if dialect.guessed and dialect.encoding == "cp1252":
+            check_western(_bytes_read(dialect, needed), path)
+        request.doubt(dialect.strays)
+    names, late = _common_names(dialects), None
     while True:
         groups: dict[tuple[Dialect, str | None], list[Place]] = {}
         for path, dialect in dialects.items():
@@ -46,29 +53,49 @@ def count_delimited(
         frames = []
         for (dialect, packing), own in groups.items():
             wanted = [i for i, name in enumerate(dialect.names) if name and needed(name)]
-            parser = text_fast.LineParser(dialect, options, wanted, all_named)
+            parser = text_fast.LineParser(dialect, options, wanted, request.columns is None)
             frames.append(_rows(spark, TextFiles(replace(files, places=own), parser, packing), names))
-        remark = "_" * (1 + max(map(len, [*names, *files.partitions])))
         rows = reduce(lambda one, other: one.union(other), frames)
-        counts = count(rows.toDF(*names, *files.partitions, f"{remark}_", remark))
+        counts = request.count(
+            rows.toDF(*names, *files.partitions, *remark_columns([*names, *files.partitions])), True
+        )
         try:
             changes = _second_thoughts(counts.remarks, dialects)
+            if late and not changes:
+                check_western(_accented_labels(counts), late)
         except InputError:
             counts.close()
             raise
         if not changes:
-            return counts, _notices(counts.remarks, dialects, len(found) - len(dialects))
+            request.notices += _notices(counts.remarks, dialects, len(found) - len(dialects))
+            return counts
         counts.close()
+        late = next((path for path, own in changes.items() if own.encoding != dialects[path].encoding), late)
         dialects |= changes
 
 
-def dialect_of(place: Place, options: TextOptions) -> Dialect | None:
+def _bytes_read(dialect: Dialect, needed: Callable[[str], bool]) -> Iterator[bytes]:
+    wanted = [i for i, name in enumerate(dialect.names) if needed(name)]
+    texts = [*dialect.names, *(fields[i] for fields in dialect.sample for i in wanted if i < len(fields))]
+    return (text.encode("cp1252", "surrogateescape") for text in texts)
+
+
+def _accented_labels(counts: Counts) -> Iterator[bytes]:
+    labels = counts.frame.select(F.explode(F.array(*keys(len(counts.fields)))).alias("label"))
+    found = labels.where(F.length("label") != F.octet_length("label")).distinct().orderBy("label").limit(2_000)
+    return (row.label.encode("cp1252", "replace") for row in found.collect())
+
+
+def dialect_of(place: Place, options: TextOptions, with_end: bool = False) -> Dialect | None:
     if place.name.endswith((".zst", ".lz4", ".snappy", ".deflate")):
         raise InputError(f"{place} has a compression that cannot be read. Use gzip, bzip2, xz or zip.")
     start = head(place, HEAD_BYTES)
     if start.count(b"\n") + start.count(b"\r") < 8 and len(start) == HEAD_BYTES:  # very wide records
         start = head(place, 16 * HEAD_BYTES)
-    return detect(start, len(start) not in (HEAD_BYTES, 16 * HEAD_BYTES), options, str(place))
+    whole, end = len(start) not in (HEAD_BYTES, 16 * HEAD_BYTES), b""
+    if with_end and not whole and not compression(place):
+        end = place.read(start=max(place.size() - HEAD_BYTES, 0) // 4 * 4)  # in UTF-32, at a character
+    return detect(start, whole, options, str(place), end)
 
 
 def _packing(place: Place) -> str | None:
@@ -131,21 +158,23 @@ def _path_of(uri: str, dialects: dict[str, Dialect]) -> str:
 
 
 def _notices(remarks: dict[str, int], dialects: dict[str, Dialect], empty_files: int) -> list[str]:
-    words = {delimiter: word for word, delimiter in DELIMITERS.items()}
+    words = {delimiter: f"{word}-delimited (--delimiter)" for word, delimiter in DELIMITERS.items()}
+    words["\0"] = "of fixed width (--widths)"
     kinds = Counter(
         (_ENCODING_NAMES.get(d.encoding, d.encoding.upper()), d.syntax.delimiter) for d in dialects.values()
     )
     notices = [
         f"read {plural(number, 'file')} as {encoding} (--encoding), "
-        f"{words.get(delimiter, repr(delimiter))}-delimited (--delimiter)."
+        f"{words.get(delimiter, f'{delimiter!r}-delimited (--delimiter)')}."
         for (encoding, delimiter), number in kinds.items()
     ]
     skipped = {
         "title line": (sum(dialect.titles for dialect in dialects.values()), " (--skip-lines)"),
         "blank row": (remarks.get(text_fast.BLANK, 0), " (--keep-blank-rows)"),
-        "row-count footer": (remarks.get(text_fast.FOOT, 0), ""),
+        "footer row": (remarks.get(text_fast.FOOT, 0), ""),
         "empty file": (empty_files, ""),
-        "unnamed column": (max(dialect.names.count("") for dialect in dialects.values()), ""),
+        "unnamed column": (max(len(dialect.unnamed) for dialect in dialects.values()), ""),
+        "unnamed first column": (int(any(dialect.row_names for dialect in dialects.values())), " of row names"),
     }
     if found := [plural(number, noun) + flag for noun, (number, flag) in skipped.items() if number]:
         notices.append(f"skipped {', '.join(found)}.")

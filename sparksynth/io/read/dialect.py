@@ -4,16 +4,16 @@ import codecs
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from sparksynth.errors import InputError, listing
-from sparksynth.io.read.header import check_names, header_position, usual_width
+from sparksynth.io.read.header import check_names, has_row_names, header_position, usual_width
 from sparksynth.io.read.records import Record, Syntax, parse, undecoded
+from sparksynth.io.read.strays import SAMPLE, stray_end, stray_start
 
 HEAD_BYTES = 2**18
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
-_SAMPLE = 300
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,6 +31,9 @@ class TextOptions:
     encoding: str | None = None
     skip_lines: int | None = None
     header: Sequence[str] | None = None  # the column names of a file that has none
+    header_rows: int | None = None
+    footer_rows: int | None = None
+    widths: Sequence[int] = ()
     quote: str = '"'
     escape: str = ""
     keep_spaces: bool = False
@@ -50,10 +53,18 @@ class Dialect:
     titles: int
     newline: str
     irregular: bool = False  # it needs the reference parser
+    row_names: bool = False  # in an unnamed first column
+    strays: Sequence[str] = field(default=(), compare=False)  # about rows that do not look like records
+    sample: Sequence[Sequence[str]] = field(default=(), compare=False)  # the first accented records, if `guessed`
+
+    @property
+    def unnamed(self) -> list[int]:
+        """The columns that should be empty."""
+        return [i for i, name in enumerate(self.names) if not name and (i or not self.row_names)]
 
 
-def detect(start: bytes, whole: bool, options: TextOptions, name: str) -> Dialect | None:
-    """The dialect of a file that starts so (`whole` if that is all of it); None if the file is empty."""
+def detect(start: bytes, whole: bool, options: TextOptions, name: str, end: bytes = b"") -> Dialect | None:
+    """The dialect of a file with this `start` (`whole` if that is all of it) and `end`; None if it is empty."""
     encoding, guessed = _encoding(start, options, name)
     try:
         decoder = codecs.getincrementaldecoder(encoding)("surrogateescape")
@@ -67,40 +78,77 @@ def detect(start: bytes, whole: bool, options: TextOptions, name: str) -> Dialec
         )
     if not text.strip():
         return None
-    stated = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0], re.IGNORECASE)
-    skipped = options.skip_lines if options.skip_lines is not None else int(bool(stated))
-    given = options.delimiter or (stated and stated[1])
-    samples, escape = {}, options.escape.replace(options.quote, "")  # a quote that escapes itself is doubled
-    for delimiter in [given] if given else DELIMITERS.values():
-        syntax = Syntax(delimiter, options.quote, escape, not options.keep_spaces)
-        samples[syntax] = list(islice(parse(lines[skipped:], syntax, skipped + 1), _SAMPLE))
-    syntax = _best_syntax(samples, name)
-    records = samples[syntax]
+    syntax, skipped, records = _sample(lines, options, name)
     if options.header:
         names, body, titles = list(options.header), skipped, skipped
+    elif (at := header_position(records, options.skip_lines is None and not options.widths, name)) is None:
+        return None
     else:
-        if (at := header_position(records, options.skip_lines is None, name)) is None:
-            return None
-        header = records[at]
-        if header.fault or undecoded(header.text):
-            raise InputError(
-                f"{name}, line {header.line}: {header.fault or f'not valid {encoding}. Check --encoding'}."
-            )
-        names = [field.strip() for field in header.fields]
-        body = header.line + len(re.findall(r"\r\n?|\n", header.text.rstrip("\r\n")))
-        titles = skipped + sum(not record.blank for record in records[:at])
-        under = records[at + 1].fields if at + 1 < len(records) else []
-        dashes = all(
-            set(field) == {"-"} and len(field) >= len(title) for field, title in zip(under, names, strict=False)
-        )
-        if dashes and 1 < len(under) < len("".join(under)):
-            body, titles = body + 1, titles + 1  # SQL Server's tools underline the header
+        names, last = _header(records[at:], options, encoding, name)
+        body = last.line + len(re.findall(r"\r\n?|\n", last.text.rstrip("\r\n")))
+        titles = skipped + sum(not record.blank for record in records if record.line <= last.line) - 1
+    below = [record for record in records if record.line > body and not record.blank and not record.fault]
+    # R's write.table leaves the name of its row names out altogether.
+    if (
+        len(below) > 1
+        and all(len(own.fields) == len(names) + 1 and re.match(r'"\d+"', own.text) for own in below)
+        and has_row_names(["", *names], [own.fields for own in below])
+    ):
+        names = ["", *names]
     check_names(names, name)
-    preamble = tuple(line.rstrip("\r\n") for line in lines[:body])
-    quoted = [record for record in records[: None if whole else -1] if syntax.quote in record.text]
+    below = [record for record in below if len(record.fields) == len(names)]
+    ending = lines[body:] if whole else _last_lines(start, end, encoding)
+    last_records = [own for own in parse(ending[-SAMPLE:], syntax) if not own.blank and not own.fault]
+    last_records = [own for own in last_records if len(own.fields) == len(names)]
+    quoted = [
+        record for record in records[: None if whole else -1] if syntax.quote and syntax.quote in record.text
+    ]
     irregular = any(record.fault or len(record.text.splitlines()) > 1 for record in quoted)
-    newline = "\n" if "\n" in text or "\r" not in text else "\r"
-    return Dialect(syntax, encoding, guessed, tuple(names), preamble, titles, newline, irregular)
+    accented = (line for line in lines[body:] if guessed and encoding == "cp1252" and not line.isascii())
+    return Dialect(
+        syntax,
+        encoding,
+        guessed,
+        tuple(names),
+        tuple(line.rstrip("\r\n") for line in lines[:body]),
+        titles,
+        "\n" if "\n" in text or "\r" not in text else "\r",
+        irregular or bool(options.widths or options.footer_rows),
+        has_row_names(names, [record.fields for record in below]),
+        [*stray_start(below, options, name), *stray_end(last_records, options, name)],
+        [record.fields for record in parse(islice(accented, SAMPLE), syntax)],
+    )
+
+
+def _sample(lines: list[str], options: TextOptions, name: str) -> tuple[Syntax, int, list[Record]]:
+    """The syntax, how many lines come before the records, and the first of those."""
+    stated = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0], re.IGNORECASE)
+    skipped = options.skip_lines if options.skip_lines is not None else int(bool(stated))
+    given, trim = options.delimiter or (stated and stated[1]), not options.keep_spaces
+    escape = options.escape.replace(options.quote, "")  # a quote that escapes itself is doubled
+    syntaxes = [Syntax(own, options.quote, escape, trim) for own in ([given] if given else DELIMITERS.values())]
+    if options.widths:
+        syntaxes = [Syntax("\0", "", "", trim, tuple(options.widths))]
+    samples = {own: list(islice(parse(lines[skipped:], own, skipped + 1), SAMPLE)) for own in syntaxes}
+    return (syntax := _best_syntax(samples, name)), skipped, samples[syntax]
+
+
+def _header(records: list[Record], options: TextOptions, encoding: str, name: str) -> tuple[list[str], Record]:
+    """The names in the first of these records, and the last record of the header."""
+    header = records[0]
+    if undecoded(header.text) or header.fault:
+        fault = f"not valid {encoding}. Check --encoding" if undecoded(header.text) else header.fault
+        raise InputError(f"{name}, line {header.line}: {fault}.")
+    names = [text.strip() for text in header.fields]
+    under = records[1].fields if len(records) > 1 else []
+    dashes = all(set(text) == {"-"} and len(text) >= len(title) for text, title in zip(under, names, strict=False))
+    underlined = dashes and 1 < len(under) < len("".join(under))  # as by SQL Server's tools
+    return names, records[: options.header_rows or 1 + underlined][-1]
+
+
+def _last_lines(start: bytes, end: bytes, encoding: str) -> list[str]:
+    """The file's first bytes go before them, for its byte-order mark."""
+    return list(io.StringIO((start[:4] + end).decode(encoding, "replace"), newline=""))[1:]
 
 
 def _encoding(start: bytes, options: TextOptions, name: str) -> tuple[str, bool]:

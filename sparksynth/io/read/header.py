@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from sparksynth import limits
 from sparksynth.errors import InputError, listing
@@ -37,7 +38,10 @@ def header_position(records: Sequence[Record], guess: bool, name: str) -> int | 
     header, titled = records[at], at != candidates[0]
     below = [record.fields for record in records[at + 1 :] if not record.blank]
     below = [fields for fields in below if len(fields) == len(header.fields) and fields != header.fields]
-    if _like_values(header.fields, below, titled) >= (1 if titled and len(header.fields) < 4 else 2):
+    if len(header.fields) == 1:
+        _check_unaligned([header.text, *(record.text for record in records[at + 1 :] if not record.blank)], name)
+    few = len(header.fields) == 1 or (titled and len(header.fields) < 4)
+    if _like_values(header.fields, below, titled) >= (1 if few else 2) or _is_lone_level(header.fields, below):
         raise InputError(
             f"{name}, line {header.line}: this should be the header, but it looks like a record. If the file has "
             "no header, name its columns with --header a,b,c. If it has one, say how many lines come before it "
@@ -55,7 +59,36 @@ def check_names(names: Sequence[str], file: str) -> None:
     if len(names) > limits.FIELDS:
         raise InputError(f"{file} has {len(names):,} columns and the limit is {limits.FIELDS:,}.")
     if twice := repeated([name for name in names if name]):
-        raise InputError(f"{file}: the column {listing(twice)} appears twice in the header.")
+        raise InputError(
+            f"{file}: the column {listing(twice)} appears twice in the header. Rename it or, if the header has "
+            "two "
+            "rows, give --skip-lines."
+        )
+
+
+def has_row_names(names: Sequence[str], rows: Sequence[Sequence[str | None]]) -> bool:
+    """Whether the first column is what R and pandas put there: unnamed, and distinct or counting up."""
+    if len(names) < 2 or names[0] or not rows or not all(values := [row[0] or "" for row in rows]):
+        return False
+    steps = [int(b) - int(a) for a, b in pairwise(values)] if all(map(str.isdecimal, values)) else []
+    return len(set(values)) == len(values) or steps.count(1) > 0.8 * len(values)  # stacked frames start again
+
+
+def _check_unaligned(lines: Sequence[str], name: str) -> None:
+    """Refuse one column that is really several, set out by position."""
+    first, *rest = (line.rstrip("\r\n") for line in lines)
+    if len(rest) < 2:
+        return
+    same_length = sum(len(line) == len(first) for line in rest) > 0.9 * len(rest)
+    gaps = sum(bool(re.search(r"\S  +\S", line)) for line in rest) > len(rest) / 2
+    words = len(first.split()) > 2 and all(len(line.split()) == len(first.split()) for line in rest)
+    digits = sum(map(str.isdigit, first))
+    if gaps or words or (same_length and digits and (len(first) > 8 or 2 * digits > len(first))):
+        raise InputError(
+            f"{name} has no header that can be found, and no delimiter: it looks like fixed-width text. Give "
+            "--widths 4,2,1 and --header a,b,c, or --delimiter. If it is one column under its name, give "
+            "--skip-lines 0."
+        )
 
 
 def _like_values(fields: Sequence[str], below: Sequence[Sequence[str]], anywhere: bool) -> int:
@@ -66,6 +99,21 @@ def _like_values(fields: Sequence[str], below: Sequence[Sequence[str]], anywhere
         if field and (field in values or field in everything or shaped >= max(_ENOUGH, len(values) / 2)):
             alike += 1
     return alike
+
+
+def _is_lone_level(fields: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether a field is a level among others, and none stands out from its column as a name would."""
+    columns = [
+        (field, Counter(filter(None, values)))
+        for field, values in zip(fields, zip(*below, strict=True), strict=False)
+    ]
+
+    def stands_out(field: str, seen: Counter[str]) -> bool:
+        numbers = not re.search(r"\d", field) and all(re.search(r"\d", value) for value in seen)
+        return field not in seen and (numbers or 2 * len(seen) <= seen.total())
+
+    recurs = any(seen[field] > 1 and len(seen) > 1 for field, seen in columns)
+    return recurs and not any(stands_out(field, seen) for field, seen in columns if field)
 
 
 def _shape(value: str) -> str:

@@ -11,7 +11,8 @@ from sparksynth.errors import InputError, listing
 from sparksynth.io.read import text_exact
 from sparksynth.io.read.delimited import dialect_of
 from sparksynth.io.read.dialect import TextOptions
-from sparksynth.io.read.listing import head
+from sparksynth.io.read.encodings import check_western
+from sparksynth.io.read.packing import head
 from sparksynth.io.read.text_fast import NOT_UTF8
 from sparksynth.io.storage import Place
 from sparksynth.names import folded
@@ -41,6 +42,9 @@ def read_table(place: Place, encoding: str | None = None) -> PublicTable:
                 raise InputError(f"{place}, {remark.split('|', 2)[2]}.")
     if not dialect or not rows:
         raise InputError(f"there are no records in {place}.")
+    if dialect.encoding == "cp1252":
+        texts = [*dialect.names, *(text for row in rows for text in row)]
+        check_western((text.encode("cp1252") for text in texts), str(place), "Save it as UTF-8.")
     return PublicTable([name for name in dialect.names if name], rows)
 
 

@@ -6,6 +6,7 @@ Python's `csv` module will not do: it cannot tell a quoted field from a bare one
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 from sparksynth import limits
 
@@ -20,6 +21,7 @@ class Syntax:
     quote: str = '"'  # empty for none
     escape: str = ""  # of a quote inside quotes; empty where it is doubled
     trim: bool = True
+    widths: tuple[int, ...] = ()  # in characters, if the fields are set out by position
 
     @property
     def padding(self) -> str:
@@ -37,6 +39,23 @@ class Record:
 
 def parse(lines: Iterable[str], syntax: Syntax, first_line: int = 1) -> Iterator[Record]:
     """The records in lines that still have their line ends."""
+    return _by_position(lines, syntax, first_line) if syntax.widths else _delimited(lines, syntax, first_line)
+
+
+def _by_position(lines: Iterable[str], syntax: Syntax, first_line: int) -> Iterator[Record]:
+    """A short line has lost its trailing spaces, unless it has no end either."""
+    edges = list(accumulate(syntax.widths, initial=0))
+    for number, text in enumerate(lines, first_line):
+        line, fault = text.rstrip("\r\n\x1a"), None
+        if len(line.rstrip()) > edges[-1]:
+            fault = f"a record has {len(line.rstrip()):,} characters, and --widths add up to {edges[-1]:,}"
+        elif text == line and line.strip() and len(line) <= edges[-2]:
+            fault = "the last record is incomplete, so the file may be cut off"
+        fields = [line[start:end].strip(syntax.padding) for start, end in pairwise(edges)]
+        yield Record(number, fields, not line.strip(), text, fault)
+
+
+def _delimited(lines: Iterable[str], syntax: Syntax, first_line: int) -> Iterator[Record]:
     delimiter, quote, padding = syntax.delimiter, syntax.quote, syntax.padding
     q, e, d = re.escape(quote), re.escape(syntax.escape), re.escape(delimiter)
     pad = f"[{padding}]*+" if padding else ""

@@ -1,8 +1,9 @@
 """Counting the cells of a release on a local disk, with PyArrow and no Spark."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -13,8 +14,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.dataset
 
+from sparksynth.io.read.held import Held, by_value
+from sparksynth.io.read.package_labels import CodeOptions
+from sparksynth.io.read.signatures import PACKAGES
+from sparksynth.io.read.statistical import read_package
 from sparksynth.io.run_folder import NULL_FOLDER, data_folder, unescaped
-from sparksynth.io.storage import Place
+from sparksynth.io.storage import LocalPlace, Place
 from sparksynth.model.arrays import Array, distinct
 from sparksynth.preparation import as_label
 
@@ -62,6 +67,24 @@ def read_cells(release: Place, manifest: dict[str, Any]) -> ReleasedCells:
     return ReleasedCells(levels, matrix, replicate, drawn, _parts(manifest, levels, matrix))
 
 
+def read_written(file: Place, manifest: Mapping[str, Any]) -> Held:
+    """The levels in an SPSS or Stata file of a release, spelt as they were drawn."""
+
+    def levels(stored: dict[str, str], zone: str, codes: pa.Array) -> pa.Array:
+        return pa.array([code and stored.get(code, code + zone) for code in codes.to_pylist()], pa.string())
+
+    options = CodeOptions(codes=True, numbers=dict.fromkeys(manifest["columns"], ()))
+    held = read_package(file, PACKAGES[manifest["format"]], bool, options, "utf-8")
+    zones = {
+        name: "Z" * (own == "timestamp") for name, own in zip(manifest["columns"], manifest["types"], strict=True)
+    }
+    columns = {
+        name: by_value(column, partial(levels, manifest["stored"][name], zones[name]))
+        for name, column in held.columns.items()
+    }
+    return replace(held, columns=columns, variables={}, notices=[], warnings=[])
+
+
 def _tables(folder: Path, manifest: dict[str, Any]) -> Iterator[pa.Table]:
     """Batches of rows, with the columns in the manifest's order."""
     stored = [name for name in manifest["columns"] if name not in manifest["partition_by"]]
@@ -78,6 +101,10 @@ def _tables(folder: Path, manifest: dict[str, Any]) -> Iterator[pa.Table]:
 
 
 def _batches(file: Path, manifest: dict[str, Any], width: int) -> Iterator[pa.RecordBatch]:
+    if "stored" in manifest:
+        held = read_written(LocalPlace(str(file)), manifest)
+        table = pa.table({name: column.cast(pa.string()) for name, column in held.columns.items()})
+        return iter(table.take(np.repeat(np.arange(len(table)), held.copies.to_numpy())).to_batches())
     if manifest["format"] != "csv":
         return iter(pyarrow.dataset.dataset(file, format=manifest["format"]).to_batches())
     names = [str(i) for i in range(width)]

@@ -6,6 +6,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from sparksynth.io.read.dialect import TextOptions
+from sparksynth.io.read.release import read_written
 from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.run_folder import data_folder, read_json, unescaped
 from sparksynth.io.storage import Place
@@ -45,14 +46,23 @@ class StoredRun:
         """Each replicate's rows, counted."""
         columns, replicates = self.manifest["columns"], self.manifest["replicates"]
         marker = self.manifest.get("csv", {}).get("null_marker")
-        text = TextOptions(delimiter=",", encoding="utf-8", skip_lines=0, null_marker=marker)
+        text = TextOptions(
+            delimiter=",", encoding="utf-8", skip_lines=0, header_rows=1, footer_rows=0, null_marker=marker
+        )
+        written = self.manifest if "stored" in self.manifest else None
         for m in range(1, replicates + 1):
             folder = data_folder(self.release, m, replicates)
-            if folder.exists() and all(name[0] == "." for name in folder.names()):  # partitioned, and without rows
+            if self._is_empty(folder):
                 yield count(spark.range(0).selectExpr(*["''"] * len(columns)).toDF(*columns))
             else:
-                source = Source(data=folder.path, format=self.manifest["format"], text=text)
+                source = Source(data=folder.path, format=self.manifest["format"], text=text, written=written)
                 yield read_counts(spark, source, allow_empty=True).counts
+
+    def _is_empty(self, folder: Place) -> bool:
+        """A replicate without rows, in a layout that then tells nothing of its columns."""
+        if "stored" in self.manifest and (file := folder / f"synthetic.{self.manifest['format']}").exists():
+            return not len(read_written(file, self.manifest).copies)
+        return folder.exists() and all(name[0] == "." for name in folder.names())
 
     def add_expected(self, figures: dict[str, Any], fingerprint: str) -> list[str]:
         """Put the run's expected figures among an evaluation's, if they are of that table. Returns warnings."""

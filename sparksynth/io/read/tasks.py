@@ -1,6 +1,7 @@
-"""A frame from reading tasks that Python carries out, on the embedded engine's threads."""
+"""A frame from reading tasks that Python carries out."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -8,11 +9,22 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
-from sparksynth.io.read.listing import DAMAGED
+from sparksynth.io.read.packing import DAMAGED
+from sparksynth.table.runtime import runtime_of
 
 Task = TypeVar("Task")
 MALFORMED = "MALFORMED_FILE"  # among the words by which Spark tells a bad file from a failed job
-NANOSECONDS = "TIMESTAMP(NANOS"  # as in Spark's refusal
+_REFUSAL = "REFUSED_BY_READER"
+
+
+def refusal(cause: str) -> ValueError:
+    """For a task to raise. In hexadecimal, its cause comes through each engine's wrapping unchanged."""
+    return ValueError(f"{_REFUSAL}:{cause.encode().hex()}")
+
+
+def cause_in(error: BaseException) -> str | None:
+    found = re.search(f"{_REFUSAL}:([0-9a-f]+)", str(error))
+    return bytes.fromhex(found[1]).decode() if found else None
 
 
 def from_tasks(
@@ -29,7 +41,7 @@ def from_tasks(
                 except (pa.ArrowInvalid, UnicodeError, *DAMAGED):
                     raise ValueError(MALFORMED) from None
 
-    threads = max(min(len(tasks), os.cpu_count() or 1), 1)
+    threads = max(min(len(tasks), (os.cpu_count() or 1) if runtime_of(spark).embedded else 1_000), 1)
     mapper: Callable[..., Any] = spark.range(0, len(tasks), 1, threads).mapInArrow
     return mapper(udf, schema)
 

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import IO
@@ -11,8 +12,8 @@ import pyarrow as pa
 from sparksynth import limits
 from sparksynth.errors import plural
 from sparksynth.io.read.dialect import Dialect, TextOptions
-from sparksynth.io.read.listing import DAMAGED
-from sparksynth.io.read.records import FOOTER, parse, undecoded
+from sparksynth.io.read.packing import DAMAGED
+from sparksynth.io.read.records import FOOTER, Record, parse, undecoded
 from sparksynth.io.read.text_fast import BLANK, FOOT, NOT_1252, NOT_UTF8
 
 FAULT, REPEAT = "fault", "repeated-header"
@@ -27,7 +28,7 @@ def rows(
     """Each record's values, with a remark if it is no record. It stops at the first fault."""
     width, missing, header = len(dialect.names), options.null_marker or "", list(dialect.names)
     nothing: list[str | None] = [None] * width
-    unnamed = [i for i, name in enumerate(header) if all_named and not name]
+    unnamed = dialect.unnamed if all_named else []
     encoding = "utf-8-sig" if dialect.encoding == "utf-8" else dialect.encoding
     text = io.TextIOWrapper(stream, encoding, "surrogateescape", "")
     lines = iter(lambda: text.readline(limits.RECORD_LENGTH + 1), "")
@@ -35,6 +36,9 @@ def rows(
     skipped = len(dialect.preamble)
     yield from ((nothing, BLANK) for line in dialect.preamble if not line.strip(dialect.syntax.delimiter + " \t"))
     records, line = parse(islice(lines, skipped, None), dialect.syntax, skipped + 1), skipped
+    if options.footer_rows:
+        records = _less_footer(records, options.footer_rows)
+        yield from [(nothing, FOOT)] * options.footer_rows
     try:
         for record in records:
             fields, fault, line = record.fields, record.fault, record.line
@@ -62,6 +66,7 @@ def rows(
                 fault = f"a record has {plural(len(fields), 'field')} where the header has {width}"
                 if len(fields) < width and next(records, None) is None:
                     fault = f"the last record is incomplete, so the file may be cut off: {fault}"
+                    fault += ". If it is a note, give --footer-rows"
                 elif line < skipped + 3:
                     fault += ". Check --delimiter and --skip-lines"
             elif not fault and (filled := [i for i in unnamed if fields[i]]):
@@ -78,6 +83,17 @@ def rows(
     except (UnicodeError, *DAMAGED):
         fault = f"the file is damaged, cut off or not valid {dialect.encoding}"
         yield nothing, f"{FAULT}|{file}|after line {line}: {fault}"
+
+
+def _less_footer(records: Iterator[Record], rows: int) -> Iterator[Record]:
+    waiting: deque[Record] = deque()
+    filled = 0
+    for record in records:
+        waiting.append(record)
+        filled += not record.blank
+        while filled > rows or (waiting and waiting[0].blank):
+            filled -= not waiting[0].blank
+            yield waiting.popleft()
 
 
 def batches(found: Iterator[Remarked], wanted: Sequence[int]) -> Iterator[list[pa.Array]]:

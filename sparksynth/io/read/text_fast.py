@@ -70,7 +70,7 @@ class LineParser:
 
     @property
     def _unnamed(self) -> list[int]:
-        return [i for i, name in enumerate(self.dialect.names) if self.all_named and not name]
+        return self.dialect.unnamed if self.all_named else []
 
     @property
     def _header_signs(self) -> list[int]:

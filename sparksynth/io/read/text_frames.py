@@ -13,7 +13,8 @@ from pyspark.sql import functions as F
 
 from sparksynth import limits
 from sparksynth.io.read import text_exact, text_fast
-from sparksynth.io.read.listing import Files, compression, unpacked
+from sparksynth.io.read.listing import Files
+from sparksynth.io.read.packing import compression, unpacked
 from sparksynth.io.read.partitions import partition_values, with_accents
 from sparksynth.io.read.tasks import MALFORMED, from_tasks, repeated
 from sparksynth.io.storage import Place

@@ -80,9 +80,13 @@ def _write_parquet(path: Path, schema: pa.Schema, stretches: Iterator[Stretch]) 
     # Text goes in as a dictionary, which spares the writer hashing every row. The file's types are the plain ones.
     text = pa.dictionary(pa.int32(), pa.string())
     coded = pa.schema(field.with_type(text) if field.type == pa.string() else field for field in schema)
-    with pyarrow.parquet.ParquetWriter(path, coded, store_schema=False) as writer:
+    if lasting := any(pa.types.is_duration(field.type) for field in schema):  # only Arrow's own schema can say so
+        coded = schema
+    with pyarrow.parquet.ParquetWriter(path, coded, store_schema=lasting) as writer:
         for columns, rows in stretches:
-            small = [own.dictionary_encode() if own.type == pa.string() else own for own in columns]
+            small = [
+                own.dictionary_encode() if own.type == pa.string() and not lasting else own for own in columns
+            ]
             writer.write_table(pa.Table.from_arrays(small, schema=coded).take(rows))
 
 

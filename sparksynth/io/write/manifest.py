@@ -8,6 +8,8 @@ from pyspark.sql import functions as F
 
 from sparksynth import __version__
 from sparksynth.io.run_folder import stamped
+from sparksynth.io.write.package_columns import PACKAGES
+from sparksynth.io.write.package_files import stored_columns
 from sparksynth.io.write.rows import RowFormat
 from sparksynth.model.public_space import describe_space, public_alpha, ruled_columns
 from sparksynth.model.release_variance import why_alpha_stays
@@ -20,8 +22,11 @@ from sparksynth.table.replicates import Draws
 from sparksynth.table.tabulate import Tabulation
 
 
-def describe_release(draws: Draws, coding: Coding, row_format: RowFormat) -> dict[str, Any]:
-    """What an analyst needs. It has no original count, and no label that is neither declared nor in the rows."""
+def describe_release(draws: Draws, coding: Coding, row_format: RowFormat, codes: bool) -> dict[str, Any]:
+    """What an analyst needs. It has no original count, and no label that is neither declared nor in the rows.
+
+    For an SPSS or Stata file, `coding` must have only the levels that are public.
+    """
     mechanism = draws.mechanism
     manifest: dict[str, Any] = {
         "version": __version__,
@@ -37,6 +42,13 @@ def describe_release(draws: Draws, coding: Coding, row_format: RowFormat) -> dic
         manifest |= {"continuous": list(extract.scales), "fresh_ids": list(extract.identifiers)}
     if row_format.format == "csv":
         manifest["csv"] = {"null_marker": row_format.null_marker, "escape_formulas": row_format.escape_formulas}
+    if codes:
+        manifest["codes"] = True
+    columns = list(zip(coding.fields, coding.levels, strict=True))
+    if orders := {own.name: own.variable.in_order(levels) for own, levels in columns if own.variable.order}:
+        manifest["levels"] = orders
+    if row_format.format in PACKAGES:
+        manifest["stored"] = {own.field.name: own.renamed() for own in stored_columns(row_format.format, coding)}
     # Of a continuous column the rows show no levels, and its bands are not published.
     has_levels = set(manifest.get("continuous", ())).isdisjoint(draws.coding.names)
     if any(mechanism.births.alphas) and not why_alpha_stays(mechanism) and has_levels:
@@ -96,6 +108,7 @@ def describe_domain(table: Tabulation, weight: str | None, where: str | None) ->
                 {"columns": list(known.columns), "rows": [list(map(as_label, row)) for row in known.rows]}
                 for known in declared.permitted_combinations
             ],
+            "ordered": [own.name for own in table.coding.fields if own.variable.order],
             "fingerprint": table.fingerprint,
             **wide,
         }

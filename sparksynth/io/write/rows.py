@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from sparksynth.errors import InputError, listing, refuse
 from sparksynth.io.run_folder import FORMULA, NULL_FOLDER, data_folder
 from sparksynth.io.storage import Place
+from sparksynth.io.write.package_columns import PACKAGES
+from sparksynth.io.write.package_files import stored_columns, write_package
 from sparksynth.names import folded, positions
 from sparksynth.table.coding import Coding
 from sparksynth.table.expand import Pieces
@@ -109,6 +111,16 @@ def write_rows(draws: Draws | Records, row_format: RowFormat, release: Place, sa
             (folder / f".{name}.crc").delete()
 
 
+def write_package_rows(draws: Draws | Records, public: Coding, row_format: RowFormat, release: Place) -> None:
+    """One SPSS or Stata file for each replicate."""
+    kind, texts = row_format.format, _as_written(draws.coding, row_format)
+    columns = stored_columns(kind, public)
+    for replicate, rows in enumerate(draws.observed.rows, 1):
+        pieces = draws.pieces(replicate, texts, shuffle=row_format.shuffle, files=1)
+        file = data_folder(release, replicate, draws.replicates) / f"synthetic.{kind}"
+        write_package(pieces, rows, columns, kind, file)
+
+
 def save_with_spark(pieces: Pieces, layout: Layout, folder: Place) -> None:
     """Write the rows as `part-` files, in a folder for each combination of the partition columns."""
     options = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}  # only a whole run has a _SUCCESS
@@ -139,7 +151,7 @@ def _needs_quotes(draws: Draws | Records, coding: Coding, partitions: Sequence[i
 
 def _as_written(coding: Coding, row_format: RowFormat) -> Coding:
     """CSV gets the labels as text, because Spark's writer would round times and lose bytes."""
-    if row_format.format != "csv":
+    if row_format.format not in ("csv", *PACKAGES):
         return coding
 
     def written(label: Label) -> Label:

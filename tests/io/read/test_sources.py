@@ -10,15 +10,8 @@ import pytest
 
 from sparksynth import InputError
 from sparksynth.io.read.public_tables import read_codebook
-from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.storage import locate
-
-
-def cells(spark, path=None, **source):
-    counts = read_counts(spark, Source(data=path and str(path), **source)).counts
-    found = Counter({tuple(row[:-2]): row[-2] for row in counts.frame.collect()})
-    counts.close()
-    return counts.names, found
+from tests.support import read_cells as cells
 
 
 @pytest.mark.parametrize("write", [pyarrow.parquet.write_table, pyarrow.orc.write_table], ids=["parquet", "orc"])
@@ -40,7 +33,7 @@ def test_parquet_files_that_differ_are_refused(spark, tmp_path):
     with pytest.raises(InputError, match="different columns: 'b'"):
         cells(spark, tmp_path)
     pyarrow.parquet.write_table(pa.table({"a": ["secret"]}), tmp_path / "2.parquet")
-    with pytest.raises(InputError, match="damaged or unlike the others"):
+    with pytest.raises(InputError, match=r"'a' is int64 in .*1\.parquet and string in .*2\.parquet"):
         cells(spark, tmp_path)
     (tmp_path / "notes.txt").write_text("hello")
     with pytest.raises(InputError, match="different formats"):

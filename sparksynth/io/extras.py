@@ -1,0 +1,15 @@
+"""The libraries of the `formats` extra, which only some files need."""
+
+import importlib
+from typing import Any
+
+from sparksynth.errors import InputError
+
+
+def from_formats(module: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f'{purpose} needs the formats extra: pip install ".[formats]" in the sparksynth folder.'
+        ) from None

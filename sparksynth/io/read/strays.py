@@ -1,0 +1,97 @@
+"""Rows at either end of a table that are not persons: units, a second row of header, totals and notes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from sparksynth.io.read.records import Record
+
+if TYPE_CHECKING:
+    from sparksynth.io.read.dialect import TextOptions
+
+SAMPLE = 300  # records, at each end
+_MOST = 4  # stray rows at one end
+_ENOUGH = 6  # other records, to tell what a column holds
+_TOTAL = re.compile(
+    r"((grand|overall|sub)[ -]?)?(totals?|sum)( \(?(all|n ?= ?\d+|persons|général|general)\)?)?:?|(gesamt|summe|"
+    r"insgesamt|gesamtergebnis|totaal|totale|totalt|i alt|yhteensä|"
+    r"razem|celkem|итого|всего|合计|总计|合計|총계|합계):?",
+    re.IGNORECASE,
+)
+_BRACKETED = re.compile(r"\(.+\)|\[.+\]")
+_VALUE = re.compile(r"[-+$€£]?\d[-\d.,:/ T]*%?")
+_NO_ANSWER = re.compile(r"n/?a|nan|null|none|[-.?*x]+|#.+|missing|unknown|refused|not .*", re.IGNORECASE)
+
+
+def stray_start(records: Sequence[Record], options: "TextOptions", name: str) -> Iterator[str]:
+    """What is wrong with the first of these records, if the user has not said how long the header is."""
+    if options.header_rows is not None or options.header:
+        return
+    rows = [record.fields for record in records]
+    others = _Columns(rows[_MOST:-_MOST] if len(rows) > 8 * _MOST else rows[1:])
+    causes = [others.heading(row) for row in rows[: _MOST if len(rows) > 8 * _MOST else 1]]
+    if causes and causes[0]:
+        length = 1 + [*causes, None].index(None)
+        yield (
+            f"{name}, line {records[0].line}: this looks like {causes[0]}, not a person. Give --header-rows "
+            f"{length} to leave it out, or --header-rows 1 if it is a record. If it holds the names, give "
+            "--skip-lines."
+        )
+
+
+def stray_end(records: Sequence[Record], options: "TextOptions", name: str) -> Iterator[str]:
+    if options.footer_rows is not None:
+        return
+    rows = [record.fields for record in reversed(records)]
+    others = _Columns(rows[_MOST:-_MOST] if len(rows) > 8 * _MOST else rows[1:])
+    causes = [others.footing(row) for row in rows[: _MOST if len(rows) > 8 * _MOST else 1]]
+    if causes and causes[0]:
+        length = [*causes, None].index(None)
+        yield (
+            f"{name}: the last row looks like {causes[0]}, not a person. Give --footer-rows {length} to leave it "
+            "out, or --footer-rows 0 if it is a record."
+        )
+
+
+class _Columns:
+    """What the columns hold in the other records."""
+
+    def __init__(self, rows: Sequence[Sequence[str]]) -> None:
+        self.rows = len(rows)
+        self.seen = [Counter(values) for values in zip(*rows, strict=True)]
+
+    def heading(self, row: Sequence[str]) -> str | None:
+        if self._is_total(row):
+            return "a row of totals"
+        filled = [(text, seen) for text, seen in zip(row, self.seen, strict=False) if text]
+        if not filled or len(row) < 2 or all(_NO_ANSWER.fullmatch(text) for text, _ in filled):
+            return None
+        if any(text in seen for text, seen in filled):
+            return None
+        if all(_BRACKETED.fullmatch(text) for text, _ in filled):
+            return "a row of units"
+        worded = sum(
+            not (_VALUE.fullmatch(text) or _NO_ANSWER.fullmatch(text))
+            and all(map(_VALUE.fullmatch, filter(None, seen)))
+            for text, seen in filled
+            if any(seen)
+        )
+        alone = sum(min(seen.values()) > 1 for _, seen in filled)
+        odd = worded or alone > 1 or (alone and self._mostly_empty(row))
+        return "a row of units or a second row of the header" if odd and self.rows >= _ENOUGH else None
+
+    def footing(self, row: Sequence[str]) -> str | None:
+        if self._is_total(row):
+            return "a row of totals"
+        new = all(text not in seen for text, seen in zip(row, self.seen, strict=False) if text)
+        return "a row of totals or a note" if new and self.rows >= _ENOUGH and self._mostly_empty(row) else None
+
+    def _is_total(self, row: Sequence[str]) -> bool:
+        first = next(((text, seen) for text, seen in zip(row, self.seen, strict=False) if text), None)
+        return bool(first and _TOTAL.fullmatch(first[0]) and first[0] not in first[1] and self.rows > 1)
+
+    def _mostly_empty(self, row: Sequence[str]) -> bool:
+        """In the columns that are otherwise always filled."""
+        expected = [text for text, seen in zip(row, self.seen, strict=False) if "" not in seen]
+        return len(expected) > 1 and 2 * expected.count("") >= len(expected)

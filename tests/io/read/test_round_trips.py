@@ -1,0 +1,66 @@
+"""Random typed tables, written by other libraries, give back every count."""
+
+import datetime
+from collections import Counter
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sparksynth.io.read.dialect import TextOptions
+from tests.support import read_cells
+
+pyreadstat = pytest.importorskip("pyreadstat")
+# Each kind's values, Arrow type, and how a label is read back as a value.
+KINDS = {
+    "text": (st.text("aZ09 éЖ中,'-", min_size=1, max_size=6).map(str.strip).filter(bool), pa.string(), str),
+    "whole": (st.integers(-(2**31) + 1, 2**31 - 30), pa.int64(), lambda label: int(float(label))),
+    "amount": (st.integers(-(10**7), 10**7).map(lambda cents: cents / 100), pa.float64(), float),
+    "day": (
+        st.dates(datetime.date(1901, 1, 1), datetime.date(2200, 1, 1)),
+        pa.date32(),
+        datetime.date.fromisoformat,
+    ),
+    "moment": (
+        st.datetimes(datetime.datetime(1901, 1, 1), datetime.datetime(2200, 1, 1)).map(
+            lambda own: own.replace(microsecond=0)
+        ),
+        pa.timestamp("ns"),
+        datetime.datetime.fromisoformat,
+    ),
+}
+WRITERS = {
+    "pandas.parquet": lambda table, path: table.to_pandas().iloc[[*range(1, len(table)), 0]].to_parquet(path),
+    "pandas.csv": lambda table, path: table.to_pandas().to_csv(path),
+    "arrow.parquet": lambda table, path: pyarrow.parquet.write_table(table, path, row_group_size=3),
+    "pyreadstat.sav": lambda table, path: pyreadstat.write_sav(table.to_pandas(), path),
+    "pyreadstat.dta": lambda table, path: pyreadstat.write_dta(table.to_pandas(), path),
+    "openpyxl.xlsx": lambda table, path: table.to_pandas().to_excel(path, engine="openpyxl"),
+}
+
+
+@st.composite
+def tables(draw):
+    kinds, rows = draw(st.lists(st.sampled_from(sorted(KINDS)), min_size=2, max_size=5)), draw(st.integers(1, 25))
+    columns = {}
+    for i, kind in enumerate(kinds):
+        levels = draw(st.lists(KINDS[kind][0], min_size=1, max_size=3)) + [None] * bool(i)
+        values = draw(st.lists(st.sampled_from(levels), min_size=rows, max_size=rows))
+        columns[f"{kind}_{'abcde'[i]}"] = pa.array(values, KINDS[kind][1])
+    return pa.table(columns)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@settings(max_examples=20)
+@given(table=tables())
+def test_every_count_comes_back(spark, tmp_path_factory, name, table):
+    WRITERS[name](table, path := tmp_path_factory.mktemp("table") / name)
+    names, cells = read_cells(spark, path, text=TextOptions(header_rows=1, footer_rows=0))
+    readers, found = [KINDS[own.partition("_")[0]][2] for own in names], Counter()
+    for cell, rows in cells.items():
+        found[tuple(label and read(label) for label, read in zip(cell, readers, strict=True))] += rows
+    assert names == table.column_names
+    assert found == Counter(map(tuple, pd.DataFrame(table.to_pydict(), dtype=object).to_numpy().tolist()))
