@@ -23,6 +23,15 @@ from sparksynth.table.variable import Variable
 
 
 def count_held(spark: SparkSession, files: Files, read: Callable[[Place], Held], request: Request) -> Counts:
+    rows, variables, meant = _handed_over(spark, files, read, request)
+    pa.default_memory_pool().release_unused()  # the driver's copy is gone, and the engine needs the room
+    return request.count(rows, True, variables, meant)
+
+
+def _handed_over(
+    spark: SparkSession, files: Files, read: Callable[[Place], Held], request: Request
+) -> tuple[DataFrame, dict[str, Variable], str]:
+    """The files' rows on the engine, their variables, and the filter in terms of views."""
     tables = {place: held for place in files.places if len((held := read(place)).copies)}
     if not tables:
         raise InputError(f"there are no records in {files.places[0] if len(files.places) == 1 else files.base}.")
@@ -40,7 +49,7 @@ def count_held(spark: SparkSession, files: Files, read: Callable[[Place], Held],
     frames = [_frame(spark, held, names, partition_values(files, place), views) for place, held in tables.items()]
     names += [*files.partitions, *(view.name for view in views)]
     rows = reduce(lambda one, other: one.union(other), frames).toDF(*names, *remark_columns(names))
-    return request.count(rows, True, variables, meant)
+    return rows, variables, meant
 
 
 def _shared_variable(name: str, tables: list[Held], request: Request) -> Variable:

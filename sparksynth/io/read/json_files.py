@@ -24,7 +24,7 @@ _NESTED: dict[type, pa.DataType] = {list: pa.list_(pa.string()), dict: pa.struct
 
 def is_document(place: Place) -> bool:
     start = head(place, _HEAD)
-    first, _, rest = start.decode("utf-8-sig", "replace").strip().partition("\n")
+    first, _, rest = start.decode("utf-8-sig", "replace").replace("\r", "\n").strip().partition("\n")
     if not rest and len(start) == _HEAD:
         return first.startswith("{")
     try:

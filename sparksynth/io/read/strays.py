@@ -65,10 +65,10 @@ class _Columns:
         if self._is_total(row):
             return "a row of totals"
         filled = [(text, seen) for text, seen in zip(row, self.seen, strict=False) if text]
-        if not filled or len(row) < 2 or all(_NO_ANSWER.fullmatch(text) for text, _ in filled):
+        if not filled or len(row) < 2 or any(text in seen for text, seen in filled):
             return None
-        if any(text in seen for text, seen in filled):
-            return None
+        if all(_NO_ANSWER.fullmatch(text) for text, _ in filled):
+            return "a row of units" if self.rows >= _ENOUGH and self._mostly_empty(row) else None
         if all(_BRACKETED.fullmatch(text) for text, _ in filled):
             return "a row of units"
         worded = sum(

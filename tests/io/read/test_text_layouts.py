@@ -33,6 +33,7 @@ FOREIGN = {
     ("text", "cause", "mend"),
     [
         ("region,age,sex\n,years,\n" + BODY, "units", {"header_rows": 2}),
+        ("region,age,sex\n,-,\n" + BODY, "units", {"header_rows": 2}),
         ("region,age,sex\n(name),(years),(code)\n" + BODY, "units", {"header_rows": 2}),
         ("region,age,sex\nWhere?,How old?,Sex?\nQ1,Q2,Q3\n" + BODY, "--header-rows 3", {"header_rows": 3}),
         ("Place,Person,\nregion,age,sex\n" + BODY, "second row of the header", {"skip_lines": 1}),
@@ -46,7 +47,7 @@ FOREIGN = {
         ("region,age,sex\n" + BODY + ",1290,\n", "totals", {"footer_rows": 1}),
         (BODY, "looks like a record", {"header": CLEAN[0]}),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_row_that_is_no_person_is_named_and_can_be_left_out(spark, tmp_path, text, cause, mend):
     (path := tmp_path / "t.csv").write_text(text)
