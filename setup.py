@@ -37,6 +37,7 @@ setup(
             "hypothesis",
             "mpmath",
             "statsmodels",
+            "deltalake",
             "duckdb",
             "xlwt",
             "playwright",

@@ -72,3 +72,9 @@ ensure_environment() {
   "$folder/bin/pip" install --quiet --disable-pip-version-check "$@"
   touch "$stamp"
 }
+
+# The oldest versions that sparksynth supports.
+ensure_oldest() {
+  ensure_environment .venv-oldest -e . pytest hypothesis mpmath "pyspark==3.5.*" "pandas==1.5.3" "numpy==1.23.5" \
+    "pyarrow==14.*" "scipy==1.10.*" "matplotlib==3.7.*" "scikit-learn==1.3.*"
+}

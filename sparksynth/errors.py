@@ -15,6 +15,10 @@ class UnsupportedError(InputError):
     """Something that the embedded engine cannot do exactly as Spark does. Spark may still do it."""
 
 
+class StoreError(InputError):
+    """A store or a catalog cannot be used as it is set up, or does not answer."""
+
+
 class GateError(Exception):
     """A draw's observed risk is above the bound that the data holder set."""
 

@@ -20,6 +20,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--engine", choices=["embedded", "spark"], help="run every test that can on this engine")
+    parser.addoption("--source", help="another checkout, whose sparksynth the lake tests give to Spark")
 
 
 def pytest_generate_tests(metafunc):

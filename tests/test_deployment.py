@@ -73,9 +73,10 @@ def undisturbed(job, tmp_path_factory):
     """A run on one core, and its rows."""
     run = tmp_path_factory.mktemp("undisturbed") / "run"
     result = succeeded(run_python("-m", "sparksynth", "synthesize", *job, "--output", run, "--master", "local[1]"))
-    assert all(line.startswith("warning: ") or ": done in " in line for line in result.stderr.splitlines()), (
-        result.stderr
-    )
+    assert all(
+        line.startswith(("warning: ", "note: the seed is from ")) or ": done in " in line
+        for line in result.stderr.splitlines()
+    ), result.stderr
     return run, rows_of(run)
 
 

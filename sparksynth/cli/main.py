@@ -102,13 +102,14 @@ def _interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
-def run(command: str | None = None) -> NoReturn:
-    """Run with this process's arguments, and exit."""
+def run(command: str | None = None) -> None:
+    """Run with this process's arguments. It exits only on failure, as Databricks takes any exit for one."""
     # So that a scheduler's stop cleans up too. The embedded engine stops on SIGINT even where that is ignored.
-    for stop in (signal.SIGTERM, signal.SIGINT):
+    for stop in (signal.SIGTERM, signal.SIGINT) if threading.current_thread() is threading.main_thread() else ():
         signal.signal(stop, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a scheduler's locale may be plain ASCII
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if not os.environ.get("SPARKSYNTH_DEBUG"):
         logging.disable()  # pyspark logs the errors that it raises, with the values in them
-    sys.exit(main([command, *sys.argv[1:]] if command else sys.argv[1:]))
+    if status := main([command, *sys.argv[1:]] if command else sys.argv[1:]):
+        sys.exit(status)

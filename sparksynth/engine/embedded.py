@@ -84,6 +84,10 @@ def _settings(scratch: Path) -> dict[str, str | None]:
         "SAIL_RUNTIME__TEMPORARY_FILES__MAX_SIZE": str(2**50),
         "SAIL_EXECUTION__BATCH_SIZE": "16384",
     }
+    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
+        # For Delta tables, which Sail reads by itself. Without a region it would ask Amazon for the bucket's.
+        region = os.environ.get("AWS_DEFAULT_REGION", "us-east-1")
+        defaults |= {"AWS_ENDPOINT_URL": endpoint, "AWS_REGION": region, "AWS_ALLOW_HTTP": "true"}
     return {
         **{name: os.environ.get(name, value) for name, value in defaults.items()},
         "SAIL_MODE": "local",

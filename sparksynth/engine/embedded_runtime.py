@@ -5,6 +5,7 @@ import shutil
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +82,10 @@ class EmbeddedRuntime(Runtime):
     def condition(self, frame: DataFrame, sql: str) -> Column:
         return F.expr(translated(sql, frame.schema))
 
+    def table_uri(self, path: str) -> str:
+        (link := next(self._folders)).symlink_to(path)  # Sail finds no Delta log under a space or an accent
+        return link.as_uri()
+
     def frame_of(self, spark: SparkSession, texts: pa.Table) -> DataFrame:
         (folder := next(self._folders)).mkdir()  # a message to the engine holds 128 MB at most
         schema = pa.schema((name, pa.string()) for name in texts.column_names)
@@ -101,7 +106,9 @@ class EmbeddedRuntime(Runtime):
 def streamed(frame: Any) -> Iterator[pa.Table]:
     """A frame's rows in their order, a batch at a time."""
     client = frame.sparkSession.client
-    found = client.to_table_as_iterator(frame._plan.to_proto(client), {})
+    # From Spark 4 it also takes observations.
+    more: list[Any] = [{}] if "observations" in signature(client.to_table_as_iterator).parameters else []
+    found = client.to_table_as_iterator(frame._plan.to_proto(client), *more)
     return (table for table in found if isinstance(table, pa.Table) and len(table))
 
 

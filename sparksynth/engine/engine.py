@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sparksynth.engine.embedded import embedded_session, why_absent
 from sparksynth.engine.local import preload
@@ -17,7 +17,7 @@ from sparksynth.engine.session import (
     submitted,
 )
 from sparksynth.errors import InputError, UnsupportedError
-from sparksynth.io.storage import Place, has_jvm, is_remote, locate
+from sparksynth.io.storage import ARROW_SCHEMES, Place, has_jvm, is_remote, locate
 from sparksynth.progress import Progress
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ class Engine(ExitStack):
         self.master: str | None = None
         self.conf: Mapping[str, str] = {}
         self.spark_only: str | None = None  # what the job has that the embedded engine cannot serve
+        self.input_table: dict[str, Any] = {}  # the format and version of the table that was read
         self.will_report = False  # so that its libraries are loaded meanwhile
         self._theirs = spark or active_session()
         self._spark: SparkSession | None = None
@@ -57,13 +58,19 @@ class Engine(ExitStack):
         return "embedded" if _is_embedded(self.spark) else "spark"
 
     @property
+    def session_ends_with_job(self) -> bool:
+        return not self._theirs and has_jvm(self.spark)
+
+    @property
     def save(self) -> "Save":
         """This engine's writer of rows."""
         from sparksynth.engine import writers
 
         if self.name == "embedded":
-            return writers.save_on_embedded
-        if has_jvm(self.spark) and is_local(self.spark):
+            return writers.save_as_stream
+        if not has_jvm(self.spark):
+            return writers.save_through_connect
+        if is_local(self.spark):
             ours = not self._theirs and not submitted() and not any("parquet" in key for key in self.conf)
             return partial(writers.save_on_local_spark, ours=ours)
         return writers.save_with_spark
@@ -83,9 +90,16 @@ class Engine(ExitStack):
         return any(is_remote(path) or not (local or path.startswith("file:")) for path in paths if path)
 
     def place(self, path: str) -> Place:
-        if is_remote(path):
-            self.spark_only = f"only Spark can reach {path}"
+        self.will_reach(path)
+        if is_remote(path) and self._spark is None and self.wanted != "spark" and not self._obstacle():
+            return locate(path)  # a configuration there may yet ask for Spark
         return locate(path, self.spark if self.needs_spark(path) else None)
+
+    def will_reach(self, path: str) -> None:
+        """Left to choose, the embedded engine takes only s3://, for which a plain Spark has no connector."""
+        schemes = ARROW_SCHEMES if self.wanted == "embedded" else ("s3",)
+        if is_remote(path) and path.partition(":")[0].lower() not in schemes:
+            self.spark_only = f"only Spark can reach {path}"
 
     def small_file(self, path: str) -> Place:
         """A file of settings. Unlike data, it is looked for on the driver's disk first."""

@@ -31,6 +31,13 @@ DEFAULTS = {
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.python.sql.dataFrameDebugging.enabled": "false",  # it costs several calls to the JVM for every column
 }
+# Hadoop's own defaults wait for over an hour on a store that has stopped answering, or for ever.
+_PATIENCE = {
+    "spark.hadoop.fs.s3a.attempts.maximum": "3",
+    "spark.hadoop.fs.s3a.retry.limit": "2",
+    "spark.hadoop.fs.s3a.connection.timeout": "30000",
+    "spark.hadoop.ipc.client.rpc-timeout.ms": "120000",
+}
 _ENVIRONMENT = ("SPARKSYNTH_SEED", "PYSPARK_PYTHON", "PYSPARK_DRIVER_PYTHON", "SPARK_LOCAL_IP", "LC_ALL")
 _SET_BY_PYSPARK = ("SPARK_AUTH_SOCKET_TIMEOUT", "SPARK_BUFFER_SIZE")
 _OUT_OF_MEMORY = 52  # Spark's exit status
@@ -172,6 +179,8 @@ def _launch(master: str | None, conf: Mapping[str, str], scratch: Path) -> "Spar
     (quiet := scratch / "log4j2.properties").write_text(_QUIET)
     options = [] if "spark.log.level" in conf else [f'-Dlog4j2.configurationFile="{quiet.as_uri()}"']
     settings = {**DEFAULTS, "spark.sql.session.timeZone": "UTC", "spark.master": master}
+    if bare_paths_are_local({}):  # so there are no Hadoop settings to override
+        settings |= _PATIENCE
     if master.startswith("local"):
         _use_this_python()
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")

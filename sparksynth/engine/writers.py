@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -11,6 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
+from sparksynth.io.read.lake_tables import sees
 from sparksynth.io.storage import LocalPlace, Place
 from sparksynth.io.write.arrow_files import ArrowFiles
 from sparksynth.io.write.rows import Layout, save_with_spark
@@ -19,7 +19,18 @@ from sparksynth.table.frames import keys
 from sparksynth.table.labels import to_text
 
 
-def save_on_embedded(pieces: Pieces, layout: Layout, folder: Place) -> None:
+def save_through_connect(pieces: Pieces, layout: Layout, folder: Place) -> None:
+    """The server writes, unless the output is in a store that it cannot see."""
+    seen = True
+    if folder.is_object:
+        (probe := folder.parent / "probe").write(b"probe")
+        seen = sees(pieces.frame.sparkSession, probe.pattern)
+        probe.delete()
+    (save_with_spark if seen else save_as_stream)(pieces, layout, folder)
+
+
+def save_as_stream(pieces: Pieces, layout: Layout, folder: Place) -> None:
+    """This process writes the cells as the engine sends them."""
     from sparksynth.engine.embedded_runtime import streamed
 
     files, frame = _prepared(pieces, layout, folder, F.pmod("place", F.lit(pieces.files)))
@@ -57,7 +68,7 @@ def _prepared(pieces: Pieces, layout: Layout, folder: Place, file: Column) -> tu
     stored = [i for i in range(len(columns)) if i not in layout.partitions]
     schema = pa.schema((pieces.names[i], _in_arrow(kinds[i])) for i in stored)
     partitions = [pieces.names[i] for i in layout.partitions]
-    files = ArrowFiles(Path(folder.path), str(uuid.uuid4()), layout.format, schema, partitions, layout.quote_all)
+    files = ArrowFiles(folder, str(uuid.uuid4()), layout.format, schema, partitions, layout.quote_all)
     # In a folder's name, Spark gives a time no zone.
     types = [kind.simpleString() + "_ntz" * isinstance(kind, T.TimestampType) for kind in kinds]
     folders = [to_text(frame.sparkSession, columns[i], types[i]) for i in layout.partitions]

@@ -8,6 +8,7 @@ from typing import Any
 from sparksynth.errors import InputError
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.io.storage import Place
+from sparksynth.io.store_faults import unless_closed
 
 GENERATOR = "sparksynth"
 SUCCESS = "_SUCCESS"
@@ -43,10 +44,9 @@ def read_json(place: Place) -> dict[str, Any]:
 
 
 def is_stamped(place: Place) -> bool:
-    try:
+    with unless_closed():  # or absent, or someone else's
         return bool(json.loads(place.read_text())["generator"] == GENERATOR)
-    except Exception:  # absent, closed to us, or someone else's
-        return False
+    return False
 
 
 def find_release(folder: Place) -> Place | None:

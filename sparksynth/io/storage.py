@@ -1,4 +1,4 @@
-"""Files and folders, on the local disk or on any Hadoop file system."""
+"""Files and folders, on the local disk or in any store."""
 
 import glob
 import io
@@ -6,9 +6,9 @@ import os
 import re
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import IO, TYPE_CHECKING, Any, Self
 from urllib.parse import unquote
 
@@ -17,7 +17,18 @@ from sparksynth.errors import InputError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+ARROW_SCHEMES = ("s3", "s3a", "gs", "abfs", "abfss")  # the stores that can be reached without a JVM
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):/")
+
+
+@dataclass
+class Listed:
+    """What a listing told of a place, so that a remote store need not be asked again."""
+
+    size: int
+    is_folder: bool
+    status: Any = None  # the store's own record
+    start: bytes | None = None  # its first bytes, once they have been read
 
 
 @dataclass(frozen=True)
@@ -25,12 +36,22 @@ class Place(ABC):
     """A path that may or may not exist."""
 
     path: str
+    listed: Listed | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __str__(self) -> str:
         return self.path
 
     def __truediv__(self, name: str) -> Self:
-        return replace(self, path=f"{self.path.rstrip('/')}/{name}")
+        return self.at(f"{self.path.rstrip('/')}/{name}")
+
+    def at(self, path: str, listed: Listed | None = None) -> Self:
+        """Another place in the same store."""
+        return replace(self, path=path, listed=listed)
+
+    @property
+    def is_object(self) -> bool:
+        """Whether it is in a store that renames by copying, and has no true folders."""
+        return False
 
     @property
     def name(self) -> str:
@@ -38,7 +59,7 @@ class Place(ABC):
 
     @property
     def parent(self) -> Self:
-        return replace(self, path=self.path.rstrip("/").rpartition("/")[0] + "/")
+        return self.at(self.path.rstrip("/").rpartition("/")[0] + "/")
 
     @property
     def uri(self) -> str:
@@ -53,7 +74,7 @@ class Place(ABC):
     def ancestors(self) -> list[Self]:
         """The folders above this place, nearest first, short of the root."""
         depth = _SCHEME.sub("", re.sub("//[^/]*", "/", self.path, count=1)).strip("/").count("/")
-        return [replace(self, path=self.path.rstrip("/").rsplit("/", up)[0]) for up in range(1, depth + 1)]
+        return [self.at(self.path.rstrip("/").rsplit("/", up)[0]) for up in range(1, depth + 1)]
 
     def holds(self, other: "Place") -> bool:
         """Whether the other is this place or lies inside it."""
@@ -71,7 +92,22 @@ class Place(ABC):
 
     def open(self) -> IO[bytes]:
         """The file, for reading at any position."""
-        return _Ranges(self)  # type: ignore[return-value]
+        return Ranges(self.read, self.size())  # type: ignore[return-value]
+
+    def create(self) -> IO[bytes]:
+        """The file, for writing as a stream."""
+        raise NotImplementedError("only the engine can stream to this store")
+
+    def below(self, place: "Place") -> str:
+        """The rest of the path of a place that is inside this one."""
+        return place.path[len(self.path.rstrip("/")) + 1 :]
+
+    def walk(self, closed: Callable[[str], bool] = lambda _: False) -> Iterator[Self]:
+        """This file, or the files below. A folder whose name is `closed` may be given in place of its files."""
+        if not self.is_folder():
+            yield from [self] if self.exists() else []
+        for name in self.names():
+            yield from [self / name] if closed(name) else (self / name).walk(closed)
 
     @abstractmethod
     def exists(self) -> bool: ...
@@ -98,11 +134,16 @@ class Place(ABC):
         """Write a file; a secret one for its owner's eyes only."""
 
     @abstractmethod
-    def make_folder(self, secret: bool = False) -> None: ...
+    def make_folder(self, secret: bool = False) -> bool:
+        """False if the store refused to make it secret."""
 
     @abstractmethod
     def move(self, target: Self) -> bool:
         """Rename to a target that is absent or an empty folder. False if that cannot be done."""
+
+    @abstractmethod
+    def move_file(self, target: Self) -> None:
+        """Put this file in place of any at the target, or raise an error."""
 
     @abstractmethod
     def delete_if_empty(self) -> None: ...
@@ -112,9 +153,14 @@ class Place(ABC):
         """Delete whatever is there, as far as possible."""
 
 
-class _Ranges(io.RawIOBase):
-    def __init__(self, place: Place) -> None:
-        self.place, self.length, self.at = place, place.size(), 0
+class Ranges(io.RawIOBase):
+    """A remote file. Each read is a request, for so many bytes from a position."""
+
+    def __init__(self, fetch: Callable[[int, int], bytes], length: int) -> None:
+        self.fetch, self.length, self.at = fetch, length, 0
+
+    def readall(self) -> bytes:
+        return self.read(max(self.length - self.at, 0)) or b""
 
     def readable(self) -> bool:
         return True
@@ -127,10 +173,15 @@ class _Ranges(io.RawIOBase):
         return self.at
 
     def readinto(self, buffer: Any) -> int:
-        data = self.place.read(min(len(buffer), self.length - self.at), self.at) if self.at < self.length else b""
+        data = self.fetch(min(len(buffer), self.length - self.at), self.at) if self.at < self.length else b""
         memoryview(buffer).cast("B")[: len(data)] = data
         self.at += len(data)
         return len(data)
+
+
+def buffered(file: IO[bytes]) -> IO[bytes]:
+    """For reading from start to end."""
+    return io.BufferedReader(file, 2**22) if isinstance(file, Ranges) else file
 
 
 @dataclass(frozen=True)
@@ -161,16 +212,16 @@ class LocalPlace(Place):
         base = self.path
         while not os.path.isdir(base):
             base = os.path.dirname(base)
-        patterns = [self.path[len(base) :]]
-        while braces := re.search(r"\{([^{}]*)\}", patterns[0]):
-            first = patterns.pop(0)
-            before, after = first[: braces.start()], first[braces.end() :]
-            patterns += [before + choice + after for choice in braces[1].split(",")]
+        patterns = expanded(self.path[len(base) :])
         found = {path for pattern in patterns for path in glob.glob(glob.escape(base) + pattern, recursive=True)}
-        return (replace(self, path=path) for path in sorted(found))
+        return map(self.at, sorted(found))
 
     def open(self) -> IO[bytes]:
         return open(self.path, "rb")
+
+    def create(self) -> IO[bytes]:
+        self.parent.make_folder()
+        return open(self.path, "wb")
 
     def read(self, most: int = -1, start: int = 0) -> bytes:
         with self.open() as file:
@@ -183,8 +234,13 @@ class LocalPlace(Place):
         with open(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
             file.write(data)
 
-    def make_folder(self, secret: bool = False) -> None:
+    def make_folder(self, secret: bool = False) -> bool:
         os.makedirs(self.path, 0o700 if secret else 0o777, exist_ok=True)
+        return True
+
+    def move_file(self, target: Self) -> None:
+        target.parent.make_folder()
+        os.replace(self.path, target.path)
 
     def move(self, target: Self) -> bool:
         with suppress(OSError):
@@ -202,82 +258,16 @@ class LocalPlace(Place):
             os.unlink(self.path)
 
 
-@dataclass(frozen=True)
-class HadoopPlace(Place):
-    files: Any  # org.apache.hadoop.fs.FileSystem
-    jvm: Any
-
-    @property
-    def _java(self) -> Any:
-        return self.jvm.org.apache.hadoop.fs.Path(self.path)
-
-    def exists(self) -> bool:
-        return bool(self.files.exists(self._java))
-
-    def is_folder(self) -> bool:
-        return bool(self.files.isDirectory(self._java))
-
-    def size(self) -> int:
-        return int(self.files.getFileStatus(self._java).getLen())
-
-    def names(self) -> list[str]:
-        entries = self.files.listStatus(self._java) if self.is_folder() else []
-        return sorted(entry.getPath().getName() for entry in entries)
-
-    def matches(self) -> Iterator[Self]:
-        entries = self.files.globStatus(self._java) or []
-        return (replace(self, path=entry.getPath().toString()) for entry in entries)
-
-    def read(self, most: int = -1, start: int = 0) -> bytes:
-        stream = self.files.open(self._java)
-        try:
-            stream.seek(start)
-            return bytes(stream.readNBytes(most if most >= 0 else self.size()))
-        finally:
-            stream.close()
-
-    def write(self, data: bytes, secret: bool = False) -> None:
-        stream = self.files.create(self._java, True)
-        try:
-            if secret:
-                self._restrict("600")
-            stream.write(bytearray(data))
-        finally:
-            stream.close()
-
-    def make_folder(self, secret: bool = False) -> None:
-        if not self.is_folder() and not self.files.mkdirs(self._java):
-            raise OSError(f"cannot make {self}")
-        if secret:
-            self._restrict("700")
-
-    def move(self, target: Self) -> bool:
-        target.delete_if_empty()
-        try:
-            if target.exists() or not self.files.rename(self._java, target._java):
-                return False
-        except Exception:  # some file systems raise where others return false
-            return False
-        # If the target appeared meanwhile, Hadoop has put this place inside it. Take it out again.
-        if (inside := target / self.name).exists():
-            self.files.rename(inside._java, self._java)
-            return False
-        return True
-
-    def delete_if_empty(self) -> None:
-        with suppress(Exception):  # py4j's or pyspark's wrapper of the Java error
-            self.files.delete(self._java, False)
-
-    def delete(self) -> None:
-        with suppress(Exception):
-            self.files.delete(self._java, True)
-
-    def _restrict(self, mode: str) -> None:
-        self.files.setPermission(self._java, self.jvm.org.apache.hadoop.fs.permission.FsPermission(mode))
+def expanded(pattern: str) -> list[str]:
+    """The globs without braces that a glob stands for."""
+    if not (braces := re.search(r"\{([^{}]*)\}", pattern)):
+        return [pattern]
+    before, after = pattern[: braces.start()], pattern[braces.end() :]
+    return [own for choice in braces[1].split(",") for own in expanded(before + choice + after)]
 
 
 def is_remote(path: str) -> bool:
-    """Whether the path is a URI that only Hadoop can open."""
+    """Whether the path is the URI of anything but a local file."""
     scheme = _SCHEME.match(path)
     return bool(scheme and scheme[1].lower() != "file")
 
@@ -288,26 +278,16 @@ def has_jvm(spark: "SparkSession") -> bool:
 
 
 def locate(path: str, spark: "SparkSession | None" = None) -> Place:
-    """The place that a user's path means. Given a session, a bare path is on its default file system."""
+    """The place that a user's path means. Under a JVM, a bare path is on the session's default file system."""
     if spark is not None and has_jvm(spark) and not path.lower().startswith("file:"):
-        session: Any = spark
-        configuration = session._jsparkSession.sessionState().newHadoopConf()
-        if is_remote(path) or is_remote(configuration.get("fs.defaultFS", "")):
-            try:
-                java = session._jvm.org.apache.hadoop.fs.Path(path)
-                files = java.getFileSystem(configuration)
-            except Exception as error:  # py4j's and pyspark's wrappers of any Java error
-                cause = str(getattr(error, "java_exception", error)).split("\n")[0]
-                raise InputError(
-                    f"{path} cannot be reached: {cause}. Give Spark that file system's jars and settings."
-                ) from None
-            return HadoopPlace(files.makeQualified(java).toString(), files, session._jvm)
+        from sparksynth.io.hadoop_place import on_hadoop
+
+        if place := on_hadoop(path, spark):
+            return place
     if is_remote(path):
-        raise InputError(
-            f"{path} cannot be opened under Spark Connect, which gives no access to Hadoop file systems. Use a "
-            "path that this process and the server share, or the library. As input, --input-table works, and so "
-            "does a URI with an --input-format such as parquet."
-        )
+        from sparksynth.io.arrow_place import through_arrow
+
+        return through_arrow(path)
     if path.lower().startswith("file:"):
         path = re.sub(r"^file:(//(localhost)?)?", "", path, flags=re.IGNORECASE)
         path = path if os.path.exists(path) else unquote(path)

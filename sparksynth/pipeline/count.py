@@ -27,6 +27,7 @@ def source_of(job: InputSettings) -> Source:
     return Source(
         data=job.input,
         table=job.input_table,
+        version=job.input_version,
         format=job.input_format,
         options=job.input_options or {},
         where=job.where,
@@ -53,6 +54,7 @@ def read(job: InputSettings, engine: Engine, labels_only: bool = False, identifi
             spark, source_of(job), job.columns, job.weight, labels_only=labels_only, identifiers=identifiers
         )
     engine.callback(reading.counts.close)
+    engine.input_table = reading.table
     engine.progress.note(*reading.notices)
     engine.progress.warn(*reading.warnings)
     return reading.counts

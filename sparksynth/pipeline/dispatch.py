@@ -10,6 +10,7 @@ import numpy as np
 
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, UnsupportedError, listing
+from sparksynth.io.store_faults import reaching
 from sparksynth.model.mechanism import Part
 from sparksynth.pipeline.jobs import JOBS, Result
 from sparksynth.pipeline.loading import ALIASES, KEYS, load_job, suggestion
@@ -44,6 +45,11 @@ def dispatch(
     command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str] = ()
 ) -> tuple[Any, Result]:
     """Check the settings, and hand the job to its module."""
+    with reaching("a store that the job uses"):  # where no step knew which
+        return _dispatch(command, given, engine, faults)
+
+
+def _dispatch(command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str]) -> tuple[Any, Result]:
     job = load_job(command, given, engine, faults)
     engine.will_report = not getattr(job, "no_report", True)
     module = importlib.import_module(f"sparksynth.pipeline.{command}")  # only now, as all but `plan` import Spark

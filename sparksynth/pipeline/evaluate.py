@@ -133,7 +133,7 @@ def _read_holdout(job: EvaluationJob, table: Tabulation, engine: Engine) -> Coun
     if job.holdout is None:
         return None
     weight = table.weighting and str(table.weighting["column"])
-    source = replace(source_of(job), data=job.holdout, table=None, format=None, options={})
+    source = replace(source_of(job), data=job.holdout, table=None, version=None, format=None, options={})
     with engine.progress.stage("Counting the holdout"):
         counts = read_counts(engine.spark, source, table.coding.names, weight or None).counts
     return engine.enter_context(closing(counts))

@@ -45,6 +45,7 @@ def run_record(job: Settings, engine: Engine) -> dict[str, Any]:
     record = {
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "engine": engine.name,
+        **({"input": engine.input_table} if engine.input_table else {}),
         "versions": versions | {name: sys.modules[name].__version__ for name in libraries},
         "seconds": engine.progress.seconds,
         "notices": engine.progress.notices,

@@ -10,6 +10,7 @@ from typing import Any
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, faults_in, faults_of, refuse
 from sparksynth.io.storage import is_remote
+from sparksynth.io.store_faults import check_no_keys
 from sparksynth.pipeline import value_types as V
 from sparksynth.pipeline.folders import claim_output
 from sparksynth.pipeline.jobs import JOBS, flags_only
@@ -113,10 +114,13 @@ def _configure(engine: Engine, values: Mapping[str, Any]) -> None:
     engine.wanted = values.get("engine", "auto")
     for key, value in values.items():
         paths = [value] if isinstance(value, str) else value if KEYS.get(key) and KEYS[key].type.repeats else []
+        if key == "input_options":  # the embedded engine reads a version of a Delta table
+            value = [name for name in value if name.lower() != "versionasof"]
         if value and key in ("input_table", "input_options", "output_table"):
             engine.spark_only = f"{flag(key)} needs Spark"
-        elif key in KEYS and KEYS[key].type.metavar == "PATH" and any(map(is_remote, paths)):
-            engine.spark_only = f"only Spark can reach the URI in {flag(key)}"
+        for path in paths if key in KEYS and KEYS[key].type.metavar == "PATH" else ():
+            check_no_keys(path, flag(key))
+            engine.will_reach(path)
     if "log_format" in values:
         engine.progress.json_lines = values["log_format"] == "json"
 

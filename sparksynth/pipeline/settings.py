@@ -43,6 +43,7 @@ class InputSettings(EngineSettings):
     config: str | None = setting(V.PATH, "a TOML file in which every flag is a key; flags override it")
     input: "str | DataFrame | None" = setting(V.DATA, "a file, folder or glob of records")
     input_table: str | None = setting(V.TEXT, "a catalog table, in place of --input")
+    input_version: str | None = setting(V.VERSION, "a Delta version, or an Iceberg snapshot, branch or tag")
     columns: Names | None = setting(V.NAMES, "the columns to use (default: all); others never reach the output")
     weight: str | None = setting(V.TEXT, "the column of whole-number frequencies, in a table that is counted")
     where: str | None = setting(V.SQL, "use only the records for which this Spark SQL holds")

@@ -35,7 +35,12 @@ def date_band(key: str, sql_type: str, period: str, pattern: str | None) -> Colu
     if pattern:
         date = F.try_to_timestamp(F.col(key), F.lit(pattern))
     elif sql_type == STRING:
+        # A month or a quarter stands for its first day, where the band is no finer.
+        month = f"if({key} rlike 'Q', int(right({key}, 1)) * 3 - 2, int(right({key}, 2)))"
+        coarse = r"^\d{4}-(\d\d)$" if period == "month" else r"^\d{4}-(\d\d|Q[1-4])$"
+        first = f"concat(left({key}, 5), lpad(string({month}), 2, '0'), '-01')"
         date = F.when(F.col(key).rlike(r"^\d{4}-\d\d?-\d\d?([ T]|$)"), F.expr(from_text(key, "date")))
+        date = date.when(F.col(key).rlike(coarse), F.expr(from_text(first, "date")))
     else:
         date = F.expr(from_text(key, sql_type if sql_type.startswith("timestamp") else "date"))
     return F.date_format(date, PERIODS[period])

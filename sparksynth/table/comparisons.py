@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from sparksynth.table.conditions import TOKEN
 
-_CONSTANT = r"""(?:'x*'|"x*"|-?(?:\d+\.?\d*|\.\d+))"""
+_CONSTANT = r"""(?:(?:'x*')+|"x*"|-?(?:\d+\.?\d*|\.\d+))"""
 _ENDS = r"""(?![\w.])(?!\s*([-+*/%|'"]|div\b))"""
-_EQUALS = "<=>|==?|<>|!="
+_EQUALS = r"<=>|==?|<>|!=|is\s+(?:not\s+)?distinct\s+from"
 _AFTER = re.compile(
     rf"\s*(?P<sign>{_EQUALS})\s*{_CONSTANT}{_ENDS}|\s*(?P<not>not\s+)?in\s*\(\s*{_CONSTANT}(\s*,\s*{_CONSTANT})*\s*\)"
 )
@@ -27,7 +27,7 @@ Constant = str | int | float
 
 @dataclass(frozen=True)
 class Use:
-    """A stretch of the SQL. Its `kind` is `equals`, `number`, `pattern` or `other`."""
+    """A stretch of the SQL. Its `kind` is `equals`, `number`, `pattern`, `null` or `other`."""
 
     column: str  # in lower case
     start: int
@@ -56,8 +56,9 @@ def _use(sql: str, plain: str, name: str, start: int, end: int) -> Use:
     if not computed and (found := after or before):
         start, end = (start, found.end()) if after else (found.start("own"), end)
         constants = tuple(value for *_, value in _constants(sql, plain, *found.span()))
-        negated = found["sign"] in ("<>", "!=") or bool(after and after["not"])
-        return Use(name, start, end, "equals", constants, negated, found["sign"] == "<=>")
+        sign = " ".join((found["sign"] or "").split())
+        negated = sign in ("<>", "!=", "is distinct from") or bool(after and after["not"])
+        return Use(name, start, end, "equals", constants, negated, sign == "<=>" or "distinct" in sign)
     if bounds := _BOUNDS.match(plain, end):
         return Use(name, start, end, "number", bounds=tuple(_constants(sql, plain, *bounds.span())))
     numeric = computed or _NUMERIC_BEFORE.search(plain, near, start) or _NUMERIC_AFTER.match(plain, end)
@@ -66,6 +67,8 @@ def _use(sql: str, plain: str, name: str, start: int, end: int) -> Use:
     worded = re.match(r"\s*(not\s+)?([ir]?like|regexp)\b", plain[end:]) and re.match(
         r"""[^'"]*['"][^'"]*[^\W\d_]""", sql[end:]
     )
+    if re.match(r"\s*is\s+(not\s+)?null\b", plain[end:]):
+        return Use(name, start, end, "null")
     return Use(name, start, end, "pattern" if worded else "other")
 
 
@@ -73,7 +76,7 @@ def _constants(sql: str, plain: str, start: int, end: int) -> Iterator[tuple[int
     for found in re.compile(_CONSTANT).finditer(plain, start, end):
         text = sql[found.start() : found.end()]
         if text[0] in "'\"":
-            yield *found.span(), re.sub(r"\\(['\"\\])", r"\1", text[1:-1])
+            yield *found.span(), re.sub(r"\\(['\"\\])", r"\1", text[1:-1].replace(text[0] * 2, text[0]))
         else:
             yield *found.span(), float(text) if "." in text else int(text)
 
@@ -90,6 +93,19 @@ def _masked(sql: str) -> str:
         return text.lower() if text.isascii() else re.sub(r"[^\s(]", "x", text)
 
     return TOKEN.sub(masked, sql)
+
+
+def clause_constants(sql: str, use: Use) -> list[Constant]:
+    """The constants that stand between the same AND and OR as this use, and are no argument of a text function."""
+    plain = _masked(sql)
+    joints = [0, *(found.start() for found in re.finditer(r"\b(and|or)\b", plain)), len(sql)]
+    start, end = max(own for own in joints if own <= use.start), min(own for own in joints if own >= use.end)
+    if re.search(
+        r"\b(?!coalesce|nvl|nullif|ifnull|if\b|in\b|not\b|and\b|or\b|when\b)\w+\s*\(|like\b|\|\|", plain[start:end]
+    ):
+        return [""]
+    found = _constants(sql, plain, start, end)
+    return [value for at, _, value in found if not re.match(r"\w", plain[at - 1 : at])]
 
 
 def equalities(sql: str, columns: set[str]) -> list[Use]:

@@ -72,7 +72,7 @@ def _prepared_field(field: Field, steps: Steps) -> Field:
     gone = set(map(as_label, [*steps.missing, *steps.recode, *(pair[0] for pair in steps.renamed)])) - set(new)
     variable = replace(
         field.variable,
-        made=set(filter(None, new)),
+        made={*filter(None, new), *(bands.band_labels(steps.cuts) if steps.cuts else ())},
         bands=(bands.band_labels(steps.cuts) if steps.cuts else []) if steps.bands else None,
         order=[level for level in field.variable.order if level not in gone and not steps.bands],
     )

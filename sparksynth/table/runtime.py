@@ -46,6 +46,10 @@ class Runtime:
         """A user's Spark SQL, on the rows of this frame."""
         return F.expr(sql)
 
+    def table_uri(self, path: str) -> str:
+        """How the engine is to be given a lake table on the local disk."""
+        return f"file://{path}"
+
     def frame_of(self, spark: SparkSession, texts: pa.Table) -> DataFrame:
         """A table of text that the driver holds. Its columns may be dictionaries."""
         plain = pd.DataFrame({name: texts[name].cast(pa.string()).to_pandas() for name in texts.column_names})

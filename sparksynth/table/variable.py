@@ -76,7 +76,12 @@ class Variable:
         def levels(values: Sequence[Any]) -> list[Any]:
             return [level for value in values for level in self.levels_of(value)]
 
-        recode = {level: new for old, new in steps.recode.items() for level in self.levels_of(old)}
+        def target(new: Any) -> Any:
+            """A code or label of a level that stays is that level. Otherwise it is a new label."""
+            found = self.levels_of(new)
+            return found[0] if len(found) == 1 and found[0] not in levels(list(steps.recode)) else new
+
+        recode = {level: target(new) for old, new in steps.recode.items() for level in self.levels_of(old)}
         kept = list(dict.fromkeys([*levels(steps.keep), *(self.unanswered if numbers else ())]))
         return replace(steps, missing=levels(steps.missing) or (), recode=recode, keep=kept or ())
 

@@ -46,6 +46,9 @@ def test_a_filter_takes_codes_and_labels(spark, coded):
         "health in (1, 'Fair', \"Don't know\") and not age = 'Under one'": (health < 9) & (age > 0),
         "age >= 18 and int(age) < 99 and `age` - 1 <> 63": age.isin([18, 90]),
         "health between 'Poor' and 'Fair' or health like 'Not%'": health != 3,
+        "coalesce(health, '9') <> '9' and coalesce(health, 3) <> 3 and (health) <> 1": health == 2,
+        "health is distinct from 9 and health <> 'Don''t know'": health < 3,
+        "case health when 1 then true else false end or health = age": health == 1,
     }
     for where, kept in filters.items():
         assert read_cells(spark, coded, ["area"], where=where)[1] == Counter(zip(PEOPLE["area"][kept])), where
@@ -55,8 +58,8 @@ def test_missing_recode_levels_rules_and_parts_take_either(spark, coded, tmp_pat
     run, rule = tmp_path / "run", "health = 4 and age < 18"
     for codes, poor in ((False, "Poor"), (True, "1")):
         for missing, recode, levels in (
-            ("9", {"2": poor}, [1, 3, 4, ""]),
-            ("Not stated", {"Fair": poor}, ["Poor", "Don't know", "4", ""]),
+            ("9", {"2": 1}, [1, 3, 4, ""]),
+            ("Not stated", {"Fair": "Poor"}, ["Poor", "Don't know", "4", ""]),
         ):
             settings = {
                 "missing": missing,
@@ -80,6 +83,12 @@ def test_bands_go_by_code_and_keep_missing_codes_apart(spark, coded, tmp_path):
     assert Counter(cell[1] for cell in rows.elements()) == {0: 20, 1: 20, 2: 60, 99: 20}
     found = sparksynth.run("evaluate", input=coded, synthetic=run, output=tmp_path / "check", no_report=True)
     assert "expected" in found and not found["unmatched_levels"]
+
+
+def test_a_band_may_be_named_like_a_label(spark, tmp_path):
+    pyreadstat.write_sav(PEOPLE, path := tmp_path / "t.sav", variable_value_labels={"age": {90: "90+"}})
+    copy_of(path, tmp_path / "run", prepare={"age": {"cuts": [90]}}, levels={"age": ["<90", "90+"]})
+    assert margin(tmp_path / "run", 1) == {"<90": 80, "90+": 40}
 
 
 def test_codes_are_released_with_the_labels_of_those_that_are_public(spark, coded, tmp_path):
@@ -135,6 +144,8 @@ def test_a_stata_file_makes_the_round_trip_and_can_become_spss(spark, tmp_path):
             return rows, list(reader.value_labels().values()), reader.variable_labels()
 
     assert by_pandas(copy) == by_pandas(path)
+    copy_of(path, run, prepare={"month": {"date": "quarter"}})
+    assert margin(run, 3) == {"2021-Q1": 20}
     assert "-99901" in " ".join(copy_of(path, run, format="sav")["warnings"])
     rows, meta = contents(run / "release/data/synthetic.sav")
     assert {cell[0] for cell in rows} == {0, 1, -99901, -99902, None} and meta.original_variable_types[
@@ -206,5 +217,7 @@ def test_a_setting_that_matches_nothing_names_the_nearest_common_label(spark, co
     assert "no record has it" in warnings(coded, missing="4")[0]
     with pytest.raises(InputError, match=r"no records.*nearest label is 'Fair'"):
         warnings(coded, where="health = 'fare'")
+    with pytest.raises(InputError, match="nearest label is 'Fair'"):
+        warnings(coded, where="health >= 'Fiar'")
     (tmp_path / "t.csv").write_text("town,n\n" + "Ely,1\n" * 10 + "Tiny Place,1\n")
     assert warnings(tmp_path / "t.csv", missing="Tiny Plac")[0].count("Tiny Place") == 0

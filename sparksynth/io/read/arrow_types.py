@@ -26,6 +26,7 @@ class Column:
     meaning: str = ""  # of its stored values, where Spark would refuse or misread them
     only_spark: bool = False
     ordered: bool = False
+    of_iceberg: bool = False  # a table may keep its files apart from its metadata
 
     @classmethod
     def of(cls, field: pa.Field, logical: str = "", only_spark: bool = False) -> "Column":

@@ -11,14 +11,15 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksynth.errors import UnsupportedError, listing
+from sparksynth.io.hadoop_place import HadoopPlace
 from sparksynth.io.orc import is_early
 from sparksynth.io.read.arrow_types import Column, conformed, in_spark
 from sparksynth.io.read.footers import FORMATS, Footer, categories, check_alike, merged, read_footers
 from sparksynth.io.read.listing import Files
 from sparksynth.io.read.partitions import partition_values, with_accents
 from sparksynth.io.read.request import Request
-from sparksynth.io.read.tasks import from_tasks, repeated
-from sparksynth.io.storage import HadoopPlace, LocalPlace
+from sparksynth.io.read.tasks import from_tasks, reads_in_python, repeated
+from sparksynth.io.storage import LocalPlace
 from sparksynth.names import folded, quoted
 from sparksynth.table.runtime import runtime_of
 from sparksynth.table.variable import Variable
@@ -37,19 +38,24 @@ def read(
     spark: SparkSession, files: Files, kind: str, options: Mapping[str, str], request: Request
 ) -> tuple[DataFrame, dict[str, Variable]]:
     """The rows, and the categories of the ordered columns."""
-    embedded, local = runtime_of(spark).embedded, isinstance(files.base, LocalPlace)
-    if kind not in FORMATS or not (embedded or kind == "parquet" or (kind == "orc" and local)):
+    in_python, local = reads_in_python(spark, files), isinstance(files.base, LocalPlace)
+    if kind not in FORMATS or not (in_python or kind == "parquet" or (kind == "orc" and local)):
         return _by_spark(spark, files, kind, options), {}
     footers = read_footers(files, kind)
     if kind == "parquet" and "mergeSchema" not in options:
         check_alike(footers, request.needs)
+    if any(footer.is_icebergs for footer in footers):
+        request.warnings.append(
+            f"{files.base} has files that Iceberg wrote. If they are a table's, its deleted rows count here: read "
+            "it with --input-table."
+        )
     columns = merged(footers, files, kind, request.needs)
     used = [column for column in columns if request.needs(column.name) and not pa.types.is_nested(column.type)]
     variables = {own.name: Variable(order=categories(footers, folded(own.name))) for own in used if own.ordered}
     odd = _odd_in_spark(footers)
     beyond_arrow = [column.name for column in columns if _is_beyond_arrow(column, used, footers, kind, request)]
     spark_serves = not odd or options.keys() - {"mergeSchema"} or beyond_arrow
-    if not embedded and spark_serves and odd.isdisjoint(folded(column.name) for column in used):
+    if not in_python and spark_serves and odd.isdisjoint(folded(column.name) for column in used):
         return _by_spark(spark, files, kind, options), variables
     if beyond_arrow:
         raise UnsupportedError(
@@ -87,16 +93,20 @@ def _is_beyond_arrow(
 
 
 def _by_spark(spark: SparkSession, files: Files, kind: str, options: Mapping[str, str]) -> DataFrame:
-    paths = [place.pattern for place in files.places]
-    reader = spark_reader(spark, kind, options, str(files.base))
+    paths, finding = files.for_spark()
+    reader = spark_reader(spark, kind, {**finding, **options}, str(files.base))
     if files.partitions:
         # With a schema, a folder named area=007 stays 007.
         partitions = {folded(name) for name in files.partitions}
         alike = kind == "parquet" and "mergeSchema" not in options
-        own = spark_reader(spark, kind, options, str(files.base)).load(paths[:1] if alike else paths).schema
+        own = (
+            spark_reader(spark, kind, options, str(files.base))
+            .load(files.places[0].pattern if alike else paths)
+            .schema
+        )
         fields = [column for column in own if folded(column.name) not in partitions]
         fields += [T.StructField(name, T.StringType()) for name in files.partitions]
-        reader = reader.option("basePath", files.base.uri).schema(T.StructType(fields))
+        reader = reader.schema(T.StructType(fields))
     return with_accents(reader.load(paths), files, list(map(quoted, files.partitions)))
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import reduce
 from urllib.parse import unquote
@@ -34,10 +35,12 @@ def count_delimited(
     """Only the columns that are needed get their values. The request is told what was detected."""
     needed = request.needs
     places = {place.path: place for place in files.places}
-    found = {
-        path: dialect_of(place, options, with_end=isinstance(place, LocalPlace) or place is files.places[-1])
-        for path, place in places.items()
-    }
+
+    def dialect_at(place: Place) -> Dialect | None:
+        return dialect_of(place, options, with_end=isinstance(place, LocalPlace) or place is files.places[-1])
+
+    with ThreadPoolExecutor(1 if isinstance(files.base, LocalPlace) else 8) as threads:
+        found = dict(zip(places, threads.map(dialect_at, files.places), strict=True))
     dialects = {path: dialect for path, dialect in found.items() if dialect}
     if not dialects:
         raise InputError(f"there are no records in {files.places[0] if len(places) == 1 else files.base}.")
@@ -54,7 +57,15 @@ def count_delimited(
         for (dialect, packing), own in groups.items():
             wanted = [i for i, name in enumerate(dialect.names) if name and needed(name)]
             parser = text_fast.LineParser(dialect, options, wanted, request.columns is None)
-            frames.append(_rows(spark, TextFiles(replace(files, places=own), parser, packing), names))
+            frames.append(
+                _rows(
+                    spark,
+                    TextFiles(
+                        replace(files, places=own, whole=files.whole and len(own) == len(places)), parser, packing
+                    ),
+                    names,
+                )
+            )
         rows = reduce(lambda one, other: one.union(other), frames)
         counts = request.count(
             rows.toDF(*names, *files.partitions, *remark_columns([*names, *files.partitions])), True
@@ -154,7 +165,11 @@ def _path_of(uri: str, dialects: dict[str, Dialect]) -> str:
     plain = uri if uri in dialects else unquote(uri)
     if plain in dialects:
         return plain
-    return max((path for path in dialects if plain.endswith(path.split(":", 1)[-1].lstrip("/"))), key=len)
+    if not (alike := [path for path in dialects if plain.endswith(path.split(":", 1)[-1].lstrip("/"))]):
+        raise InputError(
+            f"{plain} appeared while the input was being read. Run the job again when it is complete."
+        )
+    return max(alike, key=len)
 
 
 def _notices(remarks: dict[str, int], dialects: dict[str, Dialect], empty_files: int) -> list[str]:

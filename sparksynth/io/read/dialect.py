@@ -9,7 +9,7 @@ from itertools import islice
 
 from sparksynth.errors import InputError, listing
 from sparksynth.io.read.header import check_names, has_row_names, header_position, usual_width
-from sparksynth.io.read.records import Record, Syntax, parse, undecoded
+from sparksynth.io.read.records import CUT_OFF, Record, Syntax, parse, undecoded
 from sparksynth.io.read.strays import SAMPLE, stray_end, stray_start
 
 HEAD_BYTES = 2**18
@@ -98,6 +98,9 @@ def detect(start: bytes, whole: bool, options: TextOptions, name: str, end: byte
     check_names(names, name)
     below = [record for record in below if len(record.fields) == len(names)]
     ending = lines[body:] if whole else _last_lines(start, end, encoding)
+    # Spark's reader does not pass on whether the last line has its end.
+    if options.widths and (fault := next((own.fault for own in parse(ending[-1:], syntax)), None)) == CUT_OFF:
+        raise InputError(f"{name}: {fault}.")
     last_records = [own for own in parse(ending[-SAMPLE:], syntax) if not own.blank and not own.fault]
     last_records = [own for own in last_records if len(own.fields) == len(names)]
     quoted = [

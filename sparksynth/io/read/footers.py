@@ -30,6 +30,10 @@ class Footer:
     parts: int
     batches: Batches
 
+    @property
+    def is_icebergs(self) -> bool:
+        return any(column.of_iceberg for column in self.columns.values())
+
     def values(self, name: str) -> Iterator[pa.Array]:
         for part in range(self.parts):
             with self.place.open() as file:
@@ -125,6 +129,7 @@ def _parquet_survey(raw: IO[bytes]) -> tuple[list[Column], int]:
             field = field.with_type(pa.timestamp("us", "UTC"))
         only_spark = field.name in intervals or (legacy and pa.types.is_temporal(field.type))
         column = Column.of(field, str(leaf.logical_type).upper() if leaf else "", only_spark)
+        column = replace(column, of_iceberg=b"iceberg.schema" in notes)
         columns.append(replace(column, meaning="nested") if not leaf and field.name in refused else column)
     return columns, file.num_row_groups
 

@@ -41,7 +41,7 @@ def header_position(records: Sequence[Record], guess: bool, name: str) -> int | 
     if len(header.fields) == 1:
         _check_unaligned([header.text, *(record.text for record in records[at + 1 :] if not record.blank)], name)
     few = len(header.fields) == 1 or (titled and len(header.fields) < 4)
-    if _like_values(header.fields, below, titled) >= (1 if few else 2) or _is_lone_level(header.fields, below):
+    if _like_values(header.fields, below, titled) >= (1 if few else 2) or _is_record_like(header.fields, below):
         raise InputError(
             f"{name}, line {header.line}: this should be the header, but it looks like a record. If the file has "
             "no header, name its columns with --header a,b,c. If it has one, say how many lines come before it "
@@ -79,11 +79,14 @@ def _check_unaligned(lines: Sequence[str], name: str) -> None:
     first, *rest = (line.rstrip("\r\n") for line in lines)
     if len(rest) < 2:
         return
-    same_length = sum(len(line) == len(first) for line in rest) > 0.9 * len(rest)
-    gaps = sum(bool(re.search(r"\S  +\S", line)) for line in rest) > len(rest) / 2
-    words = len(first.split()) > 2 and all(len(line.split()) == len(first.split()) for line in rest)
     digits = sum(map(str.isdigit, first))
-    if gaps or words or (same_length and digits and (len(first) > 8 or 2 * digits > len(first))):
+    alike = sum(len(line) == len(first) and _style(line[:1]) == _style(first[:1]) for line in rest) > len(rest) / 2
+    coded = alike and digits > 1 and sum(any(map(str.isdigit, line)) for line in rest) > len(rest) / 2
+    gaps = sum(bool(re.search(r"\S  +\S", line)) for line in rest) > len(rest) / 2
+    # Words apart by single spaces are columns if the same places always hold numbers.
+    numbers = {tuple(word.isdecimal() for word in line.split()) for line in rest}
+    words = len(numbers) == 1 and len(kinds := numbers.pop()) == len(first.split()) > 2 and any(kinds)
+    if gaps or words or coded:
         raise InputError(
             f"{name} has no header that can be found, and no delimiter: it looks like fixed-width text. Give "
             "--widths 4,2,1 and --header a,b,c, or --delimiter. If it is one column under its name, give "
@@ -101,19 +104,32 @@ def _like_values(fields: Sequence[str], below: Sequence[Sequence[str]], anywhere
     return alike
 
 
-def _is_lone_level(fields: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Whether a field is a level among others, and none stands out from its column as a name would."""
+def _is_record_like(fields: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether a field is a value of its column, and none is sure to be a name.
+
+    A name may be one of its own levels, but then the others are words over numbers, or spelt unlike their values.
+    """
     columns = [
         (field, Counter(filter(None, values)))
         for field, values in zip(fields, zip(*below, strict=True), strict=False)
+        if field
     ]
 
-    def stands_out(field: str, seen: Counter[str]) -> bool:
-        numbers = not re.search(r"\d", field) and all(re.search(r"\d", value) for value in seen)
-        return field not in seen and (numbers or 2 * len(seen) <= seen.total())
+    def is_value(field: str, seen: Counter[str]) -> bool:
+        if field.isdecimal() and seen.total() >= _ENOUGH and all(map(str.isdecimal, seen)):
+            return not re.fullmatch(r"(19|20)\d\d", field) and min(map(len, seen)) <= len(field) <= max(
+                map(len, seen)
+            )
+        return seen[field] > 1 and len(seen) > 1
 
-    recurs = any(seen[field] > 1 and len(seen) > 1 for field, seen in columns)
-    return recurs and not any(stands_out(field, seen) for field, seen in columns if field)
+    def is_name(field: str, seen: Counter[str]) -> bool:
+        return bool(seen) and _style(field) not in map(_style, seen)
+
+    return any(is_value(*column) for column in columns) and not any(is_name(*column) for column in columns)
+
+
+def _style(text: str) -> tuple[bool, ...]:
+    return any(map(str.isdigit, text)), text[:1].isupper(), "_" in text
 
 
 def _shape(value: str) -> str:

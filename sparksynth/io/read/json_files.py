@@ -70,14 +70,19 @@ def in_sparks_order(name: str) -> bytes:
 def _layout(document: dict[str, Any]) -> list[Any]:
     """The records of an object that is a whole table; else the object, as one record."""
     values = list(document.values())
-    if document.keys() >= {"columns", "data"} and isinstance(document["columns"], list):
+    rows = document.get("data")
+    if (
+        isinstance(document.get("columns"), list)
+        and isinstance(rows, list)
+        and all(type(row) is list for row in rows)
+    ):
         names = list(map(str, document["columns"]))
-        return [dict(zip(names, row, strict=True)) if len(row) == len(names) else None for row in document["data"]]
+        return [dict(zip(names, row, strict=True)) if len(row) == len(names) else None for row in rows]
     for key, value in document.items():
         if (
             isinstance(value, list)
             and value
-            and isinstance(value[0], dict)
+            and all(type(own) is dict for own in value)
             and (key in _WRAPPERS or len(values) == 1)
         ):
             unnamed = isinstance(schema := document.get("schema"), dict) and schema.get("primaryKey") == ["index"]

@@ -1,15 +1,14 @@
 """The files that an input path stands for."""
 
+import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 from sparksynth.errors import InputError
+from sparksynth.io.read import lake_folders as lake
 from sparksynth.io.read.packing import is_clutter
-from sparksynth.io.storage import Place
-
-_TABLE_LOGS = {"_delta_log": "delta", ".hoodie": "hudi"}  # their folders keep deleted rows in old files
+from sparksynth.io.storage import LocalPlace, Place
 
 
 @dataclass(frozen=True)
@@ -19,45 +18,68 @@ class Files:
     places: list[Place]
     base: Place
     partitions: list[str]
+    whole: bool = False  # whether Spark, given `base`, would find just these
+
+    def for_spark(self) -> tuple[list[str], dict[str, str]]:
+        """The paths to load, and the reader's options. Spark asks a store several times about each path."""
+        options = {"basePath": self.base.uri} if self.partitions else {}
+        if self.whole and self.base.is_object:
+            return [self.base.pattern], options or {"recursiveFileLookup": "true"}
+        return [place.pattern for place in self.places], options
 
 
 def list_files(source: Place) -> Files:
+    """Files of a lake table are refused, and those of a streaming sink count only if it committed them."""
     roots = [source] if source.exists() else [place for place in source.matches() if not _hidden(place.name)]
     if not roots:
         raise InputError(f"there is no file or folder {source}.")
-    if source.name.startswith((".", "_")) and _hidden(source.name) and not source.is_folder():
-        raise InputError(f"Spark skips files whose names start with _ or a dot, as {source} does. Rename it.")
-    places = sorted({file.path: file for root in roots for file in _walk(root)}.values(), key=str)
-    if not places:
-        raise InputError(f"there are no records: {source} holds no data file.")
     base = source
     while not base.is_folder():
         base = base.parent
-    if table := next((folder for folder in (base, *base.ancestors()) if table_format(folder)), None):
-        raise InputError(
-            f"{source} is inside the table {table}, whose files may hold deleted rows. Read the whole table, "
-            "with --where."
-        )
-    layouts = {tuple(re.findall(r"([^/=]+)=[^/]*/", place.path[len(base.path) :])) for place in places}
+    if base != source and _hidden_from_spark(source.name):
+        raise InputError(f"Spark skips files whose names start with _ or a dot, as {source} does. Rename it.")
+    entries = {entry.path: (root, entry) for root in roots for entry in root.walk(_hidden)}
+    shown = [entry for root, entry in entries.values() if not any(map(_hidden, root.below(entry).split("/")))]
+    lake.check_not_transactional(source, entries)
+    holders = {
+        root.path.rstrip("/"): (root, kind)
+        for root, kind in _holders(base, roots, [e for _, e in entries.values()])
+    }
+    for root, kind in holders.values():
+        if kind != lake.SINK:
+            raise lake.part_of_table(source, root, kind)
+        shown = lake.committed(root)(shown, any(own.holds(root) for own in roots))
+    if not (places := sorted(shown, key=str)):
+        raise InputError(f"there are no records: {source} holds no data file.")
+    layouts = {tuple(re.findall(r"([^/=]+)=[^/]*/", base.below(place))) for place in places}
     if len(layouts) > 1:
         raise InputError(f"the files under {source} are not all partitioned by the same columns.")
-    return Files(places, base, list(layouts.pop()))
+    partitions = list(layouts.pop())
+    for_spark = sum(
+        not any(map(_hidden_from_spark, base.below(entry).split("/"))) for _, entry in entries.values()
+    )
+    plain = not partitions or all(base.below(place).count("/") == len(partitions) for place in places)
+    return Files(places, base, partitions, base == source and for_spark == len(places) and plain and not holders)
+
+
+def _holders(base: Place, roots: list[Place], entries: list[Place]) -> Iterator[tuple[Place, str]]:
+    """The tables and sinks that any of these files could belong to."""
+    yield from lake.roots_above(base)
+    yield from lake.roots_among(base, entries)
+    between = {
+        folder for root in roots for folder in root.ancestors() if base.holds(folder) and base.below(folder)
+    }
+    yield from ((folder, kind) for folder in between if (kind := lake.kind_of(folder, folder.names())))
+    if isinstance(base, LocalPlace):  # links can lead into one
+        targets = {os.path.dirname(os.path.realpath(entry.path)) for entry in entries}
+        for folder in sorted(targets - {entry.parent.path.rstrip("/") for entry in entries}):
+            for root, kind in lake.roots_above(LocalPlace(folder)):
+                raise lake.part_of_table(base, root, kind)
+
+
+def _hidden_from_spark(name: str) -> bool:
+    return name.startswith(".") or (name.startswith("_") and "=" not in name) or name.endswith("._COPYING_")
 
 
 def _hidden(name: str) -> bool:
-    return is_clutter(name) or name.endswith(".sas7bcat") or (name.startswith("_") and "=" not in name)
-
-
-def _walk(place: Place) -> Iterator[Place]:
-    if not place.is_folder():
-        yield place
-    for name in place.names():
-        if not _hidden(name):
-            yield from _walk(place / name)
-
-
-def table_format(source: Place) -> str | None:
-    """The format of a folder that only its own reader can read correctly."""
-    with suppress(Exception):  # a folder above the input may be closed to us
-        return next((name for log, name in _TABLE_LOGS.items() if (source / log).exists()), None)
-    return None
+    return _hidden_from_spark(name) or is_clutter(name) or name.endswith((".sas7bcat", "_$folder$"))

@@ -9,7 +9,7 @@ import zlib
 from typing import IO, Any
 
 from sparksynth.errors import InputError
-from sparksynth.io.storage import Place
+from sparksynth.io.storage import Place, buffered
 
 DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MAGIC = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
@@ -21,7 +21,14 @@ def is_clutter(name: str) -> bool:
 
 
 def compression(place: Place) -> str | None:
-    return packing_of(place.read(8))
+    return packing_of(place.listed.start if place.listed and place.listed.start is not None else _start(place, 8))
+
+
+def _start(place: Place, length: int) -> bytes:
+    data = place.read(length)
+    if place.listed:
+        place.listed.start = data[:8]
+    return data
 
 
 def packing_of(start: bytes) -> str | None:
@@ -31,6 +38,7 @@ def packing_of(start: bytes) -> str | None:
 
 def unpacked(raw: IO[bytes], kind: str | None, name: str) -> IO[bytes]:
     """A stream of the contents of a compressed file."""
+    raw = buffered(raw)
     if kind == "zip":
         archive = zipfile.ZipFile(raw)
         files = [own for own in archive.namelist() if not own.endswith("/")]
@@ -46,10 +54,11 @@ def unpacked(raw: IO[bytes], kind: str | None, name: str) -> IO[bytes]:
 def head(place: Place, length: int) -> bytes:
     """The first bytes of a file's contents, unpacked if it is compressed."""
     try:
-        if not (kind := compression(place)):
-            return place.read(length)
-        whole = kind == "zip" or length < 0
-        return unpacked(io.BytesIO(place.read(-1 if whole else length + 2_000_000)), kind, str(place)).read(length)
+        if not (kind := packing_of(data := _start(place, length))):
+            return data
+        if len(data) == length:  # bzip2 needs a whole block, and zip the end of the file
+            data += place.read(-1 if kind == "zip" else 2_000_000, length)
+        return unpacked(io.BytesIO(data), kind, str(place)).read(length)
     except PermissionError:
         raise InputError(f"{place} cannot be read: permission denied.") from None
     except RuntimeError:

@@ -12,6 +12,7 @@ from sparksynth import limits
 
 # SQL Server's tools end their output so.
 FOOTER = r"(\(\d+ rows?(\(s\))? affected\)|Completion time: \d{4}-[\d:T.+-]+)"
+CUT_OFF = "the last record is incomplete, so the file may be cut off"
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -50,7 +51,7 @@ def _by_position(lines: Iterable[str], syntax: Syntax, first_line: int) -> Itera
         if len(line.rstrip()) > edges[-1]:
             fault = f"a record has {len(line.rstrip()):,} characters, and --widths add up to {edges[-1]:,}"
         elif text == line and line.strip() and len(line) <= edges[-2]:
-            fault = "the last record is incomplete, so the file may be cut off"
+            fault = CUT_OFF
         fields = [line[start:end].strip(syntax.padding) for start, end in pairwise(edges)]
         yield Record(number, fields, not line.strip(), text, fault)
 

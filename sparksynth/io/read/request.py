@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import and_
+from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -33,6 +34,7 @@ class Request:
     identifiers: Sequence[str]
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    table: dict[str, Any] = field(default_factory=dict)
     _unfiltered: DataFrame | None = None  # the rows that were last counted
     _variables: Mapping[str, Variable] = field(default_factory=dict)
 

@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import DataFrame, SparkSession
 
-from sparksynth.errors import InputError, exhaustion, spark_complaint
-from sparksynth.io.read import columnar
+from sparksynth.errors import InputError, StoreError, exhaustion, spark_complaint
+from sparksynth.io.catalog import name_parts
+from sparksynth.io.read import columnar, lake_folders, lake_tables
 from sparksynth.io.read.delimited import count_delimited
 from sparksynth.io.read.dialect import TextOptions
 from sparksynth.io.read.driver_files import count_held
 from sparksynth.io.read.held import Held
 from sparksynth.io.read.json_files import is_document, read_document
-from sparksynth.io.read.listing import Files, list_files, table_format
+from sparksynth.io.read.lake_tables import TABLE_FORMATS, Opened, Wanted
+from sparksynth.io.read.listing import Files, list_files
 from sparksynth.io.read.package_labels import CodeOptions
 from sparksynth.io.read.release import read_written
 from sparksynth.io.read.request import Request
@@ -25,12 +27,14 @@ from sparksynth.io.read.statistical import read_package
 from sparksynth.io.read.tasks import cause_in
 from sparksynth.io.read.workbook import read_workbook
 from sparksynth.io.storage import Place, has_jvm, is_remote, locate
+from sparksynth.io.store_faults import store_fault
 from sparksynth.table.conditions import failure
 from sparksynth.table.counting import Counts
 from sparksynth.table.runtime import runtime_of
 
 _PACKAGES = ("spss", "stata", "sas")
 _FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro", "excel", *_PACKAGES)
+_ONLY_OURS = ("csv", "excel", *_PACKAGES)
 _ALIASES = {"tsv": "csv", "delimited": "csv", "jsonl": "json", "xlsx": "excel", "sav": "spss", "dta": "stata"}
 # Errors that come from what a file holds, as against a failure of the cluster.
 _DATA_ERROR = re.compile(
@@ -45,12 +49,14 @@ class Source:
 
     data: str | DataFrame | None = None
     table: str | None = None
+    version: str | None = None
     format: str | None = None
     options: Mapping[str, str] = field(default_factory=dict)
     where: str | None = None
     text: TextOptions = field(default_factory=TextOptions)
     sheet: str | None = None
     codes: CodeOptions = field(default_factory=CodeOptions)
+    by_spark: bool = False  # whether Spark's own reader is meant, even for a format that we read
     written: Mapping[str, Any] | None = None  # the manifest, of an SPSS or Stata file that we wrote
 
     @property
@@ -68,6 +74,7 @@ class Reading:
     counts: Counts
     notices: list[str]
     warnings: list[str]
+    table: dict[str, Any]  # the format and version, of a lake or catalog table
 
 
 def read_counts(
@@ -86,10 +93,13 @@ def read_counts(
     except InputError:
         raise
     except Exception as error:
+        if fault := store_fault(error, str(source)):
+            raise fault from None
         if "DATA_SOURCE_NOT_FOUND" in str(error):
             raise InputError(
-                f"{source} cannot be read: Spark has no reader for its format. Add the jar, or check "
-                "--input-format."
+                f"{source} cannot be read: Spark has no reader for its format. Add the connector's jar with "
+                "--jars "
+                "or --packages, or check --input-format. The embedded engine reads Delta without one."
             ) from None
         if exhaustion(error):
             raise
@@ -109,25 +119,90 @@ def read_counts(
         raise InputError(" ".join([f"there are no records in {source}{kept}.", *unmatched]))
     if source.where:
         request.notices.append(f"kept only the records for which {source.where!r} holds.")
-    return Reading(counts, request.notices, request.warnings)
+    return Reading(counts, request.notices, request.warnings, request.table)
 
 
 def _count(spark: SparkSession, source: Source, request: Request) -> Counts:
     if source.data and not isinstance(source.data, str):
         return request.count(source.data)
+    source, wanted = _with_path(source), Wanted.of(source.version, source.options)
     if source.table:
-        return request.count(spark.read.options(**source.options).table(source.table))
+        return _count_table(
+            lake_tables.by_name(spark, name_parts(source.table, "input_table"), wanted), source, request
+        )
     kind = source.format and _ALIASES.get(source.format.lower(), source.format.lower())
-    beyond_reach = source.path and is_remote(source.path) and not has_jvm(spark)
-    unlisted = beyond_reach and kind in ("parquet", "orc", "json", "avro")
-    if kind and (kind not in _FILE_FORMATS or unlisted or not source.path):
-        path = source.path if not source.path or is_remote(source.path) else locate(source.path, spark).uri
-        return request.count(columnar.spark_reader(spark, kind, source.options, str(source)).load(path))
-    place = locate(str(source.path), spark)
-    if not kind and (kind := table_format(place)):
-        request.notices.append(f"read {place} as {kind}.")
+    if not source.path or not (place := _place(spark, source.path, kind)):
+        return _count_on_server(spark, source, str(kind), wanted, request)
+    if (table := _table_kind(place)) or kind in TABLE_FORMATS:
+        if not table and not place.exists():
+            raise InputError(f"there is no file or folder {place}.")
+        if table:
+            return _count_table(lake_tables.by_path(spark, place, table, wanted), source, request)
+        list_files(place)  # which names the table that it is a part of, if it is
+        raise InputError(f"{place} is not the root of a {kind} table. Check the path and --input-format.")
+    wanted.refuse_for(source)
+    if kind and (kind not in _FILE_FORMATS or source.by_spark):
+        if place.exists() or any(place.matches()):
+            lake_tables.check_location(spark, source, list_files(place).base.uri, sink_is_read=place.is_folder())
         return request.count(columnar.spark_reader(spark, kind, source.options, str(source)).load(place.uri))
-    files = list_files(place)
+    return _count_files(spark, list_files(place), kind, source, request)
+
+
+def _with_path(source: Source) -> Source:
+    """Spark also takes a path as an option, and as in parquet.`/path` in place of a table's name."""
+    parts = name_parts(source.table, "input_table") if source.table else []
+    if len(parts) == 2 and "/" in parts[1]:
+        return replace(source, table=None, format=parts[0], data=parts[1], by_spark=True)
+    paths = [key for key in source.options if key.lower() == "path"]
+    if paths and not (source.path or source.table):
+        others = {key: value for key, value in source.options.items() if key not in paths}
+        return replace(source, data=source.options[paths[0]], options=others, by_spark=True)
+    return source
+
+
+def _place(spark: SparkSession, path: str, kind: str | None) -> Place | None:
+    """None if only a Connect server can reach it, and has a reader for its format."""
+    if kind in TABLE_FORMATS and "/" not in path and not locate(path, spark).exists():
+        return None  # their readers also take a table's name
+    if has_jvm(spark) or runtime_of(spark).embedded or not is_remote(path) or not kind or kind in _ONLY_OURS:
+        return locate(path, spark)
+    try:
+        (place := locate(path, spark)).exists()
+    except StoreError:
+        return None
+    return place
+
+
+def _table_kind(place: Place) -> str | None:
+    if lake_folders.ICEBERG_METADATA.fullmatch(place.name):
+        return "iceberg"
+    kind = lake_folders.kind_of(place) if place.is_folder() else None
+    return kind if kind in TABLE_FORMATS else None
+
+
+def _count_table(opened: Opened, source: Source, request: Request) -> Counts:
+    request.table = opened.record()
+    if opened.format in TABLE_FORMATS:
+        state = {"delta": "version", "iceberg": "snapshot"}.get(opened.format, "")
+        at = "" if opened.version is None else f", at {state} {opened.version} (--input-version)"
+        request.notices.append(f"read the live rows of the {opened.format.title()} table {source}{at}.")
+    return request.count(opened.rows)
+
+
+def _count_on_server(spark: SparkSession, source: Source, kind: str, wanted: Wanted, request: Request) -> Counts:
+    reader = columnar.spark_reader(spark, kind, wanted.options, str(source))
+    if kind in ("delta", "iceberg"):
+        reader = reader.option("versionAsOf", wanted.version) if wanted.version else reader
+        version = int(wanted.version) if wanted.version and wanted.version.isdecimal() else None
+        return _count_table(Opened(reader.load(source.path), kind, version, wanted.time), source, request)
+    wanted.refuse_for(source)
+    rows = reader.load(source.path)
+    if source.path and kind != "hudi":
+        lake_tables.check_files(spark, source.path, rows)
+    return request.count(rows)
+
+
+def _count_files(spark: SparkSession, files: Files, kind: str | None, source: Source, request: Request) -> Counts:
     kind = kind or ("csv" if source.text.widths else detect_format(files))
     if source.codes.codes and kind not in _PACKAGES:
         request.warnings.append(f"--codes changes nothing, as {source} is not an SPSS, Stata or SAS file.")

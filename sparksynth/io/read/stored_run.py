@@ -62,7 +62,10 @@ class StoredRun:
         """A replicate without rows, in a layout that then tells nothing of its columns."""
         if "stored" in self.manifest and (file := folder / f"synthetic.{self.manifest['format']}").exists():
             return not len(read_written(file, self.manifest).copies)
-        return folder.exists() and all(name[0] == "." for name in folder.names())
+        # An object store keeps no empty folder.
+        return (folder.exists() or (folder.is_object and bool(self.manifest["partition_by"]))) and all(
+            name[0] == "." for name in folder.names()
+        )
 
     def add_expected(self, figures: dict[str, Any], fingerprint: str) -> list[str]:
         """Put the run's expected figures among an evaluation's, if they are of that table. Returns warnings."""

@@ -14,9 +14,9 @@ SAMPLE = 300  # records, at each end
 _MOST = 4  # stray rows at one end
 _ENOUGH = 6  # other records, to tell what a column holds
 _TOTAL = re.compile(
-    r"((grand|overall|sub)[ -]?)?(totals?|sum)( \(?(all|n ?= ?\d+|persons|général|general)\)?)?:?|(gesamt|summe|"
-    r"insgesamt|gesamtergebnis|totaal|totale|totalt|i alt|yhteensä|"
-    r"razem|celkem|итого|всего|合计|总计|合計|총계|합계):?",
+    r"((grand|overall|sub)[ -]?)?totals?\b.*|all( \w+)?:?|overall:?|"
+    r"(sum|gesamt|summe|insgesamt|gesamtergebnis|totaal|"
+    r"totale|totalt|i alt|yhteensä|razem|celkem|итого|всего|合计|总计|合計|총계|합계):?",
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"\(.+\)|\[.+\]")
@@ -54,6 +54,10 @@ def stray_end(records: Sequence[Record], options: "TextOptions", name: str) -> I
         )
 
 
+def _looks_alike(text: str, seen: Counter[str]) -> bool:
+    return any(len(text) - 1 <= len(own) <= len(text) and own[:1].isdigit() == text[:1].isdigit() for own in seen)
+
+
 class _Columns:
     """What the columns hold in the other records."""
 
@@ -71,12 +75,18 @@ class _Columns:
             return "a row of units" if self.rows >= _ENOUGH and self._mostly_empty(row) else None
         if all(_BRACKETED.fullmatch(text) for text, _ in filled):
             return "a row of units"
-        worded = sum(
-            not (_VALUE.fullmatch(text) or _NO_ANSWER.fullmatch(text))
+        worded = sum(  # over a column of numbers. A value such as "90+" or "Under 1" has a digit
+            not (re.search(r"\d", text) and " " not in text.strip("<>+ ") and not text[0].isalpha())
+            and not re.search(
+                r"(under|over|less|more|\bto\b|\band\b|\bor\b).*\d|\d.*(under|over|less|more)", text, re.I
+            )
+            and not _NO_ANSWER.fullmatch(text)
             and all(map(_VALUE.fullmatch, filter(None, seen)))
             for text, seen in filled
             if any(seen)
         )
+        if any(_VALUE.fullmatch(text) for text, _ in filled) and not worded:
+            return None
         alone = sum(min(seen.values()) > 1 for _, seen in filled)
         odd = worded or alone > 1 or (alone and self._mostly_empty(row))
         return "a row of units or a second row of the header" if odd and self.rows >= _ENOUGH else None
@@ -84,12 +94,19 @@ class _Columns:
     def footing(self, row: Sequence[str]) -> str | None:
         if self._is_total(row):
             return "a row of totals"
+        filled = [(text, seen) for text, seen in zip(row, self.seen, strict=False) if text]
+        if all(len(seen) == self.rows and _looks_alike(text, seen) for text, seen in filled):
+            return None  # a person of whom only an identifier is known
         new = all(text not in seen for text, seen in zip(row, self.seen, strict=False) if text)
         return "a row of totals or a note" if new and self.rows >= _ENOUGH and self._mostly_empty(row) else None
 
     def _is_total(self, row: Sequence[str]) -> bool:
         first = next(((text, seen) for text, seen in zip(row, self.seen, strict=False) if text), None)
-        return bool(first and _TOTAL.fullmatch(first[0]) and first[0] not in first[1] and self.rows > 1)
+        if not first or not _TOTAL.fullmatch(first[0]) or first[0] in first[1] or self.rows < 2:
+            return False
+        # "All Saints" is a school, whose other values are like anyone's.
+        plain = not re.match(r"all |total.? \w", first[0], re.IGNORECASE)
+        return plain or all(text not in seen for text, seen in zip(row, self.seen, strict=False) if text)
 
     def _mostly_empty(self, row: Sequence[str]) -> bool:
         """In the columns that are otherwise always filled."""

@@ -9,7 +9,10 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
+from sparksynth.io.read.lake_tables import sees
+from sparksynth.io.read.listing import Files
 from sparksynth.io.read.packing import DAMAGED
+from sparksynth.io.storage import has_jvm
 from sparksynth.table.runtime import runtime_of
 
 Task = TypeVar("Task")
@@ -25,6 +28,13 @@ def refusal(cause: str) -> ValueError:
 def cause_in(error: BaseException) -> str | None:
     found = re.search(f"{_REFUSAL}:([0-9a-f]+)", str(error))
     return bytes.fromhex(found[1]).decode() if found else None
+
+
+def reads_in_python(spark: SparkSession, files: Files) -> bool:
+    """Whether the engine's own readers cannot be used. A Connect server may have no connector for a store."""
+    if runtime_of(spark).embedded:
+        return True
+    return files.base.is_object and not has_jvm(spark) and not sees(spark, files.places[0].pattern)
 
 
 def from_tasks(

@@ -16,10 +16,9 @@ from sparksynth.io.read import text_exact, text_fast
 from sparksynth.io.read.listing import Files
 from sparksynth.io.read.packing import compression, unpacked
 from sparksynth.io.read.partitions import partition_values, with_accents
-from sparksynth.io.read.tasks import MALFORMED, from_tasks, repeated
+from sparksynth.io.read.tasks import MALFORMED, from_tasks, reads_in_python, repeated
 from sparksynth.io.storage import Place
 from sparksynth.names import quoted
-from sparksynth.table.runtime import runtime_of
 
 _STRETCH = 2**22  # bytes that are parsed at once
 _BATCH = 10_000
@@ -36,8 +35,8 @@ class TextFiles:
     def rows(self, spark: SparkSession) -> DataFrame:
         """The parser's wanted fields, `remark`, the partition columns and `copies`."""
         return (
-            self._on_embedded(spark)
-            if runtime_of(spark).embedded
+            self._in_python(spark)
+            if reads_in_python(spark, self.files)
             else with_accents(self._on_spark(spark), self.files, self.partitions)
         )
 
@@ -53,7 +52,7 @@ class TextFiles:
     def _schema(self) -> str:
         return ", ".join(f"{name} string" for name in self._names)
 
-    def _on_embedded(self, spark: SparkSession) -> DataFrame:
+    def _in_python(self, spark: SparkSession) -> DataFrame:
         fast, parser, tasks = text_fast.suits(self.parser.dialect) and not self.packing, self.parser, []
         names = self._names
         for place in self.files.places:
@@ -62,7 +61,7 @@ class TextFiles:
 
         def read(task: tuple[Place, list[str | None], int | None]) -> Iterator[pa.RecordBatch]:
             place, folders, start = task
-            with open(place.path, "rb") as raw:
+            with place.open() as raw:
                 stream = unpacked(raw, compression(place), place.path)
                 quickly = (parser(own, *repeated([place.path], len(own)))[1] for own in _lines(stream, start))
                 for columns in quickly if fast else _exactly(stream, parser, place.path):
@@ -75,14 +74,15 @@ class TextFiles:
         fast = text_fast.suits(dialect) and not self.packing
         # With a schema, a folder named area=007 stays 007.
         typed = "".join(f", {quoted(name)} string" for name in files.partitions)
-        reader = spark.read.options(**({"basePath": files.base.uri} if files.partitions else {}))
+        paths, finding = files.for_spark()
+        reader = spark.read.options(**finding)
         if self.packing:
             columns = "path string, modificationTime timestamp, length long, content binary"
             reader = reader.format("binaryFile").schema(columns + typed)
         else:
             reader = reader.format("text").schema(f"_line string{typed}")
             reader = reader if fast else reader.option("lineSep", dialect.newline)
-        pieces = reader.load([place.pattern for place in files.places]).select(
+        pieces = reader.load(paths).select(
             F.col("content" if self.packing else "_line").cast("binary").alias("line"),
             F.col("_metadata.file_path").alias("file"),
             F.col("_metadata.file_block_start").alias("start"),

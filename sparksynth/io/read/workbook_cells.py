@@ -48,6 +48,7 @@ def padded(value: Any, number_format: str | None) -> str | None:
 @lru_cache
 def _pattern(section: str) -> tuple[tuple[str, ...], int] | None:
     section = re.sub(r"\[[^\]]*\]|_.", "", section)  # colours, locales and spacing
+    section = re.sub("(?<=0)#", "0", section.lstrip("#"))  # a digit that is always there
     found = re.fullmatch(rf"((?:0|{_LITERAL})+)(?:\.(0+))?", section)
     tokens = tuple(re.findall(f"0|{_LITERAL}", found[1])) if found else ()
     return (tokens, len(found[2] or "")) if found and tokens.count("0") > 1 else None

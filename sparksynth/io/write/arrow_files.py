@@ -1,10 +1,12 @@
-"""Files of rows on the local disk, named as Spark names them. Arrow expands the pieces, a stretch at a time."""
+"""Files of rows named as Spark names them. Arrow expands the pieces, a stretch at a time."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import groupby, starmap
-from pathlib import Path
+from operator import truediv
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +15,7 @@ import pyarrow.parquet
 
 from sparksynth.io.orc import check_orc, orc
 from sparksynth.io.run_folder import NULL_FOLDER
+from sparksynth.io.storage import Place
 from sparksynth.table.batches import gathered, joined, runs
 
 _VALUES_AT_ONCE = 8_000_000
@@ -22,7 +25,7 @@ _SUFFIXES = {"parquet": "snappy.parquet", "orc": "zstd.orc", "csv": "csv"}
 
 @dataclass(frozen=True)
 class ArrowFiles:
-    folder: Path
+    folder: Place
     run: str  # in every file's name
     format: str
     schema: pa.Schema  # of the columns in the files
@@ -36,26 +39,25 @@ class ArrowFiles:
                 f"{_escaped(name)}={NULL_FOLDER if value is None else _escaped(value)}"
                 for name, value in zip(self.partitions, values, strict=True)
             ]
-            self._write(self.folder.joinpath(*names), file, (table for _, table in own))
+            self._write(reduce(truediv, names, self.folder), file, (table for _, table in own))
 
     def finish(self) -> None:
         """A table without rows still has its columns."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        if not self.partitions and not any(self.folder.iterdir()):
+        self.folder.make_folder()
+        if not self.partitions and not self.folder.names():
             self._write(self.folder, 0, [])
 
     @property
     def keys(self) -> list[str]:
         return [*(f"folder{i}" for i in range(len(self.partitions))), "file"]
 
-    def _write(self, folder: Path, file: int, pieces: Iterable[pa.Table]) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"part-{file:05}-{self.run}-c000.{_SUFFIXES[self.format]}"
+    def _write(self, folder: Place, number: int, pieces: Iterable[pa.Table]) -> None:
         stretches = _stretches(pieces, self.schema)
-        if self.format == "csv":
-            _write_csv(path, self.schema, stretches, self.quote_all)
-        else:
-            (_write_orc if self.format == "orc" else _write_parquet)(path, self.schema, stretches)
+        with (folder / f"part-{number:05}-{self.run}-c000.{_SUFFIXES[self.format]}").create() as file:
+            if self.format == "csv":
+                _write_csv(file, self.schema, stretches, self.quote_all)
+            else:
+                (_write_orc if self.format == "orc" else _write_parquet)(file, self.schema, stretches)
 
 
 def _escaped(text: str) -> str:
@@ -76,13 +78,13 @@ def _stretches(tables: Iterable[pa.Table], schema: pa.Schema) -> Iterator[Stretc
             yield columns, pa.array(np.repeat(np.arange(len(at), dtype=np.int32), copies[at]))
 
 
-def _write_parquet(path: Path, schema: pa.Schema, stretches: Iterator[Stretch]) -> None:
+def _write_parquet(file: IO[bytes], schema: pa.Schema, stretches: Iterator[Stretch]) -> None:
     # Text goes in as a dictionary, which spares the writer hashing every row. The file's types are the plain ones.
     text = pa.dictionary(pa.int32(), pa.string())
     coded = pa.schema(field.with_type(text) if field.type == pa.string() else field for field in schema)
     if lasting := any(pa.types.is_duration(field.type) for field in schema):  # only Arrow's own schema can say so
         coded = schema
-    with pyarrow.parquet.ParquetWriter(path, coded, store_schema=lasting) as writer:
+    with pyarrow.parquet.ParquetWriter(file, coded, store_schema=lasting) as writer:
         for columns, rows in stretches:
             small = [
                 own.dictionary_encode() if own.type == pa.string() and not lasting else own for own in columns
@@ -90,8 +92,8 @@ def _write_parquet(path: Path, schema: pa.Schema, stretches: Iterator[Stretch]) 
             writer.write_table(pa.Table.from_arrays(small, schema=coded).take(rows))
 
 
-def _write_orc(path: Path, schema: pa.Schema, stretches: Iterator[Stretch]) -> None:
-    with orc().ORCWriter(str(path), compression="zstd") as writer:
+def _write_orc(file: IO[bytes], schema: pa.Schema, stretches: Iterator[Stretch]) -> None:
+    with orc().ORCWriter(file, compression="zstd") as writer:
         writer.write(schema.empty_table())
         for columns, rows in stretches:
             table = pa.Table.from_arrays(columns, schema=schema)
@@ -99,7 +101,7 @@ def _write_orc(path: Path, schema: pa.Schema, stretches: Iterator[Stretch]) -> N
             writer.write(table.take(rows))
 
 
-def _write_csv(path: Path, schema: pa.Schema, stretches: Iterator[Stretch], quote_all: bool) -> None:
+def _write_csv(file: IO[bytes], schema: pa.Schema, stretches: Iterator[Stretch], quote_all: bool) -> None:
     """Arrow's own writer quotes all text or none. This quotes what Spark's does."""
 
     def quoted(place: int, column: pa.Array) -> pa.Array:
@@ -115,7 +117,6 @@ def _write_csv(path: Path, schema: pa.Schema, stretches: Iterator[Stretch], quot
             pc.binary_join_element_wise(*starmap(quoted, enumerate(columns)), ","), "", "\n"
         )
 
-    with path.open("wb") as file:
-        file.write(lines([pa.array([name]) for name in schema.names])[0].as_buffer())
-        for columns, rows in stretches:
-            file.write(joined(lines(columns).cast(pa.large_string()).take(rows)))
+    file.write(lines([pa.array([name]) for name in schema.names])[0].as_buffer())
+    for columns, rows in stretches:
+        file.write(joined(lines(columns).cast(pa.large_string()).take(rows)))

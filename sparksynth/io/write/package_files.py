@@ -55,12 +55,15 @@ def write_package(pieces: Pieces, rows: int, columns: Sequence[StoredColumn], ki
         for name, setting in _settings(column, values, labels).items():
             if setting:
                 settings.setdefault(name, {})[column.field.name] = setting
-    write = getattr(from_formats("pyreadstat", f"--format {kind}"), f"write_{kind}")
+    write = getattr(library := from_formats("pyreadstat", f"--format {kind}"), f"write_{kind}")
     extra = {"version": 14} if kind == "dta" else {"row_compress": True}
     file.parent.make_folder()
     with tempfile.TemporaryDirectory(prefix="sparksynth-") as folder:
         path = file.path if isinstance(file, LocalPlace) else f"{folder}/rows"
         write(pd.DataFrame(data, copy=False), path, **settings, **extra)
+        read = getattr(library, f"read_{kind}")
+        if (written := read(path, metadataonly=True)[1].number_rows) != rows:
+            raise InputError(f"{rows:,} rows were drawn, but {written:,} were written, so nothing was published.")
         if path != file.path:
             file.write(Path(path).read_bytes())
 

@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sparksynth.errors import InputError, listing, refuse
+from sparksynth.errors import listing, refuse
 from sparksynth.io.run_folder import FORMULA, NULL_FOLDER, data_folder
 from sparksynth.io.storage import Place
 from sparksynth.io.write.package_columns import PACKAGES
 from sparksynth.io.write.package_files import stored_columns, write_package
+from sparksynth.io.write.recount import check_written
+from sparksynth.io.write.staging import Staging
 from sparksynth.names import folded, positions
 from sparksynth.table.coding import Coding
 from sparksynth.table.expand import Pieces
@@ -93,7 +95,8 @@ def check_format(row_format: RowFormat, coding: Coding, replicates: int) -> list
     return warnings
 
 
-def write_rows(draws: Draws | Records, row_format: RowFormat, release: Place, save: Save) -> None:
+def write_rows(draws: Draws | Records, row_format: RowFormat, staging: Staging, save: Save) -> None:
+    release = staging.folder / "release"
     coding, partitions = _as_written(draws.coding, row_format), row_format.partitions(draws.coding)
     quote_all = row_format.format == "csv" and _needs_quotes(draws, coding, partitions)
     for replicate in range(1, draws.replicates + 1):
@@ -101,14 +104,10 @@ def write_rows(draws: Draws | Records, row_format: RowFormat, release: Place, sa
         files = 1 if row_format.single_file else None
         pieces = draws.pieces(replicate, coding, shuffle=row_format.shuffle, files=files)
         save(pieces, Layout(row_format.format, partitions, quote_all), folder)
-        if not folder.exists():
-            raise InputError(
-                f"Spark wrote to {folder} on a disk that this process cannot see. Use a path that both share."
-            )
+        check_written(pieces.frame.sparkSession, folder, row_format.format, draws.observed.rows[replicate - 1])
         if row_format.single_file:
             (name,) = (name for name in folder.names() if name.startswith("part-"))
-            (folder / name).move(folder / f"synthetic.{row_format.format}")
-            (folder / f".{name}.crc").delete()
+            staging.rename(folder / name, f"synthetic.{row_format.format}")
 
 
 def write_package_rows(draws: Draws | Records, public: Coding, row_format: RowFormat, release: Place) -> None:
@@ -124,6 +123,8 @@ def write_package_rows(draws: Draws | Records, public: Coding, row_format: RowFo
 def save_with_spark(pieces: Pieces, layout: Layout, folder: Place) -> None:
     """Write the rows as `part-` files, in a folder for each combination of the partition columns."""
     options = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}  # only a whole run has a _SUCCESS
+    if folder.is_object:  # one copy fewer. The rows are counted, so a task that half commits does no harm
+        options["mapreduce.fileoutputcommitter.algorithm.version"] = "2"
     if layout.format == "csv":
         options |= {
             "header": "true",

@@ -100,6 +100,7 @@ def test_json_in_each_layout(spark, tmp_path):
     texts = [frame.to_json(orient=own, indent=1) for own in ("records", "columns", "split", "table", "index")]
     texts += [frame.to_json(), frame.to_json(orient="records"), json.dumps(frame.to_dict("list"))]
     texts.append(json.dumps([{**row, "_row": str(i)} for i, row in enumerate(frame.to_dict("records"))], indent=1))
+    texts.append(json.dumps({"columns": list(frame), "data": frame.to_dict("records")}))
     for text in texts:
         path.write_text(text)
         assert read_cells(spark, path) == (["age", "area"], Counter({("5", "007"): 2, ("70", None): 1})), text

@@ -74,8 +74,8 @@ def test_a_catalog_table_and_a_format_by_name(spark, tmp_path):
 def test_a_delta_folder_is_not_mistaken_for_plain_parquet(spark, tmp_path):
     (tmp_path / "_delta_log").mkdir()
     pyarrow.parquet.write_table(pa.table({"a": ["deleted"]}), tmp_path / "old.parquet")
-    with pytest.raises(InputError, match="no reader"):
-        cells(spark, tmp_path)
+    with pytest.raises(InputError, match="no commit"):
+        cells(spark, tmp_path, format="parquet")
     with pytest.raises(InputError, match="may hold deleted rows"):
         cells(spark, tmp_path / "*.parquet")
 

@@ -21,6 +21,9 @@ FOREIGN = {
     "gbk": ["北京", "男"],
     "shift_jis": ["東京", "男"],
     "cp949": ["서울", "남"],
+    "euc_kr": ["A형", "B형"],
+    "gb2312": ["A型", "B型"],
+    "cp932": ["1年", "2年"],
     "big5": ["臺北", "男"],
     "cp1253": ["Αθήνα", "Πάτρα"],
     "cp1250": ["Łódź", "Wrocław"],
@@ -44,10 +47,11 @@ FOREIGN = {
             "--footer-rows 2",
             {"footer_rows": 2},
         ),
+        ("region,age,sex\n" + BODY + "All regions,1290,All\n", "totals", {"footer_rows": 1}),
         ("region,age,sex\n" + BODY + ",1290,\n", "totals", {"footer_rows": 1}),
         (BODY, "looks like a record", {"header": CLEAN[0]}),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_row_that_is_no_person_is_named_and_can_be_left_out(spark, tmp_path, text, cause, mend):
     (path := tmp_path / "t.csv").write_text(text)
@@ -65,12 +69,37 @@ def test_totals_are_seen_at_the_end_of_a_long_file_and_a_filter_may_drop_them(sp
     assert reading.counts.records == 30_000 and "totals" in reading.warnings[0]
 
 
-def test_a_first_person_with_a_name_of_their_own_is_not_taken_for_the_header(spark, tmp_path):
-    (path := tmp_path / "t.csv").write_text(
-        "".join(f"{name},{'FM'[i % 2]}\n" for i, name in enumerate("ABCDEFGH"))
-    )
-    with pytest.raises(InputError, match="looks like a record"):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Alice Smith,Isles,F\n" + "Bo Li,North,M\nAl Ko,North,F\n" * 4,
+        "Isles,47\n" + "North,23\nSouth,8\n" * 4,
+        "2021034F\n" + "2021035M\n2021036F\n2021040\n" * 4,
+    ],
+    ids=range(3),
+)
+def test_a_rare_first_person_is_not_taken_for_the_header(spark, tmp_path, text):
+    (path := tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match="no header"):
         read_cells(spark, path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,count\nUnder 1,313\n" + "".join(f"{age},{300 + age % 9}\n" for age in range(1, 13)),
+        "region,age\nIsles,19\n" + "North,23\nSouth,80\n" * 6,
+        "id,region,sex\n" + "".join(f"{100 + i},North,F\n" for i in range(12)) + "112,,\n",
+        "Q10\n" + "yes\nnot\n" * 6 + "yes\n",
+        "city,urban\n"
+        + "".join(f"{city},{['urban', 'rural'][i % 2]}\n" for i, city in enumerate("ABCDEFGHIJKLM")),
+        "school,sex\n" + "Oak,F\nElm,M\n" * 6 + "All Saints,F\n",
+    ],
+    ids=range(6),
+)
+def test_ordinary_files_are_not_doubted(spark, tmp_path, text):
+    (path := tmp_path / "t.csv").write_text(text)
+    assert read_cells(spark, path)[1].total() == 13
 
 
 def test_rare_persons_at_either_end_are_records(spark, tmp_path):
@@ -134,6 +163,9 @@ def test_another_code_page_is_refused_until_it_is_named(spark, tmp_path, monkeyp
         "« oui »",
         "€€",
         "ÉCOLE",
+        "«Sí»",
+        "hÉireann",
+        "GRÖßE",
     ],
 )
 def test_western_text_is_not_taken_for_another_code_page(text):

@@ -1,0 +1,168 @@
+"""The released rows as a catalog table. It is counted against the draw before the run is marked complete."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import reduce
+from urllib.parse import unquote
+
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+
+from sparksynth.errors import InputError, error_class, exhaustion
+from sparksynth.io.catalog import described, identifier, is_in_memory, name_parts
+from sparksynth.io.run_folder import GENERATOR
+from sparksynth.io.storage import Place
+from sparksynth.io.store_faults import store_fault
+from sparksynth.io.write.rows import RowFormat
+from sparksynth.io.write.staging import Staging
+from sparksynth.names import quoted
+from sparksynth.table.records import Records
+from sparksynth.table.replicates import Draws
+
+_SESSION = "spark_catalog"
+
+
+class OutputTable:
+    """In the session's catalog, an external table over `release/data`, which is replaced whole when that is.
+
+    Any other catalog, such as Iceberg's, keeps files of its own, so it gets a copy of the rows.
+    """
+
+    def __init__(self, spark: SparkSession, name: str, folder: Place) -> None:
+        self.spark, self.name, self.data = spark, name, folder / "release/data"
+        self.parts = name_parts(name, "output_table")
+        named = len(self.parts) > 2 or (len(self.parts) == 2 and self._plugin(self.parts[0]))
+        catalog = self.parts[0] if named else spark.catalog.currentCatalog()
+        self.is_iceberg = "iceberg" in self._plugin(catalog).lower()
+        in_memory = catalog == _SESSION and is_in_memory(spark)
+        self.is_external = catalog in (_SESSION, "hive_metastore") and not (in_memory and self.is_iceberg)
+        self.ends_with_session = in_memory and self.is_external
+
+    def check(self, overwrite: bool) -> None:
+        """Refuse a table that exists, unless it may be replaced and is ours."""
+        with self.told("cannot be used"):
+            database = self.parts[:-1]
+            if self.is_external and database:  # other catalogs may make one as it is needed
+                self._check_database(database)
+            if not self.exists():
+                return
+            properties = described(self.spark, self.parts).get("Table Properties", "")
+            ours = self.is_over_the_run() or (not self.is_external and f"generator={GENERATOR}" in properties)
+        if not ours:
+            raise InputError(
+                f"the table {self.name} exists and is not of this run folder. Choose another --output-table."
+            )
+        if not overwrite:
+            raise InputError(f"the table {self.name} exists. Give --overwrite to replace it.")
+
+    @contextmanager
+    def written(self, rows: Draws | Records, row_format: RowFormat) -> Iterator["Writing"]:
+        """Around the block that publishes the folder, in which `stage` must be called."""
+        writing = Writing(self, rows, row_format)
+        try:
+            yield writing
+        except BaseException:
+            if writing.created:
+                with suppress(Exception):  # the first failure is the one to tell
+                    self.spark.sql(f"DROP TABLE IF EXISTS {identifier(self.parts)} PURGE")
+            raise
+        if self.is_external:
+            with self.told("cannot be made, although the run is published"):
+                writing.register(self.parts, self.data)
+
+    def is_over_the_run(self) -> bool:
+        location = described(self.spark, self.parts).get("Location", "").rstrip("/")
+        return any(
+            own.endswith(self.data.path.split(":", 1)[-1].lstrip("/")) for own in (location, unquote(location))
+        )
+
+    def exists(self) -> bool:
+        return self.spark.catalog.tableExists(identifier(self.parts))
+
+    def _check_database(self, database: list[str]) -> None:
+        try:
+            self.spark.sql(f"DESCRIBE NAMESPACE {identifier(database)}").collect()
+        except Exception as error:  # of types that differ between catalogs
+            if store_fault(error, ""):
+                raise
+            raise InputError(
+                f"output_table: there is no database {'.'.join(database)!r}. Create it, or check its catalog's "
+                "settings."
+            ) from None
+
+    def _plugin(self, catalog: str) -> str:
+        with suppress(Exception):  # a platform may hide its settings
+            return self.spark.conf.get(f"spark.sql.catalog.{catalog}", None) or ""
+        return ""
+
+    @contextmanager
+    def told(self, outcome: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:  # each catalog has errors of its own
+            if exhaustion(error):
+                raise
+            raise store_fault(error, self.name) or InputError(
+                f"the table {self.name} {outcome} ({error_class(error)}). Check that its catalog allows it, and "
+                "takes these columns' names and types."
+            ) from None
+
+
+class Writing:
+    def __init__(self, table: OutputTable, rows: Draws | Records, row_format: RowFormat) -> None:
+        self.table, self.spark, self.rows, self.row_format = table, table.spark, rows, row_format
+        self.partitions = [rows.coding.names[i] for i in row_format.partitions(rows.coding)]
+        self.partitions = ["replicate"] * (rows.replicates > 1) + self.partitions
+        self.created = False
+
+    def stage(self, staging: Staging) -> None:
+        """Write the copy; or try an external table over the staged rows, under a name of its own."""
+        with self.table.told("cannot be written, so nothing was published"):
+            if not self.table.is_external:
+                return self._copy()
+            trial = [*self.table.parts[:-1], f"sparksynth_trial_{staging.run}"]
+            try:
+                self.register(trial, staging.folder / "release/data")
+            finally:
+                self.spark.sql(f"DROP TABLE IF EXISTS {identifier(trial)}")
+
+    def register(self, parts: list[str], data: Place) -> None:
+        name, columns = identifier(parts), [f"{quoted(own.name)} {own.type}" for own in self.rows.coding.fields]
+        columns += ["replicate int"] * (self.rows.replicates > 1)
+        location = data.uri.replace("\\", "\\\\").replace("'", "\\'")
+        by = f"PARTITIONED BY ({', '.join(map(quoted, self.partitions))})" if self.partitions else ""
+        self.spark.sql(f"DROP TABLE IF EXISTS {name}")
+        self.spark.sql(
+            f"CREATE TABLE {name} ({', '.join(columns)}) USING {self.row_format.format} {by} LOCATION '{location}'"
+        )
+        if self.partitions:
+            self.spark.catalog.recoverPartitions(name)
+        self._count(name)
+
+    def _copy(self) -> None:
+        rows, name, frames = self.rows, identifier(self.table.parts), []
+        for replicate in range(1, rows.replicates + 1):
+            frame = rows.pieces(replicate, rows.coding, shuffle=self.row_format.shuffle, files=None).rows()
+            frames.append(frame.withColumn("replicate", F.lit(replicate)) if rows.replicates > 1 else frame)
+        if self.table.exists() and self.table.is_over_the_run():
+            self.spark.sql(f"DROP TABLE {name}")  # an earlier sparksynth put it over the run's own files
+        self.created = not self.table.exists()
+        writer = (
+            reduce(lambda one, other: one.union(other), frames).writeTo(name).tableProperty("generator", GENERATOR)
+        )
+        if self.table.is_iceberg:
+            writer = writer.using("iceberg").tableProperty("write.format.default", self.row_format.format)
+        if self.partitions:
+            writer = writer.partitionedBy(*(F.col(quoted(own)) for own in self.partitions))
+        writer.createOrReplace()
+        self._count(name)
+
+    def _count(self, name: str) -> None:
+        if (found := self.spark.table(name).count()) != (drawn := sum(self.rows.observed.rows)):
+            raise InputError(
+                f"{drawn:,} rows were drawn, but the table {self.table.name} has {found:,}. Check that its "
+                "catalog "
+                "and the executors can reach its files."
+            )
