@@ -36,6 +36,7 @@ setup(
             "pytest-xdist",
             "hypothesis",
             "mpmath",
+            "opendp",
             "statsmodels",
             "deltalake",
             "duckdb",

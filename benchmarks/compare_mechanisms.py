@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from pyspark.sql import DataFrame
 
 import sparksynth
 from sparksynth.assess.utility import all_margins, k_marginal, mean_of, utility
@@ -31,6 +32,11 @@ NOISES = {
     "double-poisson": {"model": "double-poisson"},
     "gaf, ν 0": {"model": "gaf", "nu": 0},
 }
+PRIVATE = {
+    "geometric, ε 2, T 2": {"model": "geometric", "epsilon": 2, "threshold": 2},
+    "geometric, ε 1, T 4": {"model": "geometric", "epsilon": 1, "threshold": 4},
+    "geometric, ε 1, δ 1e-8": {"model": "geometric", "epsilon": 1, "delta": 1e-8},
+}
 ACS_COLUMNS = ["PUMA", "SEX", "MSP", "RAC1P", "EDU", "OWN_RENT"]
 
 
@@ -45,8 +51,8 @@ def measure(table: sparksynth.Table, mechanism: sparksynth.Mechanism) -> dict:
     return {
         "σ": f"{mechanism.sigma:.3g}",
         "Copied": f"{mean_of('copied', observed):.1%}",
-        "Exposed": f"{mean_of('exposed', observed):.0%}",
-        "τ4(1)": f"{np.mean([own['tau4'][1] for own in observed]):.3f}",
+        "Exposed": "–" if observed[0]["exposed"] is None else f"{mean_of('exposed', observed):.0%}",
+        "τ4(1)": "–" if mechanism.is_private else f"{np.mean([own['tau4'][1] for own in observed]):.3f}",
         "L1 error": f"{mean_of('L1', entries):.3g}",
         "k-marginal": f"{k_marginal(entries):.1f}",
         "Large ±10%": "–"
@@ -86,6 +92,13 @@ def at_equal_risk(title: str, table: sparksynth.Table, part: str) -> dict[str, d
     unborn = {name: {**settings[name], "alpha": 0} for name in ("nbi", "nbi, decay 1", "gaf, ν 0")}
     compare(f"{title}, α = 0", table, unborn)
     return results
+
+
+def private(title: str, rows: DataFrame) -> None:
+    """The levels in the data stand in for public ones."""
+    levels = {name: [row[0] for row in rows.select(name).distinct().collect()] for name in rows.columns}
+    with sparksynth.tabulate(rows, levels=levels) as table:
+        compare(f"{title}, differentially private", table, PRIVATE)
 
 
 def draw_map(panels: dict[str, dict[str, dict]], path: Path) -> None:
@@ -130,6 +143,8 @@ def main(acs: Path, work: Path) -> None:
         people = spark.read.csv(str(acs), header=True)
         with sparksynth.tabulate(people, ACS_COLUMNS) as table:
             panels["ACS, six columns"] = at_equal_risk("ACS, six columns", table, "RAC1P <> '1'")
+        private("Demo census", spark.read.csv(str(census), header=True))
+        private("ACS, six columns", people.select(*ACS_COLUMNS))
         domain = {key: settings[key] for key in ("structural_zeros", "observed_combinations")}
         with sparksynth.tabulate(people, settings["columns"], **domain) as table:
             base = {"sigma": 1, "sigma_decay": 1}

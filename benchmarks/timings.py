@@ -122,6 +122,17 @@ class Cases:
             *(self._synthesize(name, table, NBI + flags, 1.3) for name, flags in options.items()),
         ]
 
+    def private(self) -> list[Command]:
+        table, book = self._table("census.parquet"), self.work / "levels.json"
+        columns = pyarrow.parquet.read_table(table)
+        book.write_text(json.dumps({name: columns[name].unique().to_pylist() for name in columns.column_names}))
+        declared, geometric = ["--codebook", str(book)], ["--model", "geometric", "--epsilon"]
+        return [
+            self._synthesize("nbi", table, [*declared, *NBI]),
+            self._synthesize("pure", table, [*declared, *geometric, "2", "--threshold", "2"], 1.3),
+            self._synthesize("delta", table, [*geometric, "1", "--delta", "1e-8"], 1.3),
+        ]
+
     def plan(self) -> list[Command]:
         sizes, cells = np.unique(self.sizes, return_counts=True)
         histogram = self.work / "histogram.csv"

@@ -62,6 +62,12 @@ def fit_p_value(draws, pmf):
     return stats.chi2.sf(((seen - expected)[used] ** 2 / expected[used]).sum(), used.sum() - 1)
 
 
+def geometric_pmf(size, epsilon, threshold, most):
+    """P(s = 0), ..., P(s = most) under the thresholded geometric law, from SciPy's discrete Laplace."""
+    noise, k = stats.dlaplace(epsilon), np.arange(most + 1)
+    return np.where(k == 0, noise.cdf(threshold - size - 1), noise.pmf(k - size) * (k >= threshold))
+
+
 def cells_of(frame):
     """A DataFrame's rows, counted."""
     return Counter(map(tuple, frame.collect()))

@@ -90,6 +90,8 @@ def evaluate(
         discard(pairs)
     if table.weighting:
         figures["weights"] = table.weighting
+    if mechanism and mechanism.is_private:
+        figures["privacy"] = mechanism.privacy.describe(replicates, bool(table.weighting))
     figures["unmatched_levels"] = aligned.unmatched
     described = mechanism and mechanism.describe()
     head = {"format_version": FORMAT_VERSION, "columns": coding.names, "mechanism": described}

@@ -1,5 +1,6 @@
 """Refusals and warnings, from expected and observed figures."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,11 +11,13 @@ from sparksynth.model.expected import Expectation
 from sparksynth.model.goal import MATCH_ZEROS, Goal
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.private.terms import MOST_THRESHOLD
 from sparksynth.model.tuning import reach
 
 MANY_BIRTHS = 3  # times the input's rows
 HIGH_TAU4 = 0.9
 EXPOSED = 0.5
+_WEAK_EPSILON = 10
 
 
 def check_births(mechanism: Mechanism, classes: Classes) -> None:
@@ -22,6 +25,13 @@ def check_births(mechanism: Mechanism, classes: Classes) -> None:
     born = Expectation(mechanism, classes).born_rows()
     if born <= MANY_BIRTHS * classes.rows * max(mechanism.scale, 1):
         return
+    if mechanism.is_private:
+        raise InputError(
+            f"--threshold {mechanism.threshold} would bear about {born:.3g} rows from empty cells, "
+            f"{born / classes.rows:.3g} times the {classes.rows:,.0f} of the input. Use --threshold "
+            f"{fitting_threshold(mechanism, classes)} for a tenth as many as the input, or --delta; "
+            "--allow-many-births overrides this."
+        )
     alpha, one_part = max(mechanism.births.alphas), replace(classes, part=0 * classes.part)
     matched = "alpha" not in mechanism.tuned and reach(Goal(model="poisson", alpha=MATCH_ZEROS), one_part)
     raise InputError(
@@ -30,6 +40,39 @@ def check_births(mechanism: Mechanism, classes: Classes) -> None:
         f"{alpha * classes.rows / born / 10:.2g} for a tenth as many as the input; --allow-many-births overrides "
         "this."
     )
+
+
+def fitting_threshold(mechanism: Mechanism, classes: Classes) -> int:
+    """The least, from the mechanism's own up, that bears a tenth of the input's rows at most."""
+    at, threshold = classes.size == 0, mechanism.threshold or 1
+    zeros = Classes(classes.size[at], classes.cells[at], classes.part[at], classes.probability[at])
+
+    def fits(own: int) -> bool:
+        return Expectation(replace(mechanism, threshold=own), zeros).born_rows() <= classes.rows / 10
+
+    return threshold + bisect_left(range(threshold, MOST_THRESHOLD), True, key=fits)
+
+
+def privacy_warnings(mechanism: Mechanism, expected: dict[str, Any], persons: int) -> Iterator[str]:
+    if (expected["copied"] or 0) >= NEAR_COPY:
+        yield f"{near_copy(expected['copied'])} Lower --epsilon, or raise --threshold."
+    elif (mechanism.epsilon or 0) > _WEAK_EPSILON:
+        yield f"an epsilon above {_WEAK_EPSILON} guarantees next to nothing: most counts are released as they are."
+    if (mechanism.delta or 0) * persons >= 1:
+        yield (
+            f"delta is not under 1 in the {persons:,} persons, so the guarantee may fail outright for some of "
+            "them."
+        )
+    if expected["born_rows"] > persons / 10:
+        yield (
+            f"{expected['born_rows'] / expected['rows']:.0%} of the rows will be born ones. A higher --threshold "
+            "bears fewer."
+        )
+    if (real := expected["rows"] - expected["born_rows"]) < 0.9 * persons:
+        yield (
+            f"the threshold hides small cells, so the real ones keep only {real / persons:.0%} of the persons. "
+            "Use fewer or coarser columns."
+        )
 
 
 def risk_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:

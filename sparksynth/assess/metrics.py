@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from sparksynth.assess.guards import risk_warnings, scale_warnings, together_warning
+from sparksynth.assess.guards import privacy_warnings, risk_warnings, scale_warnings, together_warning
 from sparksynth.assess.whole_records import of_whole_records
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model import tau
@@ -32,8 +32,11 @@ def metrics_of(
         histogram, cells = table.histogram, table.cell_counts
     # Where the expected figures are only approximate, the observed ones speak instead.
     judged = draws.observed.figures[0] if draws and "approximate" in expected else expected
-    warnings = list(risk_warnings(judged, births=expected["born_rows"] > 0))
-    warnings += scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"])
+    if mechanism.is_private:
+        warnings = list(privacy_warnings(mechanism, expected, histogram.rows))
+    else:
+        warnings = list(risk_warnings(judged, births=expected["born_rows"] > 0))
+        warnings += scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"])
     metrics: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "mechanism": mechanism.describe(),
@@ -44,6 +47,9 @@ def metrics_of(
         "observed": draws.observed.figures if draws else [],
         "warnings": warnings,
     }
+    if mechanism.is_private:
+        weighted = not isinstance(table, Histogram) and bool(table.weighting)
+        metrics["privacy"] = mechanism.privacy.describe(replicates, weighted)
     if replicates > 1:
         metrics["together"] = {"replicates": replicates, "expected": expectation.together(replicates)}
     if draws and draws.together:

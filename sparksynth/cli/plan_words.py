@@ -8,6 +8,7 @@ from sparksynth.cli.console import print_table
 from sparksynth.model import tau
 from sparksynth.pipeline.jobs import PlanJob, Result
 from sparksynth.pipeline.options import flag
+from sparksynth.pipeline.privacy import CHOOSING
 from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, about_the_core, percent, tau4_meaning, unforeseen
 from sparksynth.report.words import number
@@ -24,10 +25,14 @@ def print_plan(job: PlanJob, result: Result) -> None:
     if "attached" in first:
         print(*about_the_core(first), unforeseen(first["copied_by_chance"]), sep="\n")
     if isinstance(plan, list):
-        _print_comparison(plan)
-        print("\nGive one --model with one --sigma or target for the details.")
+        private = [own for own in plan if "privacy" in own]
+        if others := [own for own in plan if "privacy" not in own]:
+            _print_comparison(others)
+        _print_private(private)
+        print(f"\nGive one --model with one {'--epsilon' if private else '--sigma or target'} for the details.")
         return
     _print_one(plan, job.max_k or 3)
+    _print_private([plan] if "privacy" in plan else [])
     if job.recommend:
         _print_comparison([plan, *plan["runners_up"]])
         print(f"\n{words.recommendation([plan, *plan['runners_up']])}")
@@ -38,7 +43,11 @@ def _print_one(plan: dict[str, Any], most: int) -> None:
     expected, sd = plan["expected"], plan["expected"]["sd"]
     print(f"Mechanism: {words.mechanism_name(plan['mechanism'])}.\n")
     wide = "attached" in plan
-    print(*([] if wide else Headline.of(plan).sentences()), tau4_meaning(expected["tau4"][1], wide), sep="\n")
+    print(
+        *([] if wide else Headline.of(plan).sentences()),
+        *(words.guarantee(plan) or [tau4_meaning(expected["tau4"][1], wide)]),
+        sep="\n",
+    )
     sides = {"one release": expected}
     if together := plan.get("together"):
         sides[f"all {together['replicates']} (τ: their mean)"] = together["expected"]
@@ -101,10 +110,34 @@ def _print_comparison(plans: list[dict[str, Any]]) -> None:
     )
 
 
+def _print_private(plans: list[dict[str, Any]]) -> None:
+    if not plans:
+        return
+    rows = []
+    for plan in plans:
+        terms, expected, headline = plan["privacy"], plan["expected"], Headline.of(plan)
+        row = {"ε": f"{terms['epsilon']:g}", "T": str(terms["threshold"]), "δ": f"{terms['delta']:g}"}
+        if any("together" in own for own in plans):
+            row |= {"M": str(headline.replicates), "total ε": f"{terms['total_epsilon']:g}"}
+        row |= {"copied": number(headline.copied), "exposed": number(headline.exposed)}
+        row |= {"L1 error": number(expected["l1_error"], 4), "born rows": number(round(expected["born_rows"]), 0)}
+        row |= {f"bias\nf = {size}": f"{expected['small_cell_bias'][size]:+.2f}" for size in "1235"}
+        rows.append(row)
+    print_table("Differential privacy", list(rows[0]), [list(row.values()) for row in rows])
+    print(
+        f"\nChance alone would copy {percent(plans[0]['copied_by_chance'])} of the unique persons.",
+        "L1 error is the summed absolute error of the cells, for each person.",
+        "bias is how many persons a cell of size f gains on average; the threshold makes it lose some.",
+        CHOOSING[0].upper() + CHOOSING[1:],
+        sep="\n",
+    )
+
+
 def _print_flags(plan: dict[str, Any], prior: str | None) -> None:
     described = plan["mechanism"]
     flags = ["--model", described["model"]]
-    for key in ("sigma", "alpha", "nu", "sigma_decay", "scale", "shrink"):
+    private = ("epsilon", "delta" if "delta" in described else "threshold")
+    for key in private if "privacy" in plan else ("sigma", "alpha", "nu", "sigma_decay", "scale", "shrink"):
         if key in described and (key, described["model"]) != ("sigma", "poisson"):
             flags += [flag(key), f"{described[key]:.6g}"]
     if "fix_totals" in described:

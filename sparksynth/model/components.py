@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from sparksynth.errors import listing, out_of_range
 from sparksynth.model.distributions import MODELS, Distribution, MixedPoisson
+from sparksynth.model.distributions.geometric import Geometric
+from sparksynth.model.private.terms import GEOMETRIC
 
 
 @dataclass(frozen=True)
@@ -16,17 +18,21 @@ class Law:
 
     @property
     def family(self) -> type[Distribution]:
-        return MODELS.get(self.model, Distribution)
+        return Geometric if self.model == GEOMETRIC else MODELS.get(self.model, Distribution)
 
     def uses(self, parameter: str) -> bool:
-        """Whether the model has a `sigma`, a `sigma_decay` or a `nu`."""
+        """Whether the model has this parameter."""
+        if parameter in ("epsilon", "threshold", "delta"):
+            return self.model == GEOMETRIC
+        if parameter in ("alpha", "target"):
+            return self.model != GEOMETRIC
         if parameter == "nu":
             return self.family.nu_range is not None
         return self.family.sigma_range[1] > 0 and (parameter == "sigma" or issubclass(self.family, MixedPoisson))
 
     def faults(self) -> Iterator[str]:
-        if self.model not in MODELS:
-            yield f"there is no model {self.model!r}. The models are {listing(MODELS)}."
+        if self.model not in (*MODELS, GEOMETRIC):
+            yield f"there is no model {self.model!r}. The models are {listing([*MODELS, GEOMETRIC])}."
         elif self.family.nu_range:
             yield from out_of_range(f"nu, which {self.model} needs,", self.nu, *self.family.nu_range)
         elif self.nu is not None:
@@ -87,6 +93,9 @@ def clashes(law: Law, noise: Noise, births: Births, totals: Totals) -> Iterator[
     has_parts, alpha = len(noise.sigmas) > 1, births.alphas[0]
     if noise.decay and not law.uses("sigma_decay"):
         yield f"{law.model} does not use sigma_decay."
+    if law.model == GEOMETRIC:
+        yield from _against_privacy(births, totals, has_parts)
+        return
     if births.prior and not issubclass(law.family, MixedPoisson):
         yield f"a prior cannot be used with {law.model}. Use a Poisson mixture such as nbi."
     if births.shrink and not births.prior:
@@ -108,6 +117,21 @@ def clashes(law: Law, noise: Noise, births: Births, totals: Totals) -> Iterator[
         yield "ipf_margins needs the model poisson or nbi."
     if births.ipf_margins and (has_parts or births.prior or noise.decay):
         yield "ipf_margins cannot be combined with parts, a prior or sigma_decay."
+
+
+def _against_privacy(births: Births, totals: Totals, has_parts: bool) -> Iterator[str]:
+    voiding = {
+        "fixed totals (fix_total, fix_totals) publish true counts": totals.fixed,
+        "a prior from the margins is learnt from the data": births.prior == "margins",
+        "ipf_margins fits the means to the data": births.ipf_margins,
+    }
+    for cause in (cause for cause, holds in voiding.items() if holds):
+        yield f"{cause}, which would void the guarantee of geometric. Leave that out, or use another --model."
+    unused = {"alpha": any(births.alphas), "a prior": births.prior == "table", "shrink": births.shrink}
+    for name in (
+        name for name, given in (unused | {"scale": totals.scale != 1, "parts": has_parts}).items() if given
+    ):
+        yield f"geometric does not use {name}: its guarantee rests on one law for every cell. Leave that out."
 
 
 def _by_part(name: str, values: Sequence[float]) -> list[tuple[str, float]]:

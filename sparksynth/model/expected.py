@@ -22,9 +22,11 @@ class Expectation:
     def __init__(self, mechanism: Mechanism, classes: Classes) -> None:
         self.mechanism, self.classes = mechanism, classes
         self.size, self.cells = classes.size, classes.cells
-        self.mean, self.sigma = CellParameters(mechanism, classes).of_classes(classes)
-        self.live = self.mean > 0
-        self._law, self._live = mechanism.distribution, (self.mean[self.live], self.sigma[self.live])
+        self._law = mechanism.distribution
+        self._centre, self.sigma = CellParameters(mechanism, classes).of_classes(classes)
+        self.live = self._law.is_live(self._centre)
+        self._live = self._centre[self.live], self.sigma[self.live]
+        self.mean = self._per_class(self._law.mean_of(*self._live))  # the centre, unless a threshold biases it
 
     def _per_class(self, live_values: Array) -> Array:
         values = np.zeros((len(self.size), *live_values.shape[1:]))
@@ -78,6 +80,8 @@ class Expectation:
             **self._divergences(),
             "sd": {"tau4_1": self._tau4_sd(), "rows": rows_sd, "copied": self._copied_sd()},
         }
+        if self.mechanism.is_private:
+            figures |= self._of_the_threshold()
         if fixed:
             figures["approximate"] = "cells are taken as independent, which fails in strata of few persons"
         elif self.mechanism.ipf_margins:
@@ -100,6 +104,18 @@ class Expectation:
         tallies = [self._real.by_presence(replicates), self._real.by_total(replicates)]
         return with_copied(tau.taus(self._joint(rounded, above)), *self._uniques(replicates), tallies)
 
+    def _of_the_threshold(self) -> dict[str, Any]:
+        """The absolute error of the cells for each person, and the mean error of small cells, by their size."""
+        centre, sigma = self._live
+        absolute = self.cells[self.live] @ self._law.expect(lambda k, row: np.abs(k - centre[row]), centre, sigma)
+        threshold = self.mechanism.threshold or 0
+        sizes = np.unique([1, 2, 3, 5, max(threshold - 1, 1), threshold, 2 * threshold]).astype(float)
+        bias = self._law.mean_of(sizes, 0 * sizes) - sizes
+        return {
+            "l1_error": float(absolute / self.classes.rows),
+            "small_cell_bias": {f"{size:.0f}": float(own) for size, own in zip(sizes, bias, strict=True)},
+        }
+
     def _summary(self, most: int, within: Array, within_large: Array, large: float) -> dict[str, Any]:
         joint = self._joint(self._pmf(max(most, 2)), -np.expm1(self.log_zero()))
         figures = tau.summarise(tau.Tally(joint, within, within_large, large))
@@ -118,7 +134,9 @@ class Expectation:
     def _real(self) -> RealCells:
         at = self.live & (self.size > 0)
         return RealCells(
-            self._law, self.mechanism.scale, *(own[at] for own in (self.size, self.cells, self.mean, self.sigma))
+            self._law,
+            self.mechanism.scale,
+            *(own[at] for own in (self.size, self.cells, self._centre, self.sigma)),
         )
 
     def _pmf(self, most: int) -> Array:
@@ -146,7 +164,7 @@ class Expectation:
         size = self.size[at]
         for row, per_mille in zip(chances, tau.PER_MILLE.values(), strict=True):
             slack = size.astype(np.int64) * per_mille // 1000
-            row[at] = self._law.between(size - slack, size + slack, self.mean[at], self.sigma[at])
+            row[at] = self._law.between(size - slack, size + slack, self._centre[at], self.sigma[at])
         return chances
 
     def _tau4_sd(self) -> float | None:
@@ -163,10 +181,10 @@ class Expectation:
     def _divergences(self) -> dict[str, float]:
         """Hellinger over all cells, and Kullback-Leibler over the originally non-zero ones (docs/method.md)."""
         scale, rows, real = self.mechanism.scale, self.classes.rows, self.live & (self.size > 0)
-        size, mean, sigma, cells = self.size[real], self.mean[real], self.sigma[real], self.cells[real]
+        size, mean, sigma, cells = self.size[real], self._centre[real], self.sigma[real], self.cells[real]
         overlap = cells @ (np.sqrt(size / scale) * self._law.mean_root(mean, sigma))
         squared = (rows + self.cells @ self.mean / scale - 2 * overlap) / (2 * rows)
-        entropy = self._law.mean_entropy(mean, sigma) + mean * (np.log(mean / scale / size) - 1)
+        entropy = self._law.mean_entropy(mean, sigma) + self.mean[real] * (np.log(mean / scale / size) - 1)
         divergence = (cells @ entropy / scale + rows) / rows
         return {"hellinger": float(np.sqrt(max(squared, 0))), "kullback_leibler": float(max(divergence, 0))}
 

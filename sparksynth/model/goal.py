@@ -8,6 +8,7 @@ from sparksynth.errors import faults_in, out_of_range, refuse
 from sparksynth.model.components import Law
 from sparksynth.model.copied import CHANCE
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.private.terms import GEOMETRIC, ONE_OF_TWO
 
 MATCH_ZEROS = "match-zeros"
 
@@ -29,7 +30,7 @@ class Goal:
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        refuse([*self._faults(), *faults_in(self.template)])
+        refuse(list(dict.fromkeys([*self._faults(), *faults_in(self.template)])))
 
     def template(self) -> Mechanism:
         """The mechanism, with stand-ins for the values to be solved for."""
@@ -56,6 +57,9 @@ class Goal:
         return self.alpha in (None, MATCH_ZEROS) and not self.tau4_sets_alpha and self.template().uses_alpha
 
     def _faults(self) -> Iterator[str]:
+        if self.model == GEOMETRIC:
+            yield from self._against_privacy()
+            return
         for_sigma = {"target_copied": self.target_copied, "target_tau3": self.target_tau3}
         for name, target in {**for_sigma, "target_tau4": self.target_tau4}.items():
             word = f", or {CHANCE}" if name == "target_copied" else ""
@@ -84,3 +88,17 @@ class Goal:
             yield "alpha is not used with shrink or ipf_margins, so it cannot be solved for."
         if given and self.tau4_sets_alpha and self.options.get("fix_totals") is not None:
             yield f"with fixed totals, give {given[0]} or target_tau4 but not both."
+
+    def _against_privacy(self) -> Iterator[str]:
+        tuned = [
+            name for name in ("target_copied", "target_tau4", "target_tau3") if getattr(self, name) is not None
+        ]
+        for name in tuned + [f"alpha = {MATCH_ZEROS}"] * (self.alpha == MATCH_ZEROS):
+            yield (
+                f"{name} tunes the noise to the data, which would void the guarantee of geometric. Leave it out: "
+                "--epsilon sets the noise, and --threshold the born cells."
+            )
+        if self.alpha == 0:
+            yield "geometric does not use alpha. Leave it out; with --delta, nothing is born."
+        if None not in (self.options.get("threshold"), self.options.get("delta")):
+            yield ONE_OF_TWO

@@ -7,7 +7,9 @@ from typing import Any
 from sparksynth.errors import InputError, refuse
 from sparksynth.model.components import Births, Law, Noise, Totals, clashes
 from sparksynth.model.distributions import Distribution
+from sparksynth.model.distributions.geometric import Geometric
 from sparksynth.model.histogram import Classes, Histogram
+from sparksynth.model.private.terms import GEOMETRIC, Privacy
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Mechanism:
     """A count model and its parameters, as docs/mechanisms.md describes them.
 
     `fix_totals=()` fixes the grand total. `prior` is "margins" or "table". `tuned` names the parameters
-    that were solved for from the data.
+    that were solved for from the data. `geometric` has a sigma and an alpha of 0.
     """
 
     model: str = "nbi"
@@ -39,14 +41,27 @@ class Mechanism:
     shrink: float = 0.0
     ipf_margins: Sequence[Sequence[str]] = ()
     tuned: Sequence[str] = ()
+    epsilon: float | None = None
+    threshold: int | None = None
+    delta: float | None = None
 
     def __post_init__(self) -> None:
         law, noise, births, totals = self.law, self.noise, self.births, self.totals
-        refuse([*law.faults(), *noise.faults(law), *births.faults(), *totals.faults()])
+        refuse(
+            [
+                *law.faults(),
+                *noise.faults(law),
+                *births.faults(),
+                *totals.faults(),
+                *self.privacy.faults(self.model),
+            ]
+        )
         refuse(list(clashes(law, noise, births, totals)))
-        for name in ("sigma", "alpha", "nu", "sigma_decay", "scale", "shrink"):
+        for name in ("sigma", "alpha", "nu", "sigma_decay", "scale", "shrink", "epsilon", "delta"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)) + 0.0)
+        if self.delta is not None:
+            object.__setattr__(self, "threshold", self.privacy.least_threshold())
 
     @property
     def law(self) -> Law:
@@ -65,13 +80,26 @@ class Mechanism:
         return Totals(self.scale, self.fix_totals)
 
     @property
+    def privacy(self) -> Privacy:
+        return Privacy(self.epsilon, self.threshold, self.delta)
+
+    @property
+    def is_private(self) -> bool:
+        return self.model == GEOMETRIC
+
+    @property
+    def bears(self) -> list[bool]:
+        """Whether random zeros are born at a stated rate, in each part."""
+        return [bool(alpha) or self.privacy.is_pure for alpha in self.births.alphas]
+
+    @property
     def distribution(self) -> Distribution:
-        return self.law.family(self.nu)
+        return Geometric(self.privacy) if self.is_private else self.law.family(self.nu)
 
     @property
     def uses_alpha(self) -> bool:
-        """False where the prior or the fit gives the random zeros their means."""
-        return not (self.shrink or self.ipf_margins)
+        """False where the prior, the fit or the threshold gives the random zeros their means."""
+        return not (self.shrink or self.ipf_margins or self.is_private)
 
     def part_values(self, name: str) -> list[float]:
         """Sigma or alpha in each part, starting with the rest of the table."""
@@ -93,6 +121,7 @@ class Mechanism:
         for name, unused in {"nu": None, "sigma_decay": 0, "scale": 1, "prior": None, "shrink": 0}.items():
             if getattr(self, name) != unused:
                 described[name] = getattr(self, name)
+        described |= {name: value for name, value in vars(self.privacy).items() if value is not None}
         if self.parts:
             described["parts"] = [asdict(part) for part in self.parts]
         if self.fix_totals is not None:

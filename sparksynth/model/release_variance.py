@@ -25,7 +25,7 @@ def cell_variance(mechanism: Mechanism, drawn: Array, part: Array) -> Array:
     where s is its mean.
     """
     variance = _plain_variance(mechanism, drawn, part)
-    if isinstance(mechanism.distribution, MixedPoisson):
+    if isinstance(mechanism.distribution, MixedPoisson) or mechanism.is_private:
         return variance
     law, usual = mechanism.distribution, max(round(mechanism.scale), 1)
     for number in range(len(mechanism.noise.sigmas)):
@@ -60,14 +60,19 @@ class EmptyCell:
 
     @classmethod
     def of(cls, mechanism: Mechanism, part: int) -> "EmptyCell":
-        if not mechanism.births.alphas[part]:
+        if not mechanism.bears[part]:
             return cls()
         mean, sigma = _law_of(mechanism, 0, part)
-        p, mu = float(np.exp(mechanism.distribution.log_zero(mean, sigma)[0])), float(mean[0])
+        p, mu = (
+            float(np.exp(mechanism.distribution.log_zero(mean, sigma)[0])),
+            float(mechanism.distribution.mean_of(mean, sigma)[0]),
+        )
         if p < LEAST_CHANCE:
             return cls(p)
         variance = mechanism.distribution.variance(mean, sigma)[0] + mu**2 * (1 + p) / p
         counted = [_mean_of(figure, mechanism, 0, part) / p for figure in (cell_variance, lost_per_cell)]
+        if mechanism.is_private:  # the cells that the threshold hides are a caveat, and are not estimated
+            return cls(p, mu / p, variance / p, counted[0], counted[1])
         lost = float(np.exp(mechanism.distribution.log_zero(*_law_of(mechanism, 1, part))[0]))
         noticed = _mean_of(lost_per_cell, mechanism, 1, part) / lost - counted[1] if lost > 1e-3 else 1.0
         return cls(p, mu / p, variance / p, counted[0], counted[1], min(noticed, 1.0))
@@ -98,13 +103,29 @@ def group_dispersion(mechanism: Mechanism) -> float | None:
 
 def caveats(mechanism: Mechanism) -> Iterator[str]:
     """What the sigma-aware standard errors of this mechanism do not cover, alpha apart."""
-    if not mechanism.uses_alpha:
+    if mechanism.is_private:
+        yield _threshold_caveat(mechanism)
+    elif not mechanism.uses_alpha:
         yield "the means were smoothed, so estimates describe the smoothed table and not the original."
     if mechanism.totals.fixed:
         yield "some totals are fixed, so the standard errors are upper bounds."
     exact_decays = (0,) if mechanism.model == "sichel" else (0, 1)
     if not isinstance(mechanism.distribution, MixedPoisson) or mechanism.sigma_decay not in exact_decays:
         yield "the standard errors are approximate for this mechanism."
+
+
+def _threshold_caveat(mechanism: Mechanism) -> str:
+    threshold = mechanism.threshold or 0
+    sizes = np.array([1.0, threshold, 2 * threshold])
+    kept = mechanism.distribution.mean_of(sizes, 0 * sizes) / sizes
+    means = ", ".join(
+        f"a cell of {size:,.0f} at {share:.0%}" for size, share in dict(zip(sizes, kept, strict=True)).items()
+    )
+    return (
+        f"counts under {threshold:,} were released as 0, which biases small cells, and the intervals do not cover "
+        f"that. On average the release has {means} of its size. Estimates that rest on small cells are mostly "
+        "too low."
+    )
 
 
 def _plain_variance(mechanism: Mechanism, drawn: Array, part: Array) -> Array:

@@ -123,9 +123,9 @@ _Factor = tuple[tuple[int, ...], Array]  # axis i is variable i; its stratum is 
 class Sampler:
     """Draws possible cells in proportion to their weight, optionally within strata of the `given` columns."""
 
-    def __init__(self, space: Space, given: Sequence[int] = ()) -> None:
+    def __init__(self, space: Space, given: Sequence[int] = (), dtype: type = float) -> None:
         self.width, self.axes = len(space.sizes), _axes(space, given)
-        steps, self.remaining = _eliminate(_factors(space, self.axes, float))
+        steps, self.remaining = _eliminate(_factors(space, self.axes, dtype))
         self.steps = [(variables, np.cumsum(table, axis=-1)) for variables, table in reversed(steps)]
 
     def mass(self, strata: Array | None = None) -> Array:
@@ -147,7 +147,7 @@ class Sampler:
                 continue
             first = classes * np.ravel_multi_index([values[v] for v in variables[:-1]], cumulative.shape[:-1])
             flat, last = cumulative.ravel(), first + classes - 1
-            values[variables[-1]] = search_within(flat, first, last, rng.random(n) * flat[last]) - first
+            values[variables[-1]] = search_within(flat, first, last, self._below(flat[last], rng)) - first
         for i, axis in enumerate(self.axes):
             group = values[~i] * len(axis.examples) + values[i]
             bounds = np.searchsorted(axis.group, np.arange(len(axis.strata.rows) * len(axis.examples) + 1))
@@ -160,6 +160,10 @@ class Sampler:
                 row = search_within(shares, first, end - 1, shares[end - 1] - rng.random(n))
             codes[:, axis.combinations.columns] = axis.combinations.rows[row]
         return codes
+
+    def _below(self, totals: Array, rng: Generator) -> Array:
+        """A uniform point under each total."""
+        return rng.random(len(totals)) * totals
 
     def _strata(self, codes: Array) -> dict[int, Array]:
         whole = np.zeros(len(codes), dtype=int)

@@ -18,12 +18,13 @@ from sparksynth.pipeline.wide import wide_table
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
 from sparksynth.table import unmatched
+from sparksynth.table.bands import band_labels
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import Declarations, PublicTable
 from sparksynth.table.tabulate import Tabulation, tabulate
 
 
-def source_of(job: InputSettings) -> Source:
+def source_of(job: InputSettings, private: bool = False) -> Source:
     return Source(
         data=job.input,
         table=job.input_table,
@@ -33,7 +34,7 @@ def source_of(job: InputSettings) -> Source:
         where=job.where,
         text=replace(job.pick(TextOptions), null_marker=job.input_null_marker),
         sheet=job.sheet,
-        codes=CodeOptions(codes=job.codes, numbers=_numbers(job)),
+        codes=CodeOptions(codes=job.codes, numbers=_numbers(job), private=private),
     )
 
 
@@ -47,21 +48,33 @@ def _numbers(job: InputSettings) -> dict[str, Sequence[Any]]:
     return numbers
 
 
-def read(job: InputSettings, engine: Engine, labels_only: bool = False, identifiers: Sequence[str] = ()) -> Counts:
+def read(
+    job: InputSettings,
+    engine: Engine,
+    labels_only: bool = False,
+    identifiers: Sequence[str] = (),
+    private: bool = False,
+) -> Counts:
+    """For a `private` release, no level may be named or listed by what the data holds."""
     spark = engine.spark
     with engine.progress.stage("Counting the records"):
         reading = read_counts(
-            spark, source_of(job), job.columns, job.weight, labels_only=labels_only, identifiers=identifiers
+            spark,
+            source_of(job, private),
+            job.columns,
+            job.weight,
+            labels_only=labels_only,
+            identifiers=identifiers,
         )
     engine.callback(reading.counts.close)
     engine.input_table = reading.table
     engine.progress.note(*reading.notices)
     engine.progress.warn(*reading.warnings)
-    return reading.counts
+    return reading.counts.unordered() if private else reading.counts
 
 
 def count(
-    job: WideSettings, engine: Engine, prior: str | None = None, releasing: bool = True
+    job: WideSettings, engine: Engine, prior: str | None = None, releasing: bool = True, private: bool = False
 ) -> closing[Tabulation]:
     """The table, for a `with` block. Identifiers are refused only if its labels could reach a release."""
     # The small files come first, so that a fault in one costs no scan.
@@ -72,9 +85,11 @@ def count(
         prior_counts = read_table(engine.small_file(prior)).with_weights(f"the prior {prior}")
     if unchosen := [own for own in job.fresh_ids if job.columns and folded(own) not in map(folded, job.columns)]:
         raise InputError(f"fresh_ids: {listing(unchosen)} is not among the chosen columns. Add it to --columns.")
-    counts = read(job, engine, identifiers=job.fresh_ids)
+    counts = read(job, engine, identifiers=job.fresh_ids, private=private)
     levels = _levels(job, counts, codebook)
-    declared = Declarations(levels, job.structural_zeros, job.observed_combinations, permitted)
+    if private and job.changed().get("threshold"):
+        levels = _public_bands(job, counts, levels) | levels
+    declared = Declarations(levels, job.structural_zeros, job.observed_combinations, permitted, private)
     steps = _steps(job, counts, levels)
     engine.progress.warn(*unmatched.in_steps(counts, job.prepare or {}, job.missing))
     allowed = job.allow_identifiers if releasing else None
@@ -135,6 +150,15 @@ def _levels(job: WideSettings, counts: Counts, codebook: Mapping[str, Any]) -> d
     relabelled = [name for name, steps in (job.prepare or {}).items() if steps.relabels]
     from_book = chosen.difference(map(folded, [*own, *relabelled, *job.continuous, *job.fresh_ids]))
     return {name: levels for name, levels in codebook.items() if folded(name) in from_book} | own
+
+
+def _public_bands(job: WideSettings, counts: Counts, declared: Mapping[str, Any]) -> dict[str, Any]:
+    """The levels of the columns that `cuts` band, which owe nothing to the data."""
+    return {
+        name: [*band_labels(own.cuts), *own.keep, *[""] * bool(own.missing or job.missing)]
+        for name, own in _in_use(job.prepare, counts).items()
+        if own.cuts and folded(name) not in map(folded, declared)
+    }
 
 
 def _steps(job: WideSettings, counts: Counts, declared: Mapping[str, Any]) -> dict[str, Steps]:

@@ -120,12 +120,16 @@ def _as_run(job: EvaluationJob, ours: StoredRun) -> EvaluationJob:
 
 
 def _original(job: EvaluationJob, ours: StoredRun | None, engine: Engine) -> closing[Tabulation]:
+    private = bool(ours and ours.mechanism.is_private)
     if not ours or not ours.domain:
-        return count(job, engine, releasing=False)
-    counts = read(job, engine, identifiers=job.fresh_ids)
+        return count(job, engine, releasing=False, private=private)
+    counts = read(job, engine, identifiers=job.fresh_ids, private=private)
     if "ordered" not in ours.domain:  # that run did not take a file's categories as levels
         counts = counts.unordered()
-    return closing(table_of(job, counts, *ours.declarations(), engine.progress, scales=ours.scales()))
+    declared, steps = ours.declarations()
+    return closing(
+        table_of(job, counts, replace(declared, thresholded=private), steps, engine.progress, scales=ours.scales())
+    )
 
 
 def _read_holdout(job: EvaluationJob, table: Tabulation, engine: Engine) -> Counts | None:

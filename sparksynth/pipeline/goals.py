@@ -17,8 +17,11 @@ from sparksynth.progress import Progress
 if TYPE_CHECKING:
     from sparksynth.table.tabulate import Tabulation
 
-AXES = ("model", "sigma", "alpha", "target_copied", "target_tau4", "sigma_decay", "nu")
-_PARAMETERS = {"sigma": "sigma", "target_copied": "sigma", "sigma_decay": "sigma_decay", "nu": "nu"}
+_PRIVACY = ("epsilon", "threshold", "delta")
+AXES = ("model", "sigma", "alpha", "target_copied", "target_tau4", "sigma_decay", "nu", *_PRIVACY)
+# The parameter that a model must have, to take each setting.
+_PARAMETERS = {key: key for key in ("sigma", "sigma_decay", "nu", "alpha", *_PRIVACY)}
+_PARAMETERS |= {"target_copied": "sigma", "target_tau4": "target"}
 
 
 def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) -> list[Goal]:
@@ -37,6 +40,7 @@ def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) 
             if not Law(own["model"]).uses(parameter) and not in_vain:
                 own[key] = None
         options = shared_options(settings) | {"sigma_decay": own["sigma_decay"] or 0.0, "nu": own["nu"]}
+        options |= {key: own[key] for key in _PRIVACY if own[key] is not None}
         targets = {key: own[key] for key in ("target_copied", "target_tau4")} | {
             "target_tau3": settings.target_tau3
         }

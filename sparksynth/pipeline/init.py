@@ -1,11 +1,9 @@
 """Profiling the columns, and writing a configuration to start from."""
 
-import json
 import math
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import closing
-from typing import Any
+from dataclasses import replace
 
 from sparksynth.assess.guards import check_births
 from sparksynth.engine.engine import Engine
@@ -15,11 +13,13 @@ from sparksynth.model.expected import Expectation
 from sparksynth.model.goal import Goal
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.tuning import reach, solve_goal
-from sparksynth.model.wide.kinds import CATEGORY, CONTINUOUS, FREE_TEXT, IDENTIFIER
+from sparksynth.model.wide.kinds import CATEGORY, CONTINUOUS, FREE_TEXT, IDENTIFIER, Kind
 from sparksynth.model.wide.scale import Scale
 from sparksynth.pipeline.count import read, source_of
+from sparksynth.pipeline.init_private import private_settings
 from sparksynth.pipeline.jobs import InitJob, Result
 from sparksynth.pipeline.settings import MIN_GROUP, EngineSettings, WideSettings
+from sparksynth.pipeline.toml_text import toml
 from sparksynth.pipeline.value_types import is_frame
 from sparksynth.pipeline.wide import wide_table
 from sparksynth.preparation import Steps
@@ -42,9 +42,25 @@ def run(job: InitJob, engine: Engine) -> Result:
         raise InputError(
             f"no column of {source_of(job)} is categorical: each looks like an identifier or free text."
         )
+    if job.with_levels:
+        return _private(job, counts, found)
     with engine.progress.stage("Choosing the noise"):
         protection = list(_method(job, counts, found))
     lines = [*_input(job, counts, found), *_new_values(found), *protection, *_domain(found)]
+    return Result("".join(f"{line}\n" for line in lines))
+
+
+def _private(job: InitJob, counts: Counts, found: Profile) -> Result:
+    """Only categories can be private as they are."""
+    if not (categories := found.named(CATEGORY)):
+        raise InputError(
+            f"no column of {source_of(job)} is a category. Band some with `cuts`, and declare the levels."
+        )
+    reason = "under differential privacy it must be banded with `cuts` or `date`, or stay out"
+    columns = [
+        own if own.name in categories else replace(own, kind=Kind(FREE_TEXT, reason)) for own in found.columns
+    ]
+    lines = [*_input(job, counts, replace(found, columns=columns)), *private_settings(counts.margin(categories))]
     return Result("".join(f"{line}\n" for line in lines))
 
 
@@ -53,7 +69,9 @@ def _input(job: InitJob, counts: Counts, found: Profile) -> Iterator[str]:
     yield f"# Written by `sparksynth init` from {records}. The counts in these comments are confidential."
     yield "# Run `sparksynth plan --config FILE` to see the risk, then `sparksynth synthesize --config FILE`."
     for key, value in job.changed().items():
-        if key not in ("config", "columns", "run_date", *EngineSettings.options()) and not is_frame(value):
+        if key not in ("config", "columns", "run_date", "with_levels", *EngineSettings.options()) and not is_frame(
+            value
+        ):
             yield f"{key} = {toml(value)}"
     yield 'output = "runs/first"'
     yield "\n# Leave out what the researchers do not need.\ncolumns = ["
@@ -169,11 +187,3 @@ def _domain(found: Profile) -> Iterator[str]:
     for column in found.columns:
         if column.rare and column.kind.role == CATEGORY:
             yield f"\n# [prepare.{toml(column.name)}]\n# pool = {FEW}"
-
-
-def toml(value: Any) -> str:
-    """A value in TOML. Its strings are JSON's, but for the characters that neither may hold bare."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{toml(key)} = {toml(item)}" for key, item in value.items()) + " }"
-    text = json.dumps(value, ensure_ascii=False)
-    return re.sub("[\x7f\x85\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", text)

@@ -14,6 +14,7 @@ from sparksynth.pipeline import settings as S
 from sparksynth.pipeline import value_types as V
 from sparksynth.pipeline.goals import AXES, goals_of, shared_options
 from sparksynth.pipeline.options import Settings, flag, setting
+from sparksynth.pipeline.privacy import voiding
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -56,6 +57,7 @@ class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.Seed
     def faults(self) -> Iterator[str]:
         yield from super().faults()
         yield from faults_in(lambda: self.goal)
+        yield from voiding(self) if self.is_private else ()
         for key in (*AXES, "replicates"):
             if len(getattr(self, key)) > 1:
                 yield f"{flag(key)} takes one value here; plan and sweep compare several."
@@ -89,6 +91,9 @@ class PlanJob(S.MechanismSettings, S.GateSettings, S.WideSettings):
     def faults(self) -> Iterator[str]:
         yield from super().faults()
         yield from faults_in(lambda: self.goals)
+        yield from voiding(self) if self.is_private else ()
+        if self.recommend and (self.is_private or self.epsilon):
+            yield "--recommend tunes sigma, which geometric has not. Compare lists of --epsilon and --threshold."
         for key in self.changed():
             if self.histogram and key in _SHAPING:
                 yield f"{flag(key)} shapes the table, so it needs --input and not --histogram."
@@ -105,6 +110,10 @@ class PlanJob(S.MechanismSettings, S.GateSettings, S.WideSettings):
 @dataclass(frozen=True, kw_only=True)
 class InitJob(S.InputSettings):
     """Profile the columns and print a configuration to start from"""
+
+    with_levels: bool = setting(
+        V.SWITCH, "write it for differential privacy, with levels for you to replace", False
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +170,7 @@ class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedS
         yield from super().faults()
         yield from faults_in(lambda: self.goals)
         yield from faults_in(lambda: self.pick(Measures))
+        yield from voiding(self) if self.is_private else ()
         if self.utility == "overlap" and not self.loglinear:
             yield "--utility overlap needs --loglinear."
 
@@ -181,7 +191,7 @@ def flags_only(command: str, given: Collection[str]) -> set[str]:
     if command == "plan" and "histogram" in given:
         keys |= _SHAPING
     if command == "plan" and "recommend" in given:
-        keys |= {"model", *_SEARCHED}
+        keys |= {"model", "epsilon", "threshold", "delta", *_SEARCHED}
     return keys
 
 

@@ -111,10 +111,14 @@ def tune(
     prior: str | None = None,
     shrink: float = 0.0,
     ipf_margins: Sequence[Sequence[str]] = (),
+    epsilon: float | None = None,
+    threshold: int | None = None,
+    delta: float | None = None,
 ) -> Mechanism:
     """The mechanism that meets the targets. Alpha is `"match-zeros"` unless it is given or solved for."""
     options: dict[str, Any] = {"nu": nu, "sigma_decay": sigma_decay, "scale": scale, "parts": tuple(parts)}
     options |= {"fix_totals": fix_totals, "prior": prior, "shrink": shrink, "ipf_margins": ipf_margins}
+    options |= {"epsilon": epsilon, "threshold": threshold, "delta": delta}
     targets: dict[str, Any] = {
         "target_copied": target_copied,
         "target_tau4": target_tau4,

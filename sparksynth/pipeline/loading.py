@@ -24,6 +24,8 @@ ALIASES = {option.singular: key for key, option in KEYS.items() if option.singul
 _OVERRIDES = {
     **dict.fromkeys(SOURCES, SOURCES),
     **dict.fromkeys(("seed", "seed_file"), ("seed", "seed_file")),
+    "threshold": ("delta",),
+    "delta": ("threshold",),
     "sigma": ("target_copied", "target_tau3"),
     "target_copied": ("sigma", "target_tau3", "target_tau4"),
     "target_tau3": ("target_copied",),

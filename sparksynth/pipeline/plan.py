@@ -17,6 +17,8 @@ from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.recommend import at_equal_risk
 from sparksynth.pipeline.goals import classes_of, each_goal, note_dense_table, tune
 from sparksynth.pipeline.jobs import PlanJob, Result
+from sparksynth.pipeline.privacy import CHOOSING
+from sparksynth.table.learnt import in_table
 
 if TYPE_CHECKING:
     from sparksynth.table.tabulate import Tabulation
@@ -32,9 +34,11 @@ def run(job: PlanJob, engine: Engine) -> Result:
     from sparksynth.pipeline.count import count
     from sparksynth.table.classify import classify
 
-    with count(job, engine, job.prior) as table:
+    with count(job, engine, job.prior, private=job.is_private) as table:
         check_options(job, table)
         engine.progress.warn(*classify(table, job.goals[0].template()).warnings)
+        refusals = (fault for goal in job.goals for fault in in_table(table, goal.template()))
+        engine.progress.warn(*(f"synthesize would refuse this: {fault}" for fault in refusals))
         return _plan(table, table.histogram, job, engine)
 
 
@@ -52,6 +56,8 @@ def _plan(table: "Tabulation | Histogram", histogram: Histogram, job: PlanJob, e
         mechanisms = each_goal(goals, partial(tune, table, progress=progress), progress)
     plans = [forecast(table, own, m, job.max_k or tau.MOST) for own in mechanisms for m in job.replicates]
     chosen = mechanisms[0] if job.recommend or len(goals) == len(plans) == 1 else None
+    for plan in plans:
+        plan["warnings"] += [CHOOSING] * ("privacy" in plan)
     if job.plot:
         _plot(job.plot, histogram, chosen, engine)
     if not chosen:

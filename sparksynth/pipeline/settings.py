@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparksynth import limits
 from sparksynth.errors import listing
+from sparksynth.model.private.terms import GEOMETRIC, MOST_THRESHOLD
 from sparksynth.names import folded
 from sparksynth.pipeline import value_types as V
 from sparksynth.pipeline.options import Settings, flag, setting
@@ -98,6 +99,9 @@ class TableSettings(InputSettings):
     """Domain and preparation"""
 
     levels: Mapping[str, Sequence[object]] | None = setting(V.LEVELS, "declared levels, by column")
+    levels_from_data: bool = setting(
+        V.SWITCH, "marks the levels as read from the data, which geometric refuses", False
+    )
     codebook: str | None = setting(V.PATH, "a CSV or JSON file of declared levels")
     structural_zeros: Sequence[str] = setting(
         V.repeated(V.SQL), "Spark SQL that is true of impossible cells", (), "structural_zero"
@@ -144,7 +148,9 @@ class MechanismSettings(Settings):
     """Mechanism (plan and sweep take comma-separated lists, to compare)"""
 
     model: Sequence[str] = setting(
-        V.several(V.TEXT, "NAME"), "poisson, nbi (default), pig, delaporte, sichel, double-poisson or gaf", ()
+        V.several(V.TEXT, "NAME"),
+        "poisson, nbi (default), pig, delaporte, sichel, double-poisson, gaf or geometric",
+        (),
     )
     sigma: Sequence[float] = setting(V.several(V.NUMBER, "S"), "the noise; no default, as it is your decision", ())
     alpha: Sequence[float | str] = setting(
@@ -163,6 +169,17 @@ class MechanismSettings(Settings):
         V.several(V.NUMBER, "D"), "give a cell of size f the noise sigma * f^-D, for D from 0 to 2", ()
     )
     nu: Sequence[float] = setting(V.several(V.NUMBER, "V"), "the third parameter of delaporte, sichel and gaf", ())
+    epsilon: Sequence[float] = setting(
+        V.several(V.NUMBER, "E"), "of geometric: the privacy budget of a replicate", ()
+    )
+    threshold: Sequence[int] = setting(
+        V.several(V.whole(1, MOST_THRESHOLD), "T"),
+        "of geometric: the least count to release, on declared levels",
+        (),
+    )
+    delta: Sequence[float] = setting(
+        V.several(V.NUMBER, "D"), "of geometric: in its place, on undeclared levels", ()
+    )
     replicates: Sequence[int] = setting(
         V.several(V.whole(1, limits.REPLICATES), "M"), "how many synthetic data sets (default: 1)", (1,)
     )
@@ -176,6 +193,10 @@ class MechanismSettings(Settings):
     )
     parts: Sequence[Mapping[str, Any]] = setting(V.PARTS, "parts of the table with their own sigma and alpha", ())
     allow_many_births: bool = setting(V.SWITCH, "accept an alpha that bears many times the input's rows", False)
+
+    @property
+    def is_private(self) -> bool:
+        return GEOMETRIC in map(str.lower, self.model)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,6 +23,7 @@ from sparksynth.pipeline.count import count
 from sparksynth.pipeline.folders import claim_output, write_report
 from sparksynth.pipeline.goals import each_goal, tune
 from sparksynth.pipeline.jobs import Result, SweepJob
+from sparksynth.pipeline.privacy import CHOOSING
 from sparksynth.pipeline.seed import choose_seed
 from sparksynth.progress import Progress
 from sparksynth.table.classify import classify
@@ -33,7 +34,8 @@ from sparksynth.table.tabulate import Tabulation
 
 _CSV_COLUMNS = (
     "model sigma alpha nu sigma_decay replicates tau4 tau4_together risk mean_overlap trimmed_pct_diff "
-    "infinite_parameters k_marginal l1_error large_within_10 dominated copied exposed"
+    "infinite_parameters k_marginal l1_error large_within_10 dominated copied exposed epsilon "
+    "threshold delta"
 )
 
 
@@ -46,13 +48,14 @@ def run(job: SweepJob, engine: Engine) -> Result:
     )
     destination = claim_output("sweep", job.changed(), engine)
     utility = job.utility or ("overlap" if job.loglinear else "k-marginal")
-    with count(job, engine, job.prior) as table:
+    with count(job, engine, job.prior, private=job.is_private) as table:
         check_options(job, table)
         table = replace(table, cells=keep(table.cells))
         table.cached.callback(discard, table.cells)
         whole = table.extract.whole if table.extract else table
         measures, points = _measures(job, whole, utility), []
         progress.warn(*classify(table, goals[0].template()).warnings)
+        progress.warn(*[CHOOSING] * job.is_private)
         mechanisms = each_goal(goals, partial(_drawable, table, job.allow_many_births, progress), progress)
         for number, mechanism in enumerate(mechanisms, 1):
             stage = progress.stage(f"Setting {number} of {len(mechanisms)}")

@@ -7,7 +7,9 @@ from sparksynth.assess.gates import Gates
 from sparksynth.assess.guards import check_births
 from sparksynth.assess.metrics import metrics_of
 from sparksynth.engine.engine import Engine
+from sparksynth.errors import refuse
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.pipeline import privacy
 from sparksynth.pipeline.attaching import check_options
 from sparksynth.pipeline.count import count
 from sparksynth.pipeline.goals import tune
@@ -16,6 +18,7 @@ from sparksynth.pipeline.publish import check_writable, claim_run_folder, publis
 from sparksynth.pipeline.seed import choose_seed
 from sparksynth.progress import Progress
 from sparksynth.table.classify import classify
+from sparksynth.table.learnt import in_table
 from sparksynth.table.records import Records, whole_records
 from sparksynth.table.replicates import Draws, draw_replicates
 from sparksynth.table.tabulate import Tabulation
@@ -25,7 +28,7 @@ def run(job: SynthesisJob, engine: Engine) -> Result:
     gates, replicates, progress = job.pick(Gates), job.replicates[0], engine.progress
     seed = choose_seed(job, engine)
     destination = claim_run_folder(job, engine)
-    with count(job, engine, job.prior) as table:
+    with count(job, engine, job.prior, private=job.is_private) as table:
         check_options(job, table)
         with progress.stage("Tuning"):
             mechanism = tune(table, job.goal, progress)
@@ -47,6 +50,8 @@ def draw_and_gate(
 ) -> tuple[Draws, Draws | Records, dict[str, Any]]:
     """Draws that have passed the gates, their rows and metrics. The library's `synthesize` is this step alone."""
     progress.warn(*classify(table, mechanism).warnings)
+    progress.warn(*privacy.warnings(mechanism, seed, gated=gates != Gates()))
+    refuse(list(in_table(table, mechanism)))
     if not allow_many_births:
         check_births(mechanism, classify(table, mechanism).classes)
     with progress.stage("Drawing the counts"):

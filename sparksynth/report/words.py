@@ -21,7 +21,7 @@ UTILITIES = {
     "k_marginal": "k-marginal score",
     "l1_error": "mean L1 error of the margins",
 }
-_FAMILY_WORDS = {"nu": "ν", "sigma_decay": "decay"}
+_FAMILY_WORDS = {"nu": "ν", "sigma_decay": "decay", "epsilon": "ε", "delta": "δ", "threshold": "T"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -35,6 +35,9 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def mechanism_name(described: dict[str, Any]) -> str:
     """For example `nbi, σ = 0.5, α = 0.02`."""
+    if "epsilon" in described:
+        terms = [f"{word} = {described[key]:g}" for key, word in _FAMILY_WORDS.items() if key in described]
+        return ", ".join([described["model"], *terms])
     symbols = {"sigma": "σ", "alpha": "α", "nu": "ν", "sigma_decay": "decay", "scale": "scale", "shrink": "shrink"}
     shown = [f"{symbol} = {described[key]:.4g}" for key, symbol in symbols.items() if key in described]
     if "fix_totals" in described:
@@ -52,10 +55,29 @@ def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
     if len(synthetic) > 1:
         rows = f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
     yield f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}."
+    yield from guarantee(metrics)
     yield from Headline.of(metrics).sentences()
     yield from about_the_categories(metrics)
     yield from about_the_core(metrics)
-    yield tau4_meaning(across(metrics, "tau4", 1), "attached" in metrics)
+    if "privacy" not in metrics:
+        yield tau4_meaning(across(metrics, "tau4", 1), "attached" in metrics)
+
+
+def guarantee(figures: dict[str, Any]) -> list[str]:
+    """What differential privacy promises of this release, if it has that."""
+    if not (terms := figures.get("privacy")):
+        return []
+    replicates = figures.get("together", {}).get("replicates", 1)
+    total = f"ε = {terms['total_epsilon']:g} and δ = {terms['total_delta']:g}"
+    return [
+        f"Differentially private, with ε = {terms['epsilon']:g}, δ = {terms['delta']:g} and the threshold T = "
+        f"{terms['threshold']:,}. The unit of privacy is {terms['unit']}. "
+        + (
+            f"All {replicates} data sets together spend {total}."
+            if replicates > 1
+            else f"In all it spends {total}."
+        )
+    ]
 
 
 def family_name(described: dict[str, Any]) -> str:
@@ -116,9 +138,13 @@ def findings(figures: dict[str, Any]) -> list[str]:
     ]
     tau4 = across(figures, "tau4", 1)
     wide = "attached" in figures
-    said += [*about_the_categories(figures), *about_the_core(figures), tau4_meaning(tau4, wide)]
+    said += [
+        *about_the_categories(figures),
+        *about_the_core(figures),
+        *(guarantee(figures) or [tau4_meaning(tau4, wide)]),
+    ]
     worst = max((across(figures, "unique_given_s", s) or 0, s) for s in ("2", "3+"))
-    if worst[0] > (tau4 or 0) and not wide:
+    if worst[0] > (tau4 or 0) and not wide and "privacy" not in figures:
         times = "twice" if worst[1] == "2" else "three times or more"
         said.append(
             f"τ4(1) also misses that {worst[0]:.0%} of the combinations released {times} belong to "

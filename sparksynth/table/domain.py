@@ -55,6 +55,7 @@ class Declarations:
     structural_zeros: Sequence[str] = ()
     observed_combinations: Sequence[Sequence[str]] = ()
     permitted_combinations: Sequence[PublicTable] = ()
+    thresholded: bool = False  # whether the mechanism itself hides rare labels
 
 
 def declared_levels(

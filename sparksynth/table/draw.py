@@ -18,8 +18,9 @@ from sparksynth.model.fixed import CELL, FixedDraw
 from sparksynth.model.independent import LISTED_BLOCK, BirthThrows, BlockDraw, Drawn
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.parameters import CellParameters
+from sparksynth.model.private.draws import PrivateDraw, PrivateThrows
 from sparksynth.model.seeds import derive_key
-from sparksynth.table.classify import classify
+from sparksynth.table.classify import Classification, classify
 from sparksynth.table.expand import file_count
 from sparksynth.table.frames import (
     BLOCK,
@@ -53,16 +54,16 @@ def draw_cells(table: Tabulation, mechanism: Mechanism, seed: str, replicates: i
         work = table.histogram.nonzero + expectation.born_rows()
         fixed = FixedDraw(grouping, mechanism, key, power_of_two(work / _BLOCK_CELLS))
         return _draw_fixed(cells, fixed, _tasks(rows, work * replicates))
-    parameters = CellParameters(mechanism, found.classes)
+    births, draw_block = _drawers(mechanism, found, key)
     if grouping.fit:
         work = math.prod(grouping.space.sizes)
         cells = _in_listed_blocks(cells, grouping.space.sizes, replicates)
     else:
-        births = BirthThrows(grouping, parameters, key)
         if births.points > limits.POINTS:
+            advice = "Raise --threshold" if mechanism.is_private else "Lower --alpha, or use --alpha match-zeros"
             raise InputError(
                 f"finding the born cells would take {births.points:.2g} points, and the limit is "
-                f"{limits.POINTS:.0e}. Lower --alpha, or use --alpha match-zeros."
+                f"{limits.POINTS:.0e}. {advice}."
             )
         # Under a prior most points land on the same few observed cells, and each throw drops its repeats.
         hit = expectation.born_rows() + births.points / 32 if grouping.prior else births.points
@@ -70,12 +71,21 @@ def draw_cells(table: Tabulation, mechanism: Mechanism, seed: str, replicates: i
         if births.throws:
             cells = _points(cells, len(columns), births, replicates).union(cells)
         cells = cells.withColumn(BLOCK, block_of(columns, power_of_two(work / _BLOCK_CELLS)))
-    draw_block = BlockDraw(grouping, parameters, key)
 
     def udf(group: tuple[int, int], block: pd.DataFrame) -> pd.DataFrame:
         return _pairs(group[0], draw_block(*group, block[columns].to_numpy(), block[SIZE].to_numpy()))
 
     return by_group(cells, [REPLICATE, BLOCK], udf, _pair_schema(len(columns)), _tasks(rows, work * replicates))
+
+
+def _drawers(
+    mechanism: Mechanism, found: Classification, key: bytes
+) -> tuple[BirthThrows, BlockDraw] | tuple[PrivateThrows, PrivateDraw]:
+    """What finds the born cells, and what draws a block's counts."""
+    if mechanism.is_private:
+        return (throws := PrivateThrows(found.grouping.space, mechanism.privacy, key)), PrivateDraw(throws)
+    parameters = CellParameters(mechanism, found.classes)
+    return BirthThrows(found.grouping, parameters, key), BlockDraw(found.grouping, parameters, key)
 
 
 def _tasks(rows: float, cells: float) -> int:
@@ -91,7 +101,7 @@ def _pairs(replicate: int, drawn: Drawn) -> pd.DataFrame:
     return code_frame(drawn[0], **{REPLICATE: replicate, SIZE: drawn[1], DRAWN: drawn[2]})
 
 
-def _points(cells: DataFrame, width: int, births: BirthThrows, replicates: int) -> DataFrame:
+def _points(cells: DataFrame, width: int, births: BirthThrows | PrivateThrows, replicates: int) -> DataFrame:
     """The cells that the points hit, with size 0."""
 
     def udf(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:

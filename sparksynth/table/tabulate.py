@@ -25,6 +25,7 @@ from sparksynth.table.counting import Counts
 from sparksynth.table.domain import FEW, Declarations, PublicTable, declared_levels, possible_cells
 from sparksynth.table.frames import SIZE, discard, keep
 from sparksynth.table.labels import STRING, Label, in_order
+from sparksynth.table.learnt import in_settings
 from sparksynth.table.prepare import Prepared, prepare
 from sparksynth.table.spellings import spelling_groups
 from sparksynth.table.summary import Summary, summarise
@@ -51,6 +52,7 @@ class Tabulation:
     warnings: list[str]
     cached: ExitStack
     prior: PublicTable | None  # the outside counts of `prior="table"`
+    learnt: Sequence[str] = ()  # from the data, as faults for a private release
     classifications: dict[str, Any] = field(default_factory=dict)  # what `classify` has found so far
     extract: "Extract | None" = None  # if this is the core of one
 
@@ -105,7 +107,7 @@ def tabulate(
         space = possible_cells(cells, coding, declared)
         zeros = space.count() - sum(summary.sizes.values()) if scales is None else 0
         histogram = Histogram({0: zeros, **summary.sizes})
-        warnings, weighting = list(_level_warnings(coding, summary, set(given))), None
+        warnings, weighting = list(_level_warnings(coding, summary, set(given), declared.thresholded)), None
         for rule in declared.structural_zeros:
             warnings += in_rule(rule, coding, summary.records, "the structural zero", scales or ())
         if counts.weight is not None:
@@ -137,6 +139,7 @@ def tabulate(
             warnings=warnings,
             cached=cached.pop_all(),
             prior=prior,
+            learnt=list(in_settings(steps, declared.observed_combinations)),
         )
 
 
@@ -164,7 +167,7 @@ def _order_notes(coding: Coding, summary: Summary, declared: set[int]) -> Iterat
             )
 
 
-def _level_warnings(coding: Coding, summary: Summary, declared: set[int]) -> Iterator[str]:
+def _level_warnings(coding: Coding, summary: Summary, declared: set[int], thresholded: bool) -> Iterator[str]:
     for i, (column, persons) in enumerate(zip(coding.fields, summary.persons, strict=True)):
         if i in declared or column.variable.order:
             continue
@@ -179,7 +182,7 @@ def _level_warnings(coding: Coding, summary: Summary, declared: set[int]) -> Ite
                 f"column {column.name!r} has a level that reads as a total. Rows of totals are not persons: drop "
                 "them with --where."
             )
-        if rare := sum(held < FEW for held in persons.values()):
+        if (rare := sum(held < FEW for held in persons.values())) and not thresholded:
             yield (
                 f"column {column.name!r} has {plural(rare, 'undeclared level')} held by fewer than {FEW} persons. "
                 f"A label in the release shows that someone has it: declare the levels, or use --pool {FEW}."

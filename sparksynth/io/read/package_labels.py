@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from sparksynth.io.read.held import by_value
 from sparksynth.names import folded
-from sparksynth.table.variable import Variable
+from sparksynth.table.variable import Variable, number_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,16 +18,18 @@ class CodeOptions:
     codes: bool = False  # whether every column is read by code
     # The columns that are used as numbers, each with the codes or labels that are kept apart.
     numbers: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    private: bool = False  # whether a level's name must not depend on which codes the data has
 
     def kept(self, name: str) -> Sequence[Any] | None:
         return next((own for column, own in self.numbers.items() if folded(column) == folded(name)), None)
 
 
 def with_levels(
-    column: pa.ChunkedArray, variable: Variable, kept: Sequence[Any] | None, codes: bool
+    column: pa.ChunkedArray, variable: Variable, kept: Sequence[Any] | None, options: CodeOptions
 ) -> tuple[pa.ChunkedArray, Variable]:
     """A column of codes as levels. If some are `kept`, even none, only those and missing codes get labels."""
-    shown = {} if codes else _names(variable, _among(column, [*variable.labels, *variable.labels.values()]))
+    codes, texts = options.codes, [*variable.labels, *variable.labels.values()]
+    shown = {} if codes else _fixed_names(variable) if options.private else _names(variable, _among(column, texts))
     unanswered: list[str] = []
     if kept is not None:
         named = replace(variable, shown=shown)
@@ -47,6 +49,13 @@ def _names(variable: Variable, present: set[str]) -> dict[str, str]:
         if (among_present if code in present else among_all)[name] > 1:
             names[code] = f"{name} ({code})"
     return {code: name for code, name in names.items() if name != code}
+
+
+def _fixed_names(variable: Variable) -> dict[str, str]:
+    """As if every labelled code were present. An unlabelled one that is spelt as a label gives way."""
+    names = _names(variable, set(variable.labels))
+    spelt_alike = [text for text in names.values() if text not in variable.labels and number_in(text) is not None]
+    return names | {text: f"{text} ({text})" for text in spelt_alike}
 
 
 def _among(column: pa.ChunkedArray, texts: list[str]) -> set[str]:

@@ -113,7 +113,7 @@ class _PackageFile:
             if read_as and not variable.numeric:
                 column = by_value(column, partial(_decoded, decode))
             kept = self.options.kept(own := name_of(own))
-            columns[own], found[own] = with_levels(column, _in_words(variable, decode), kept, self.options.codes)
+            columns[own], found[own] = with_levels(column, _in_words(variable, decode), kept, self.options)
         names = list(map(name_of, meta.column_names))
         return Held(names, columns, table["copies"], found, self._notices(found), list(self._warnings(found)))
 

@@ -42,6 +42,8 @@ def describe_release(draws: Draws, coding: Coding, row_format: RowFormat, codes:
         manifest |= {"continuous": list(extract.scales), "fresh_ids": list(extract.identifiers)}
     if row_format.format == "csv":
         manifest["csv"] = {"null_marker": row_format.null_marker, "escape_formulas": row_format.escape_formulas}
+    if mechanism.is_private:
+        manifest["privacy"] = mechanism.privacy.describe(draws.replicates, bool(draws.table.weighting))
     if codes:
         manifest["codes"] = True
     columns = list(zip(coding.fields, coding.levels, strict=True))
@@ -51,7 +53,7 @@ def describe_release(draws: Draws, coding: Coding, row_format: RowFormat, codes:
         manifest["stored"] = {own.field.name: own.renamed() for own in stored_columns(row_format.format, coding)}
     # Of a continuous column the rows show no levels, and its bands are not published.
     has_levels = set(manifest.get("continuous", ())).isdisjoint(draws.coding.names)
-    if any(mechanism.births.alphas) and not why_alpha_stays(mechanism) and has_levels:
+    if any(mechanism.bears) and not why_alpha_stays(mechanism) and has_levels:
         manifest["possible_cells"] = _possible_cells(draws)
         if "alpha" in mechanism.tuned:
             manifest["mechanism"]["alpha"] = public_alpha(

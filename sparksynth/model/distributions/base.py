@@ -37,6 +37,14 @@ class Distribution(ABC):
     def spread(self, mean: Array, sigma: Array) -> Array:
         """About the standard deviation."""
 
+    def is_live(self, mean: Array) -> Array:
+        """Whether a cell can be released at all. Unlike the other methods, it takes means of 0."""
+        return mean > 0
+
+    def mean_of(self, mean: Array, sigma: Array) -> Array:
+        """E[s]."""
+        return mean
+
     def pmf_table(self, most: int, mean: Array, sigma: Array) -> Array:
         """P(s = k), with a row for each mean and a column for each k from 0 to `most`."""
         k, mean, sigma = floats(np.arange(most + 1), mean[:, None], sigma[:, None])
