@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.assess.disclosure import disclosure
-from sparksynth.assess.guards import risk_warnings
+from sparksynth.assess.guards import near_copy, risk_warnings
 from sparksynth.assess.measures import Measures
 from sparksynth.assess.model_comparison import ModelComparison
 from sparksynth.assess.nearest import nearest_records
@@ -20,7 +20,7 @@ from sparksynth.assess.whole_records import whole_warnings, with_risks
 from sparksynth.errors import plural
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
-from sparksynth.model.copied import copied_by_chance, worst
+from sparksynth.model.copied import NEAR_COPY, copied_by_chance, worst
 from sparksynth.model.grouping import Grouping
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
@@ -232,5 +232,8 @@ def _warnings(figures: dict[str, Any]) -> list[str]:
         )
     if "attached" in figures:
         return [*warnings, *whole_warnings(figures)]
+    if "privacy" in figures:
+        copied = figures["observed"][0]["copied"] or 0
+        return warnings + [near_copy(copied)] * (copied >= NEAR_COPY)
     births = any(own["born_cells"] for own in figures["observed"])
     return [*warnings, *risk_warnings(figures["observed"][0], births)]

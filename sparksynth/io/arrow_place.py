@@ -41,9 +41,12 @@ class ArrowPlace(Place):
         return sorted(entry.name for entry in self._entries(recursive=False))
 
     def matches(self) -> Iterator[Self]:
-        if not (special := re.search(r"[*?\[{]", self.path)):
+        if not re.search(r"[*?\[{]", self.path):
             return iter(())
-        base = self.at(self.path[: special.start()].rpartition("/")[0])
+        # Folders that exist are taken as they are spelt, brackets and all.
+        base = next(
+            (own for own in self.ancestors() if own.is_folder()), self.at("://".join(_parts(self.path)[:2]))
+        )
         patterns = [own.strip("/").split("/") for own in expanded(base.below(self))]
 
         def fits(entry: Place) -> bool:

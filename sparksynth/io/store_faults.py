@@ -55,6 +55,8 @@ def store_fault(error: BaseException, path: str) -> StoreError | None:
     if isinstance(error, InputError):
         return error if isinstance(error, StoreError) else None
     text = text_of(error)
+    if re.search("CAST_INVALID_INPUT|Cannot cast|USER_RAISED", text):  # it quotes a value, which may say anything
+        return None
     for pattern, cause, way_out in _FAULTS:
         if re.search(pattern, text) or f": {cause}. " in text:
             return StoreError(f"{path} cannot be reached: {cause}. {way_out}.")

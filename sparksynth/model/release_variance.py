@@ -40,7 +40,8 @@ def lost_per_cell(mechanism: Mechanism, drawn: Array, part: Array) -> Array:
     laws, which = np.unique(drawn + 1j * part, return_inverse=True)
     size = np.maximum(laws.real / mechanism.scale, 1)
     log_zero = mechanism.distribution.log_zero(*_law_of(mechanism, size, laws.imag.astype(int)))
-    return np.where(laws.real > 0, np.exp(log_zero) / -np.expm1(log_zero), 0)[which]
+    kept = np.where(laws.real > 0, -np.expm1(log_zero), np.inf)
+    return (np.exp(log_zero) / kept)[which]
 
 
 @dataclass(frozen=True)
@@ -122,9 +123,9 @@ def _threshold_caveat(mechanism: Mechanism) -> str:
         f"a cell of {size:,.0f} at {share:.0%}" for size, share in dict(zip(sizes, kept, strict=True)).items()
     )
     return (
-        f"counts under {threshold:,} were released as 0, which biases small cells, and the intervals do not cover "
-        f"that. On average the release has {means} of its size. Estimates that rest on small cells are mostly "
-        "too low."
+        f"noisy counts under {threshold:,} were released as 0, which biases estimates that rest on small cells, "
+        "and "
+        f"the intervals do not cover that. On average the release has {means} of its size."
     )
 
 

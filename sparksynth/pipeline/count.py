@@ -153,12 +153,13 @@ def _levels(job: WideSettings, counts: Counts, codebook: Mapping[str, Any]) -> d
 
 
 def _public_bands(job: WideSettings, counts: Counts, declared: Mapping[str, Any]) -> dict[str, Any]:
-    """The levels of the columns that `cuts` band, which owe nothing to the data."""
-    return {
-        name: [*band_labels(own.cuts), *own.keep, *[""] * bool(own.missing or job.missing)]
-        for name, own in _in_use(job.prepare, counts).items()
-        if own.cuts and folded(name) not in map(folded, declared)
-    }
+    """The levels of the columns that `cuts` band, which owe nothing to the data. Missing is always one."""
+    variables, found = {folded(own.name): own.variable for own in counts.fields}, {}
+    for name, own in _in_use(job.prepare, counts).items():
+        if own.cuts and folded(name) in variables.keys() - map(folded, declared):
+            unanswered = filter(variables[folded(name)].is_missing, variables[folded(name)].labels)
+            found[name] = [*band_labels(own.cuts), *own.keep, *unanswered, ""]
+    return found
 
 
 def _steps(job: WideSettings, counts: Counts, declared: Mapping[str, Any]) -> dict[str, Steps]:

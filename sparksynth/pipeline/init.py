@@ -35,7 +35,7 @@ _DECAY = {"sigma_decay": 1.0}
 
 
 def run(job: InitJob, engine: Engine) -> Result:
-    counts = read(job, engine, labels_only=True)
+    counts = read(job, engine, labels_only=True, private=job.with_levels)
     with engine.progress.stage("Profiling the columns"):
         found = profile(counts)
     if not found.named(CATEGORY, CONTINUOUS):

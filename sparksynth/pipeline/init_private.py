@@ -23,6 +23,8 @@ def private_settings(counts: Counts) -> Iterator[str]:
     yield '\nmodel = "geometric"'
     yield f"epsilon = {_EPSILON}  # a placeholder: the amount of protection is your decision"
     yield f"threshold = {threshold}  # suggested by the table's size; `sparksynth plan` compares others"
+    if any("" in own for own in summary.persons):
+        yield 'missing = [""]  # a declared "" is the missing value, so the empty string must be one'
     yield "\n# These levels were read from the data. A label that only one person has would give that person away,"
     yield (
         "# whatever epsilon is. So replace them with lists from a public classification, then delete the next "

@@ -168,6 +168,7 @@ class Died(BaseException):
 @pytest.mark.parametrize(("earlier", "apart"), [(False, False), (True, True)], ids=["first", "overwriting"])
 def test_a_death_at_any_step_leaves_no_marker_beside_half_a_run(s3, monkeypatch, apart, earlier):
     monkeypatch.setattr(by_copy, "_GRACE", 0)
+    monkeypatch.setattr(by_copy, "_BEAT", 600)  # so that every change is one of the steps
     survivors, ask = Counter(), arrow_place.ArrowPlace._ask
     for step in itertools.count():
         s3.files.create_dir(bucket := f"steps-{int(apart)}-{step}")  # the server is slow in a full one
@@ -202,6 +203,49 @@ def test_a_run_that_is_overtaken_on_s3_does_not_mix(s3):
     with pytest.raises(InputError, match="another run published"), building(folder, "slow"):
         publish(folder, "quick")
     assert whole_run(folder) == "quick" and locate(folder).names() == ["run"]
+
+
+def test_a_slow_run_is_not_taken_for_dead(s3, monkeypatch):
+    folder, move, refusals = "s3://lake/slow", arrow_place.ArrowPlace.move_file, []
+    publish(folder, "old")
+
+    def slow(self, target):
+        if target.path.endswith("old/release/manifest.json"):
+            with pytest.raises(InputError, match="another run is publishing") as refusal:
+                publish(folder, "rival", overwrite=False)
+            refusals.append(refusal)
+        move(self, target)
+
+    monkeypatch.setattr(arrow_place.ArrowPlace, "move_file", slow)
+    publish(folder, "new")
+    assert len(refusals) == 1 and whole_run(folder) == "new"
+
+
+def test_a_run_that_lost_files_meanwhile_gets_no_marker_back(s3, monkeypatch):
+    folder, move = "s3://lake/tidied", arrow_place.ArrowPlace.move_file
+    publish(folder, "old")
+
+    def mortal(self, target):
+        if self.name.startswith("part") or "old/" in self.path:
+            raise Died
+        move(self, target)
+
+    with monkeypatch.context() as patch, pytest.raises(Died):
+        patch.setattr(arrow_place.ArrowPlace, "move_file", mortal)
+        publish(folder, "new")
+    locate(f"{folder}/run").delete()
+    with pytest.raises(InputError, match="have been deleted since"):
+        publish(folder, "rerun")
+    assert not locate(f"{folder}/run/_SUCCESS").exists()
+
+
+def test_globs_on_s3(embedded, s3):
+    for key in ("in[1]/a/1.csv", "in[1]/b/2.csv", "in[1]/_temporary/3.csv", "in1/a/4.csv"):
+        s3.put(f"globs/{key}", b"a,b\nx,y\n")
+    assert "from 2 records" in embedded("init", "--input", "s3://lake/globs/in[1]/*/*.csv").done().out
+    embedded("synthesize", "--input", "s3://lake/globs/in1", "--output", "s3://lake", *JOB).refused(
+        "root of a store"
+    )
 
 
 def told(outcome, *words):

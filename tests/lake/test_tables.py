@@ -3,6 +3,7 @@
 import json
 import shutil
 import struct
+import uuid
 import zlib
 
 import pyarrow as pa
@@ -78,6 +79,15 @@ def test_the_files_of_an_iceberg_table_are_refused(classic, iceberg, tmp_path):
     for path in (root / "data", root / "data/*.parquet", root.parent, root.parent / "*/data"):
         refused(classic, run, "--input", path, "--input-format", "parquet")
     refused(classic, run, "--input", root / "data", "--input-format", "binaryFile")
+    moved = shutil.copytree(root, tmp_path / "registered")  # a catalog that took it over writes such a name
+    shutil.copy(moved / "metadata/v2.metadata.json", moved / f"metadata/00000-{uuid.UUID(int=1)}.metadata.json")
+    refused(classic, run, "--input", moved, words="--input-table")
+    shutil.copytree(root, tmp_path / "years/year=1")
+    classic.sql(
+        "create table years (status string, year int) using parquet partitioned by (year) location "
+        f"'{tmp_path}/years'"
+    )
+    refused(classic, run, "--input-table", "years")
 
 
 def test_the_embedded_engine_reads_a_delta_table_on_disk_and_on_s3(embedded, delta, s3, tmp_path):
@@ -141,6 +151,7 @@ def test_only_what_a_streaming_sink_committed_counts(classic, embedded, tmp_path
     assert (tmp_path / "sink/_spark_metadata/2.compact").exists()
     for engine, path in ((classic, "sink"), (embedded, "sink"), (embedded, "sink/part-*")):
         assert read(engine, tmp_path / "run", "--input", tmp_path / path)[0] == LIVE
+    refused(classic, tmp_path / "none", "--input-table", f"parquet.`{tmp_path}/sink/part-*`", words="uncommitted")
     next((tmp_path / "sink").glob("part-0*")).unlink()
     refused(embedded, tmp_path / "none", "--input", tmp_path / "sink", words="are gone")
 
@@ -155,6 +166,7 @@ def test_the_folders_of_a_transactional_hive_table_are_refused(classic, tmp_path
 
 @pytest.mark.parametrize("name", ["ice.db.released", "default.released"])
 def test_an_output_table_is_a_real_one_of_its_catalog(classic, tmp_path, name):
+    classic.sql("create namespace if not exists ice.db")
     classic.sql(f"create table if not exists hive_people stored as orc as select *, 'a' as area from ({PEOPLE})")
     flags = ["synthesize", "--input-table", "hive_people", "--output", tmp_path / "run", "--output-table", name]
     classic(*flags, *EXACT).done()

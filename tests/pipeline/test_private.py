@@ -138,6 +138,18 @@ def test_a_levels_name_does_not_tell_that_its_twin_is_in_the_data(spark, tmp_pat
     assert set(released(tmp_path / "run/release/data")) == {("other (1)",)}
 
 
+@pytest.mark.parametrize("kind", ["sav", "dta"])
+def test_one_person_cannot_change_how_a_file_is_read(spark, tmp_path, kind):
+    write = getattr(pytest.importorskip("pyreadstat"), f"write_{kind}")
+    write(pd.DataFrame({"language": ["Français"] * 99 + ["EspaQol"]}), path := tmp_path / "t")
+    path.write_bytes(path.read_bytes().replace(b"EspaQol", b"Espa\xf1ol"))
+    with pytest.raises(InputError, match="--encoding"):
+        private_run(path, tmp_path / "run", delta=1e-6)
+    path.write_text('{"a": "x"}\n{"a": "x", "clinic": "y"}\n')
+    with pytest.raises(InputError, match="Name them with --columns"):
+        private_run(path, tmp_path / "run", delta=1e-6)
+
+
 @pytest.mark.both
 def test_a_table_of_any_size_bears_what_was_expected(spark):
     names = [f"c{i}" for i in range(12)]
@@ -195,7 +207,7 @@ def test_a_bad_domain_or_threshold_is_refused_before_any_draw(spark, pupils, tmp
         with sparksynth.tabulate(frame, **domain) as table, pytest.raises(InputError, match=words):
             sparksynth.synthesize(table, sparksynth.tune(table, "geometric", epsilon=1, threshold=3))
     banded = {"columns": ["age"], "prepare": {"age": {"cuts": [10, 50]}}, "threshold": 3}
-    assert private_run(pupils[0], tmp_path / "run", **banded)["cells"]["total"] == 3
+    assert private_run(pupils[0], tmp_path / "run", **banded)["cells"]["total"] == 4
 
 
 def test_a_threshold_may_hide_everyone(spark, pupils, tmp_path):
@@ -235,6 +247,17 @@ def test_the_levels_that_init_writes_must_be_vouched_for(spark, command, pupils,
     command(*flags).refused("Replace them with public ones")
     job.write_text(text.replace("levels_from_data = true", ""))
     assert "Differentially private, with ε = 1" in command(*flags).done().out
+
+
+def test_those_levels_fit_a_column_with_empty_strings(spark, tmp_path):
+    pd.DataFrame({"a": ["", "x", None] * 30, "n": 1}).to_parquet(path := tmp_path / "t.parquet")
+    (job := tmp_path / "job.toml").write_text(sparksynth.run("init", input=path, with_levels=True))
+    figures = private_run(path, tmp_path / "run", config=job, levels_from_data=False, epsilon=20, threshold=1)
+    assert released(tmp_path / "run/release/data") == {(None, 1): 60, ("x", 1): 30}
+    found = sparksynth.run(
+        "evaluate", input=path, synthetic=tmp_path / "run", output=tmp_path / "c", no_report=True
+    )
+    assert not re.search("sigma|alpha", " ".join(found["warnings"] + figures["warnings"]))
 
 
 def test_a_release_gives_errors_that_cover_where_cells_are_large(spark, tmp_path):

@@ -12,7 +12,8 @@ from sparksynth.io.store_faults import unless_closed
 SINK = "streaming sink"
 LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "_spark_metadata": SINK}
 ICEBERG_METADATA = re.compile(r"(?:v(\d+)|\d+-[0-9a-f-]{36})(\.gz)?\.metadata\.json(\.gz)?")
-_ACID = re.compile(r"(?:^|/)(base_\d{7,}|(delete_)?delta_\d{7,}_\d{7,})(_\w+)?(/|$)")
+# Hive pads its numbers to seven digits. Eight are more often a date.
+_ACID = re.compile(r"(?:^|/)((base|delta_\d{7})_\d{7}(_\w+)?|delete_delta_\d+_\w+|(base|delta)_[\d_]+_v\d+)(/|$)")
 
 
 def kind_of(folder: Place, names: Iterable[str] | None = None) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
@@ -20,6 +20,7 @@ from sparksynth.io.store_faults import store_fault
 from sparksynth.table.runtime import runtime_of
 
 TABLE_FORMATS = ("delta", "iceberg", "hudi")
+_PARTITIONS_CHECKED = 50  # of a catalog table, for being tables themselves
 _VERSION_OPTIONS = ("versionasof", "snapshot-id", "branch", "tag")
 _TIME_OPTIONS = ("timestampasof", "as-of-timestamp", "as.of.instant")
 _PROBES = {"_delta_log/*.json": "delta", "metadata/*.metadata.json": "iceberg", "_spark_metadata/*": lake.SINK}
@@ -63,6 +64,8 @@ def by_path(spark: SparkSession, place: Place, kind: str, wanted: Wanted) -> Ope
     runtime = runtime_of(spark)
     if runtime.embedded and kind != "delta":
         raise UnsupportedError(f"the {kind.title()} table {place} can be read only by Spark, with its jar.")
+    if runtime.embedded and place.is_object and quote(place.path, safe="/:=") != place.path:
+        raise UnsupportedError(f"only Spark, with its jar, finds a Delta table under a name such as {place}.")
     version, uri = None, place.uri
     if kind == "hudi":
         wanted.refuse_for(place)
@@ -105,6 +108,8 @@ def check_location(spark: SparkSession, source: object, uri: str, sink_is_read: 
     if has_jvm(spark):
         place = locate(uri, spark)
         uri, found = place.path.rstrip("/"), [(root.path, kind) for root, kind in lake.roots_above(place)]
+        inside = [place / name for name in place.names() if "=" in name][:_PARTITIONS_CHECKED]
+        found += [(own.path, kind) for own in inside if (kind := lake.kind_of(own, own.names()))]
     else:
         depth = len(re.findall("/+[^/]+", uri.partition(":")[2]))
         folders = [uri.rsplit("/", up)[0] for up in range(depth)]
@@ -170,7 +175,7 @@ def _snapshot(place: Place, asked: str | None) -> int | None:
         numbered = [
             found for name in (place / "metadata").names() if (found := lake.ICEBERG_METADATA.fullmatch(name))
         ]
-        if not (numbered := [found for found in numbered if found[1]]):
+        if not all(found[1] for found in numbered):  # only a Hadoop catalog numbers them v1, v2 and so on
             raise InputError(
                 f"{place} is an Iceberg table of a catalog, which alone knows its current state. Give its name "
                 "with "

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sparksynth.errors import InputError
@@ -19,6 +19,7 @@ class Files:
     base: Place
     partitions: list[str]
     whole: bool = False  # whether Spark, given `base`, would find just these
+    sinks: Sequence[str] = ()  # the streaming sinks whose logs chose among them
 
     def for_spark(self) -> tuple[list[str], dict[str, str]]:
         """The paths to load, and the reader's options. Spark asks a store several times about each path."""
@@ -38,13 +39,11 @@ def list_files(source: Place) -> Files:
         base = base.parent
     if base != source and _hidden_from_spark(source.name):
         raise InputError(f"Spark skips files whose names start with _ or a dot, as {source} does. Rename it.")
-    entries = {entry.path: (root, entry) for root in roots for entry in root.walk(_hidden)}
-    shown = [entry for root, entry in entries.values() if not any(map(_hidden, root.below(entry).split("/")))]
-    lake.check_not_transactional(source, entries)
-    holders = {
-        root.path.rstrip("/"): (root, kind)
-        for root, kind in _holders(base, roots, [e for _, e in entries.values()])
-    }
+    entries = list({entry.path: entry for root in roots for entry in root.walk(_hidden)}.values())
+    shown = [own for own in entries if own == source or not any(map(_hidden, base.below(own).split("/")))]
+    real = os.path.realpath if isinstance(base, LocalPlace) else str
+    lake.check_not_transactional(source, (real(entry.path) for entry in entries))
+    holders = {root.path.rstrip("/"): (root, kind) for root, kind in _holders(base, roots, entries)}
     for root, kind in holders.values():
         if kind != lake.SINK:
             raise lake.part_of_table(source, root, kind)
@@ -55,20 +54,23 @@ def list_files(source: Place) -> Files:
     if len(layouts) > 1:
         raise InputError(f"the files under {source} are not all partitioned by the same columns.")
     partitions = list(layouts.pop())
-    for_spark = sum(
-        not any(map(_hidden_from_spark, base.below(entry).split("/"))) for _, entry in entries.values()
-    )
+    for_spark = sum(not any(map(_hidden_from_spark, base.below(entry).split("/"))) for entry in entries)
     plain = not partitions or all(base.below(place).count("/") == len(partitions) for place in places)
-    return Files(places, base, partitions, base == source and for_spark == len(places) and plain and not holders)
+    return Files(
+        places,
+        base,
+        partitions,
+        base == source and for_spark == len(places) and plain and not holders,
+        list(holders),
+    )
 
 
 def _holders(base: Place, roots: list[Place], entries: list[Place]) -> Iterator[tuple[Place, str]]:
     """The tables and sinks that any of these files could belong to."""
     yield from lake.roots_above(base)
     yield from lake.roots_among(base, entries)
-    between = {
-        folder for root in roots for folder in root.ancestors() if base.holds(folder) and base.below(folder)
-    }
+    above = {folder.path: folder for root in roots for folder in root.ancestors()}
+    between = [folder for folder in above.values() if base.holds(folder) and base.below(folder)]
     yield from ((folder, kind) for folder in between if (kind := lake.kind_of(folder, folder.names())))
     if isinstance(base, LocalPlace):  # links can lead into one
         targets = {os.path.dirname(os.path.realpath(entry.path)) for entry in entries}

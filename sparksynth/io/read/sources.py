@@ -142,8 +142,9 @@ def _count(spark: SparkSession, source: Source, request: Request) -> Counts:
         raise InputError(f"{place} is not the root of a {kind} table. Check the path and --input-format.")
     wanted.refuse_for(source)
     if kind and (kind not in _FILE_FORMATS or source.by_spark):
-        if place.exists() or any(place.matches()):
-            lake_tables.check_location(spark, source, list_files(place).base.uri, sink_is_read=place.is_folder())
+        sinks = list_files(place).sinks if place.exists() or any(place.matches()) else ()
+        if others := [root for root in sinks if root != place.path.rstrip("/")]:  # Spark heeds only a root's log
+            raise lake_folders.part_of_table(source, others[0], lake_folders.SINK)
         return request.count(columnar.spark_reader(spark, kind, source.options, str(source)).load(place.uri))
     return _count_files(spark, list_files(place), kind, source, request)
 
@@ -206,6 +207,11 @@ def _count_files(spark: SparkSession, files: Files, kind: str | None, source: So
     kind = kind or ("csv" if source.text.widths else detect_format(files))
     if source.codes.codes and kind not in _PACKAGES:
         request.warnings.append(f"--codes changes nothing, as {source} is not an SPSS, Stata or SAS file.")
+    if kind == "json" and source.codes.private and request.columns is None and not request.labels_only:
+        raise InputError(
+            f"the columns of {source} would be learnt from its records, which would void the guarantee of "
+            "geometric. Name them with --columns."
+        )
     if kind == "csv":
         if source.options:
             raise InputError(

@@ -35,15 +35,21 @@ def read_package(place: Place, package: str, needed: Needed, options: CodeOption
     try:
         with _on_disk(place) as path:
             file = _PackageFile(library, place, path, kind, needed, options)
-            with suppress(library.ReadstatError, UnicodeDecodeError):
-                if kind == "por" or not (encoding or file.meta(None).file_encoding in _UNSURE):
+            if kind == "por" or not (encoding or _says(file) in _UNSURE):
+                try:
                     return file.held(None, None)
+                except (library.ReadstatError, UnicodeDecodeError):
+                    if options.private:  # or one person's value would change how everyone's are spelt
+                        raise InputError(
+                            f"{place} is damaged, or has text that is not in the encoding that it states. Give "
+                            "its --encoding."
+                        ) from None
             return file.held(_BYTES, encoding)
     except InputError:
         raise
     except UnicodeDecodeError:
         raise InputError(
-            f"{place} has text that is not valid {encoding or 'Windows-1252'}. Give its --encoding."
+            f"{place} has text that is not valid in {encoding or 'the encoding of the rest'}. Give its --encoding."
         ) from None
     except Exception as error:  # the library has errors of its own
         if exhaustion(error):
@@ -52,6 +58,13 @@ def read_package(place: Place, package: str, needed: Needed, options: CodeOption
             f"{place} cannot be read as {package} ({type(error).__name__}): it is damaged, cut off or of another "
             "format. Check --input-format."
         ) from None
+
+
+def _says(file: "_PackageFile") -> str | None:
+    """The encoding that the file states, if its own labels are in it."""
+    with suppress(file.library.ReadstatError, UnicodeDecodeError):
+        return file.meta(None).file_encoding
+    return None
 
 
 @contextmanager
@@ -105,9 +118,8 @@ class _PackageFile:
             )
             for own, spell in spellers.items()
         }
-        decode = decoder(
-            [*chosen, *_accented(table), *(text for own in variables.values() for text in _texts(own))]
-        )
+        values = [] if self.options.private else _accented(table)
+        decode = decoder([*chosen, *values, *(text for own in variables.values() for text in _texts(own))])
         columns, found = {}, {}
         for column, (own, variable) in zip(table.columns, variables.items(), strict=False):
             if read_as and not variable.numeric:

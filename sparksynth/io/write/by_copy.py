@@ -4,11 +4,12 @@ A run is built in its hidden folder. Then, under a journal, the earlier run lose
 the new files are moved in, and the marker is written. Whoever finds a journal and no marker puts the earlier run
 back. Every step can be cut short and repeated.
 
-A store offers no lock, so two runs are kept apart only by looking: each checks that the journal is its own before
-every move, and that the folder holds just its own files before it writes the marker.
+A store offers no lock, so two runs are kept apart only by looking. A run beats while it publishes, checks that
+the journal is its own before every step, and writes the marker only beside just the files that it expects.
 """
 
 import json
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -20,8 +21,9 @@ from sparksynth.io.run_folder import SUCCESS
 from sparksynth.io.storage import Place
 from sparksynth.io.store_faults import store_fault
 from sparksynth.io.write.staging import OLD, OWNER, Staging, Target, all_hidden, delete, hidden, new_name, run_of
+from sparksynth.model.seeds import digest
 
-_GRACE = 2.0  # seconds in which a live run shows that it is
+_BEAT, _GRACE = 0.5, 3.0  # seconds between a live run's signs of life, and in which one is awaited
 _MARKS = ("manifest.json", "run.json")  # by which a folder is known without the marker, so they move in last
 
 
@@ -29,7 +31,7 @@ _MARKS = ("manifest.json", "run.json")  # by which a folder is known without the
 class _Journal:
     run: str
     private: str | None  # if it is apart
-    marked: bool  # whether there was a finished run
+    earlier: str | None  # a digest of the names and sizes of its files, if there was a finished run
     cleared: bool = False  # whether all of it has been moved aside
 
 
@@ -48,10 +50,13 @@ class Copying:
             self.target.check_free()
             if not (work / run / OWNER).exists():
                 raise self.target.lost
-            self._swap(
-                staging,
-                _Journal(run, self.target.private.uri if self.target.private else None, self.marker.exists()),
-            )
+            journal = _Journal(run, self.target.private.uri if self.target.private else None, None)
+            with _beating(self._beat(run)):
+                self._swap(
+                    staging, replace(journal, earlier=self._digest(journal) if self.marker.exists() else None)
+                )
+            self._check_own(run)
+            self.marker.write(b"")
         except BaseException as error:
             self._give_up(run, work, side, error)
             raise
@@ -65,9 +70,9 @@ class Copying:
         if not (journal := self._read()):
             return
         if not self.marker.exists():
-            before = self._contents(journal)
+            before = self._signs_of_life(journal)
             time.sleep(_GRACE)
-            if self._contents(journal) != before or self._read() != journal:
+            if self._signs_of_life(journal) != before:
                 raise InputError(f"another run is publishing {self.folder}. Wait for it to end.")
         self._undo(journal)
 
@@ -80,7 +85,11 @@ class Copying:
         if self.marker.exists():
             raise self.target.lost
         for folder, _, old in places:
+            old.make_folder(secret=True)
             _move_all(folder, old, {}, lambda: self._check_own(journal.run), marks_first=True)
+            if any(folder.walk()):
+                raise self.target.lost
+            self._check_own(journal.run)
             folder.delete()  # the marks of its empty folders
         self._write(replace(journal, cleared=True))
         for folder, new, _ in reversed(places):
@@ -89,11 +98,10 @@ class Copying:
             _move_all(new, folder, staging.names, lambda: self._check_own(journal.run))
         if [_sizes(folder, {}) for folder, _, _ in places] != expected:
             raise self.target.lost
-        self._check_own(journal.run)
-        self.marker.write(b"")
 
     def _undo(self, journal: _Journal) -> None:
         """With a marker there, the swap had not begun, or is complete."""
+        whole = True
         if not self.marker.exists():
             places = self._places(journal)
             for _, new, _ in places:  # this stops its run, should that be alive
@@ -107,13 +115,20 @@ class Copying:
                         )
                 self._write(replace(journal, cleared=False))
             for folder, _, old in reversed(places):
-                if (old / "private").exists() or (folder != self.folder and old.exists()):
+                if (old / "private").exists() or (folder != self.folder and any(old.walk())):
                     (folder / "private" if folder == self.folder else folder).make_folder(secret=True)
                 _move_all(old, folder, {}, lambda: None)
-            if journal.marked:
+            whole = journal.earlier in (None, self._digest(journal))
+            if journal.earlier and whole:
                 self.marker.write(b"")
         self.journal.delete()
         self._clear_away(hidden(self.folder, journal.run))
+        if not whole:
+            raise InputError(
+                f"an overwrite of {self.folder} was cut short, and some files of the earlier run have been "
+                "deleted "
+                f"since. What is left is back there, without {SUCCESS}."
+            )
 
     def _give_up(self, run: str, work: Place, side: Place | None, error: BaseException) -> None:
         """Put back the earlier run if the store allows it now. Otherwise the next run does."""
@@ -140,8 +155,17 @@ class Copying:
             folders.append((private := self.target.locate(journal.private), hidden(private, journal.run)))
         return [(folder, work / new_name(journal.run), work / OLD) for folder, work in folders]
 
-    def _contents(self, journal: _Journal) -> list[dict[str, int]]:
-        return [_sizes(folder, {}) for folder, _, _ in self._places(journal)]
+    def _digest(self, journal: _Journal) -> str:
+        contents = [_sizes(folder, {}) for folder, _, _ in self._places(journal)]
+        contents[0].pop(SUCCESS, None)
+        return digest(contents).hex()
+
+    def _beat(self, run: str) -> Place:
+        return hidden(self.folder, run) / run / "beat"
+
+    def _signs_of_life(self, journal: _Journal) -> object:
+        beat = self._beat(journal.run)
+        return self._digest(journal), self._read(), beat.exists() and beat.read()
 
     def _read(self) -> _Journal | None:
         return _Journal(**json.loads(self.journal.read())) if self.journal.exists() else None
@@ -152,6 +176,24 @@ class Copying:
     def _check_own(self, run: str) -> None:
         if not (journal := self._read()) or journal.run != run:
             raise self.target.lost
+
+
+@contextmanager
+def _beating(file: Place) -> Iterator[None]:
+    """Keep changing this file, as the copy of one large part can outlast any grace."""
+    done = threading.Event()
+
+    def beat() -> None:
+        with suppress(Exception):  # if the store fails, the moves say so
+            while not done.wait(_BEAT):
+                file.write(str(time.time()).encode())
+
+    (thread := threading.Thread(target=beat)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def _path_of(file: Place, folder: Place, names: Mapping[str, str]) -> str:

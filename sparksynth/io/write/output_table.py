@@ -1,5 +1,6 @@
 """The released rows as a catalog table. It is counted against the draw before the run is marked complete."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import reduce
@@ -40,6 +41,10 @@ class OutputTable:
 
     def check(self, overwrite: bool) -> None:
         """Refuse a table that exists, unless it may be replaced and is ours."""
+        if self.is_external and self.data.pattern != self.data.uri:
+            raise InputError(
+                f"Spark would read the location {self.data} as a glob. Choose an --output without brackets."
+            )
         with self.told("cannot be used"):
             database = self.parts[:-1]
             if self.is_external and database:  # other catalogs may make one as it is needed
@@ -72,9 +77,7 @@ class OutputTable:
 
     def is_over_the_run(self) -> bool:
         location = described(self.spark, self.parts).get("Location", "").rstrip("/")
-        return any(
-            own.endswith(self.data.path.split(":", 1)[-1].lstrip("/")) for own in (location, unquote(location))
-        )
+        return _plain(self.data.path) in (_plain(location), _plain(unquote(location)))
 
     def exists(self) -> bool:
         return self.spark.catalog.tableExists(identifier(self.parts))
@@ -108,6 +111,11 @@ class OutputTable:
                 f"the table {self.name} {outcome} ({error_class(error)}). Check that its catalog allows it, and "
                 "takes these columns' names and types."
             ) from None
+
+
+def _plain(uri: str) -> str:
+    """Less what differs between spellings of one place."""
+    return re.sub("^file:/+", "/", re.sub("^s3[an]:", "s3:", uri))
 
 
 class Writing:

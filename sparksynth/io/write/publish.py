@@ -1,5 +1,6 @@
 """Making an output appear whole or not at all: where it may go, and which way of publishing its store needs."""
 
+import re
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +25,11 @@ class Destination:
 
     def check(self) -> None:
         """Undo any swap that was cut short, then refuse an output that may not be written."""
+        for folder in (self.folder, self.private):
+            if folder and re.fullmatch(r"\w+://[^/]*/?", folder.path):
+                raise InputError(
+                    f"{folder} is the root of a store, and a run is built beside its folder. Name a folder in it."
+                )
         Renaming(self._target).recover()  # on an object store too, where an earlier sparksynth renamed
         Copying(self._target).recover()
         if self.private and (self.private.holds(self.folder) or self.folder.holds(self.private)):

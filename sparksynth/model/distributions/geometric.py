@@ -30,7 +30,7 @@ class Geometric(Distribution):
         return (mean > 0) | self.bears
 
     def mean_of(self, mean: Array, sigma: Array) -> Array:
-        return self.expect(lambda k, row: k, mean, sigma)
+        return self._moments(mean)[0]
 
     def logpmf(self, k: Array, mean: Array, sigma: Array) -> Array:
         size, gap = np.rint(mean), self.threshold - np.rint(mean)
@@ -52,8 +52,7 @@ class Geometric(Distribution):
         return np.sqrt(self.variance(mean, sigma))
 
     def variance(self, mean: Array, sigma: Array) -> Array:
-        bias = self.expect(lambda k, row: k - mean[row], mean, sigma)
-        return self.expect(lambda k, row: (k - mean[row] - bias[row]) ** 2, mean, sigma)
+        return self._moments(mean)[1]
 
     def mean_root(self, mean: Array, sigma: Array) -> Array:
         return self.expect(lambda k, row: np.sqrt(k), mean, sigma)
@@ -69,6 +68,15 @@ class Geometric(Distribution):
             k, row = (first[:, None] + np.arange(2 * reach + 1)).ravel(), np.repeat(some, 2 * reach + 1)
             total += np.bincount(row, value(k, row) * np.exp(self.logpmf(k, mean[row], sigma[row])), len(mean))
         return total
+
+    def _moments(self, size: Array) -> tuple[Array, Array]:
+        """The mean and the variance. Past any point, each tail of Z is that point and a geometric number."""
+        m, v, edge = 1 / np.expm1(self.rate), self.q / np.expm1(-self.rate) ** 2, self.threshold
+        shown, hidden = self._at_least(edge - size), self._at_least(size - edge + 1)
+        bias = -hidden * (edge - 1 - m)
+        large = size + bias, 2 * v + hidden * (size**2 - v - (size - edge + 1 + m) ** 2) - bias**2
+        small = shown * (edge + m), shown * (v + hidden * (edge + m) ** 2)
+        return np.where(size < edge, small[0], large[0]), np.where(size < edge, small[1], large[1])
 
     def _at_least(self, z: Array) -> Array:
         """P(Z >= z)."""

@@ -120,6 +120,16 @@ def test_a_workbook_is_read_below_its_title(spark, tmp_path):
     )
 
 
+def test_a_dated_folder_is_no_hive_table_and_a_glob_skips_unfinished_files(spark, tmp_path):
+    for folder in ("base_20240101", "_temporary/0"):
+        (tmp_path / folder).mkdir(parents=True)
+        pyarrow.parquet.write_table(pa.table({"a": ["ACCESS_DENIED"]}), tmp_path / folder / "1.parquet")
+    assert cells(spark, tmp_path / "**/*.parquet")[1] == {("ACCESS_DENIED",): 1}
+    if spark.version >= "4":  # before it, a failed cast is null
+        with pytest.raises(InputError, match="--where fails"):
+            cells(spark, tmp_path, where="cast(a as int) > 3")
+
+
 def test_codebooks_in_both_forms(tmp_path):
     (tmp_path / "book.csv").write_text("Column;Level;Meaning\nsex;1;female\nsex;;not given\narea;007;x\n")
     assert read_codebook(locate(str(tmp_path / "book.csv"))) == {"sex": ["1", ""], "area": ["007"]}
