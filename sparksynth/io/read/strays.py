@@ -95,8 +95,10 @@ class _Columns:
         if self._is_total(row):
             return "a row of totals"
         filled = [(text, seen) for text, seen in zip(row, self.seen, strict=False) if text]
-        if all(len(seen) == self.rows and _looks_alike(text, seen) for text, seen in filled):
-            return None  # a person of whom only an identifier is known
+        if _VALUE.fullmatch(row[0]) or all(
+            len(seen) == self.rows and _looks_alike(text, seen) for text, seen in filled
+        ):
+            return None  # a record of which little is known but its key
         new = all(text not in seen for text, seen in zip(row, self.seen, strict=False) if text)
         return "a row of totals or a note" if new and self.rows >= _ENOUGH and self._mostly_empty(row) else None
 
