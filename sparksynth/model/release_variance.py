@@ -124,8 +124,7 @@ def _threshold_caveat(mechanism: Mechanism) -> str:
     )
     return (
         f"noisy counts under {threshold:,} were released as 0, which biases estimates that rest on small cells, "
-        "and "
-        f"the intervals do not cover that. On average the release has {means} of its size."
+        f"and the intervals do not cover that. On average the release has {means} of its size."
     )
 
 

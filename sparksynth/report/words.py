@@ -89,8 +89,8 @@ def family_name(described: dict[str, Any]) -> str:
 def table_summary(histogram: Histogram, core: bool = False) -> str:
     return (
         f"The {'core' if core else 'table'} has {plural(histogram.rows, 'person')} in "
-        f"{plural(histogram.nonzero, 'non-zero cell')}, with "
-        f"{plural(histogram.cells.get(1, 0), 'unique')} and {number(histogram.zeros, 0)} random zeros."
+        f"{plural(histogram.nonzero, 'non-zero cell')}, with {plural(histogram.cells.get(1, 0), 'unique')} and "
+        f"{number(histogram.zeros, 0)} random zeros."
     )
 
 

@@ -162,8 +162,7 @@ def _order_notes(coding: Coding, summary: Summary, declared: set[int]) -> Iterat
         if unused and i not in declared:
             yield (
                 f"the ordered categories of {column.name!r} are its levels, with {len(unused):,} that nobody "
-                "has. To "
-                "repeat a run that was drawn without those, declare the others under [levels]."
+                "has. To repeat a run that was drawn without those, declare the others under [levels]."
             )
 
 

@@ -93,8 +93,8 @@ def _common_type(footers: list[Footer], name: str) -> pa.DataType:
         if (both := joined(kind, (column := other.columns[name]).type)) is None:
             raise InputError(
                 f"column {column.name!r} is {footers[0].columns[name].type} in {footers[0].place} and "
-                f"{column.type} "
-                f"in {other.place}, which cannot be joined. Save them alike, or leave it out with --columns."
+                f"{column.type} in {other.place}, which cannot be joined. Save them alike, or leave it out with "
+                "--columns."
             )
         kind = both
     return kind

@@ -61,8 +61,7 @@ def check_names(names: Sequence[str], file: str) -> None:
     if twice := repeated([name for name in names if name]):
         raise InputError(
             f"{file}: the column {listing(twice)} appears twice in the header. Rename it or, if the header has "
-            "two "
-            "rows, give --skip-lines."
+            "two rows, give --skip-lines."
         )
 
 

@@ -56,8 +56,7 @@ def part_of_table(source: object, root: object, kind: str) -> InputError:
         )
     return InputError(
         f"{source} has files of the {kind.title()} table {str(root).rstrip('/')}, which may hold deleted rows. "
-        "Read "
-        "that table by its root or its name, and choose rows with --where."
+        "Read that table by its root or its name, and choose rows with --where."
     )
 
 

@@ -178,8 +178,7 @@ def _snapshot(place: Place, asked: str | None) -> int | None:
         if not all(found[1] for found in numbered):  # only a Hadoop catalog numbers them v1, v2 and so on
             raise InputError(
                 f"{place} is an Iceberg table of a catalog, which alone knows its current state. Give its name "
-                "with "
-                "--input-table, or the path of one of its metadata.json files."
+                "with --input-table, or the path of one of its metadata.json files."
             )
         file = place / "metadata" / max(numbered, key=lambda found: int(found[1]))[0]
     data = file.read()

@@ -98,8 +98,7 @@ def read_counts(
         if "DATA_SOURCE_NOT_FOUND" in str(error):
             raise InputError(
                 f"{source} cannot be read: Spark has no reader for its format. Add the connector's jar with "
-                "--jars "
-                "or --packages, or check --input-format. The embedded engine reads Delta without one."
+                "--jars or --packages, or check --input-format. The embedded engine reads Delta without one."
             ) from None
         if exhaustion(error):
             raise

@@ -89,8 +89,7 @@ def _table(rows: list[list[str]], appearance: Appearance, options: TextOptions, 
     ):
         raise InputError(
             f"{name}: the formulas in {listing(formulas)} have no stored values. Open the workbook in a "
-            "spreadsheet "
-            "and save it first."
+            "spreadsheet and save it first."
         )
     filled = [record for record in body if not record.blank]
     strays = [*stray_start(filled[:SAMPLE], options, name), *stray_end(filled[-SAMPLE:], options, name)]

@@ -126,8 +126,7 @@ class Copying:
         if not whole:
             raise InputError(
                 f"an overwrite of {self.folder} was cut short, and some files of the earlier run have been "
-                "deleted "
-                f"since. What is left is back there, without {SUCCESS}."
+                f"deleted since. What is left is back there, without {SUCCESS}."
             )
 
     def _give_up(self, run: str, work: Place, side: Place | None, error: BaseException) -> None:

@@ -171,6 +171,5 @@ class Writing:
         if (found := self.spark.table(name).count()) != (drawn := sum(self.rows.observed.rows)):
             raise InputError(
                 f"{drawn:,} rows were drawn, but the table {self.table.name} has {found:,}. Check that its "
-                "catalog "
-                "and the executors can reach its files."
+                "catalog and the executors can reach its files."
             )

@@ -24,9 +24,8 @@ def check_written(spark: SparkSession, folder: Place, kind: str, drawn: int) -> 
     if written != drawn:
         raise InputError(
             f"{drawn:,} rows were drawn, but {written:,} are in the output, so nothing was published. The "
-            "executors "
-            "may have written to disks of their own: give an --output that they share with the driver, such as "
-            "hdfs:// or s3a://."
+            "executors may have written to disks of their own: give an --output that they share with the "
+            "driver, such as hdfs:// or s3a://."
         )
 
 
