@@ -22,6 +22,8 @@ from sparksynth.model.histogram import Histogram
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 ENGINES = ["spark"] if why_absent() else ["embedded", "spark"]
+# These jobs are too short to repay the optimising compiler. Without it the code cache would shrink.
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
 
 
 def shared(name):
@@ -139,7 +141,7 @@ def clean_environment(**extra):
         for key, value in os.environ.items()
         if not key.startswith(("PYSPARK_GATEWAY", "SPARKSYNTH", "SPARK_CONNECT", "SAIL"))
     }
-    return {**kept, "SPARK_LOCAL_IP": "127.0.0.1", **extra}
+    return {**kept, "SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SUBMIT_OPTS": QUICK_JVM, **extra}
 
 
 def run_python(*arguments, env=None, **options):

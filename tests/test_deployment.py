@@ -258,7 +258,7 @@ def test_the_six_commands_run_without_java_when_installed_outside_the_clone(tmp_
         shell(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", tmp_path / "source")
     shell(sys.executable, "-m", "venv", tmp_path / "env")
     url = next((tmp_path / "dist").glob("*.whl")).as_uri() if origin == "wheel" else f"git+file://localhost{ROOT}"
-    shell(tmp_path / "env/bin/pip", "install", "--quiet", f"sparksynth[local] @ {url}")
+    shell(tmp_path / "env/bin/pip", "install", "--quiet", "--no-compile", f"sparksynth[local] @ {url}")
     environment = {"PATH": str(tmp_path / "env/bin"), "HOME": str(tmp_path)}
     assert not shutil.which("java", path=environment["PATH"])
 

@@ -4,9 +4,7 @@ import pytest
 
 from tests.lake import servers
 from tests.lake.servers import LAKE, OLDEST
-from tests.support import ROOT, clean_environment
-
-QUICK_JVM = "-XX:TieredStopAtLevel=1"  # these jobs are too short to repay the optimising compiler
+from tests.support import QUICK_JVM, ROOT, clean_environment
 
 
 @pytest.fixture(scope="session")

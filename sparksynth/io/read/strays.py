@@ -21,6 +21,7 @@ _TOTAL = re.compile(
 )
 _BRACKETED = re.compile(r"\(.+\)|\[.+\]")
 _VALUE = re.compile(r"[-+$€£]?\d[-\d.,:/ T]*%?")
+_RANGE = re.compile(r"(under|over|less|more|\bto\b|\band\b|\bor\b).*\d|\d.*(under|over|less|more)", re.IGNORECASE)
 _NO_ANSWER = re.compile(r"n/?a|nan|null|none|[-.?*x]+|#.+|missing|unknown|refused|not .*", re.IGNORECASE)
 
 
@@ -54,6 +55,16 @@ def stray_end(records: Sequence[Record], options: "TextOptions", name: str) -> I
         )
 
 
+def _is_word(text: str) -> bool:
+    """Not something that a column of numbers may hold too, such as "90+", "Under 1" or "n/a"."""
+    numeral = re.search(r"\d", text) and " " not in text.strip("<>+ ") and not text[0].isalpha()
+    return not (numeral or _RANGE.search(text) or _NO_ANSWER.fullmatch(text))
+
+
+def _all_values(seen: Counter[str]) -> bool:
+    return any(seen) and all(_VALUE.fullmatch(text) for text in seen if text)
+
+
 def _looks_alike(text: str, seen: Counter[str]) -> bool:
     return any(len(text) - 1 <= len(own) <= len(text) and own[:1].isdigit() == text[:1].isdigit() for own in seen)
 
@@ -75,16 +86,7 @@ class _Columns:
             return "a row of units" if self.rows >= _ENOUGH and self._mostly_empty(row) else None
         if all(_BRACKETED.fullmatch(text) for text, _ in filled):
             return "a row of units"
-        worded = sum(  # over a column of numbers. A value such as "90+" or "Under 1" has a digit
-            not (re.search(r"\d", text) and " " not in text.strip("<>+ ") and not text[0].isalpha())
-            and not re.search(
-                r"(under|over|less|more|\bto\b|\band\b|\bor\b).*\d|\d.*(under|over|less|more)", text, re.I
-            )
-            and not _NO_ANSWER.fullmatch(text)
-            and all(map(_VALUE.fullmatch, filter(None, seen)))
-            for text, seen in filled
-            if any(seen)
-        )
+        worded = any(_is_word(text) and _all_values(seen) for text, seen in filled)
         if any(_VALUE.fullmatch(text) for text, _ in filled) and not worded:
             return None
         alone = sum(min(seen.values()) > 1 for _, seen in filled)
