@@ -184,12 +184,17 @@ def test_a_wide_extract_gives_the_same_rows_on_one_core_and_on_bare_executors(ba
 
 
 UNDER_CONNECT = """
-import sys
+import socket, sys
 from pyspark.sql import SparkSession
+from pyspark.sql.connect.client import DefaultChannelBuilder
 import sparksynth
 from sparksynth.cli.main import main
 
+with socket.create_server(("127.0.0.1", 0)) as probe:  # the lake tests' server may have the usual port
+    port = probe.getsockname()[1]
+DefaultChannelBuilder.default_port = staticmethod(lambda: port)
 spark = SparkSession.builder.remote("local[2]").config(map={
+    "spark.connect.grpc.binding.port": str(port),
     "spark.connect.grpc.binding.address": "127.0.0.1",
     "spark.ui.enabled": "false",
     "spark.sql.shuffle.partitions": "2",
