@@ -10,7 +10,7 @@ from sparksynth.cli.main import main
 from sparksynth.engine import local
 from sparksynth.engine.embedded import embedded_session, why_absent
 from sparksynth.engine.session import DEFAULTS
-from tests.support import QUICK_JVM, write_pupils
+from tests.support import write_pupils
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -56,7 +56,7 @@ def jvm_session(tmp_path_factory):
         **local.process_settings(folder),
         "spark.log.level": "OFF",
         "spark.driver.memory": "3g",
-        "spark.driver.extraJavaOptions": " ".join([*local.java_options(""), QUICK_JVM]),
+        "spark.driver.extraJavaOptions": " ".join(local.java_options("")),
         "spark.sql.shuffle.partitions": "3",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "700",
         "spark.sql.session.timeZone": "Europe/London",
