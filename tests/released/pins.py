@@ -9,9 +9,13 @@ import hashlib
 import inspect
 import io
 import json
+import platform
 import re
 import runpy
+import tempfile
 from pathlib import Path
+
+import pyarrow.parquet
 
 import sparksynth
 from sparksynth.cli.main import main
@@ -41,6 +45,74 @@ MECHANISMS = {
     "replicates": {**NBI, "sigma": 2},
 }
 
+GAF = {"model": "gaf", "nu": 0, "sigma": 1, "alpha": 0}
+NEW_VALUES = {"continuous": ["interviewed", "income", "rent"], "fresh_ids": ["person_id"]}
+FEW = ["region", "district", "age", "sex", "education", "activity"]
+PUBLIC_LEVELS = {
+    "district": [f"D{n}" for n in range(101, 165)],
+    "age": list(range(16, 95)),
+    "sex": ["Female", "Male"],
+}
+GEOMETRIC = {"model": "geometric", "epsilon": 1.0, "columns": ["district", "age", "sex"]}
+# Whole jobs on survey.csv. Weighted by age it has enough persons for several blocks, and for a sample of them.
+JOBS = {
+    "geometric with a threshold": {**GEOMETRIC, "threshold": 2, "levels": PUBLIC_LEVELS, "replicates": 2},
+    "geometric with a delta": {**GEOMETRIC, "delta": 1e-6, "weight": "hours"},
+    "attached columns": {**GAF, "columns": FEW, "core": ["region", "sex"]},
+    "attached to a core with born cells": {"sigma": 0.5, "sigma_decay": 1, "columns": FEW, "core": FEW[1:4]},
+    "rules": {
+        **GAF,
+        **NEW_VALUES,
+        "core": ["auto"],
+        "structural_zeros": [
+            "activity = 'Working' and double(income) < 100",
+            "int(age) < 21 and education = 'Degree'",
+        ],
+        "observed_combinations": [["district", "region"]],
+    },
+    "continuous values in the core": {
+        **GAF,
+        "columns": ["sex", "interviewed", "income"],
+        "continuous": ["interviewed", "income"],
+        "prepare": {"interviewed": {"date": "quarter"}},
+    },
+    "prepared columns": {
+        **GAF,
+        "columns": [*FEW, "income"],
+        "core": ["sex", "education"],
+        "continuous": ["income"],
+        "min_group": 10,
+        "prepare": {"age": {"quantiles": 6}, "district": {"pool": 20}, "income": {"missing": [0]}},
+    },
+    "fresh identifiers": {**GAF, "columns": ["person_id", "region", "sex"], "fresh_ids": ["person_id"]},
+    "replicates in several blocks": {**GAF, **NEW_VALUES, "core": ["auto"], "weight": "age", "replicates": 2},
+    "fixed totals with large counts": {
+        "input": "counted.csv",  # the census, with each pupil taken 700 times
+        "weight": "pupils",
+        "model": "poisson",
+        "alpha": 0,
+        "fix_totals": ["sex"],
+        "seed": "pinned 4",  # one whose rows the binomial stream of NumPy 2.5 changes
+    },
+}
+
+
+def job_digests(spark, folder, name):
+    """A digest of the released rows of each replicate of a job, whatever their order."""
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch) / "run"
+        job = {"input": "survey.csv", "seed": "pinned", **JOBS[name]}
+        job["input"] = folder / job["input"]
+        sparksynth.run("synthesize", spark, output=output, no_report=True, **job)
+        data = output / "release/data"
+        return [_digest_of_files(replicate) for replicate in sorted(data.glob("replicate=*")) or [data]]
+
+
+def _digest_of_files(folder):
+    rows = pyarrow.parquet.read_table(folder).to_pandas().fillna("(missing)")
+    cells = rows.groupby(list(rows.columns)).size()
+    return hashlib.sha256(cells.to_csv(lineterminator="\n").encode()).hexdigest()[:24]
+
 
 def census_table(spark, folder):
     """Enough cells for several blocks of each kind of draw."""
@@ -56,13 +128,15 @@ def digests(table, name):
         table, mechanism, replicates=replicates, seed="pinned", allow_many_births=True
     ) as synthesis:
         frames = [synthesis.rows(m + 1).toPandas() for m in range(replicates)]
-    return [hashlib.sha256(json.dumps(sorted(own.values.tolist())).encode()).hexdigest()[:24] for own in frames]
+    return [hashlib.sha256(json.dumps(sorted(rows.values.tolist())).encode()).hexdigest()[:24] for rows in frames]
 
 
 def parameters(function):
     """Each parameter's name, how it may be passed, and its default."""
     found = inspect.signature(function).parameters.values()
-    return [[own.name, own.kind.name, None if own.default is own.empty else repr(own.default)] for own in found]
+    return [
+        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)] for each in found
+    ]
 
 
 def flags(command):
@@ -104,6 +178,8 @@ def _record(folder):
     write("program.json", runpy.run_path("program.py")["main"](spark))
     with census_table(spark, folder) as table:
         write("digests.json", {name: digests(table, name) for name in MECHANISMS})
+    jobs = {name: job_digests(spark, folder, name) for name in JOBS}
+    write("jobs.json", {"processor": platform.machine(), "digests": jobs})
     documented = (Path(sparksynth.__file__).parents[1] / "docs/configuration.md").read_text("utf-8")
     surface = {
         "names": sparksynth.__all__,

@@ -35,13 +35,15 @@ def copy(pinned, tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def table(spark, pinned):
-    with pins.census_table(spark, pinned) as table:
+def table(spark):
+    """Every release was pinned on the same census."""
+    with pins.census_table(spark, RELEASES[0]) as table:
         yield table
 
 
 def replicates_of(run):
-    return [released(folder) for folder in sorted((run / "release/data").iterdir())]
+    data = run / "release/data"
+    return [released(folder) for folder in sorted(data.glob("replicate=*")) or [data]]
 
 
 def test_no_name_argument_command_flag_or_key_has_gone(pinned, command, tmp_path):
@@ -52,9 +54,9 @@ def test_no_name_argument_command_flag_or_key_has_gone(pinned, command, tmp_path
         for step in name.split("."):
             function = getattr(function, step)
         then, now = json.loads(text), pins.parameters(function)
-        by_position = [own for own in then if own[1] != "KEYWORD_ONLY"]
-        assert now[: len(by_position)] == by_position and all(own in now for own in then), name
-        assert all(own[2] is not None for own in now if own not in then), f"{name} needs a new argument"
+        by_position = [entry for entry in then if entry[1] != "KEYWORD_ONLY"]
+        assert now[: len(by_position)] == by_position and all(entry in now for entry in then), name
+        assert all(entry[2] is not None for entry in now if entry not in then), f"{name} needs a new argument"
     values = [
         sparksynth.Histogram({1: 1}),
         sparksynth.Mechanism(sigma=1, alpha=0),
@@ -73,8 +75,10 @@ def test_no_name_argument_command_flag_or_key_has_gone(pinned, command, tmp_path
 
 
 @pytest.mark.parametrize("name", pins.MECHANISMS)
-def test_a_stored_seed_gives_the_rows_it_gave(pinned, table, name):
-    assert pins.digests(table, name) == read_json(pinned / "digests.json")[name]
+def test_a_stored_seed_gives_the_rows_it_gave(table, name):
+    found = pins.digests(table, name)
+    for release in RELEASES:
+        assert found == read_json(release / "digests.json")[name], release.name
 
 
 def test_a_stored_program_gives_what_it_gave(spark, copy):
@@ -85,7 +89,7 @@ def test_a_stored_run_is_evaluated_and_then_replaced_by_the_same_rows(spark, com
     command("evaluate", "--config", "job.toml", "--synthetic", "run", "--output", "check", "--no-report").done()
     stored, found = read_json(pinned / "run/private/metrics.json"), read_json(copy / "check/evaluation.json")
     assert found["expected"]["tau4"] == pytest.approx(stored["expected"]["tau4"])
-    assert [own["tau4"] for own in found["observed"]] == [own["tau4"] for own in stored["observed"]]
+    assert [each["tau4"] for each in found["observed"]] == [each["tau4"] for each in stored["observed"]]
     command("synthesize", "--config", "job.toml", "--output", "run", "--no-report", "--overwrite").done()
     assert replicates_of(copy / "run") == replicates_of(pinned / "run")
     for file in (pinned / "run").rglob("*.json"):
@@ -114,7 +118,7 @@ def test_what_users_hold_in_the_reference_material(pinned, tmp_path, engine):
         assert result.returncode == 0, result.stderr[-3000:]
         return result.stdout
 
-    if engine == "spark":  # the program starts a session of its own
+    if engine == "spark":  # the program chooses its engine itself, so once will do
         assert json.loads(run("program.py")) == read_json(stored / "program.json")
     job = ["--config", "job.toml", "--engine", engine]
     run("-m", "sparksynth", "evaluate", *job, "--synthetic", "run", "--output", "check")
