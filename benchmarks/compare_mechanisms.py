@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from pyspark.sql import DataFrame
 
 import sparksynth
-from sparksynth.assess.utility import all_margins, k_marginal, mean_of, utility
+from sparksynth.assess.utility.margins import all_margins, k_marginal, mean_of, utility
 from sparksynth.demo.census import PAPER_ROWS, write_census
 from sparksynth.engine.session import new_session
 from sparksynth.report.drawing import BLUE, ORANGE, saved, styled

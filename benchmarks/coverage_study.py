@@ -17,15 +17,15 @@ from pathlib import Path
 import numpy as np
 
 import sparksynth
-from sparksynth.assess.estimates import Estimator
-from sparksynth.assess.inference import Z95
-from sparksynth.assess.loglinear import Design
+from sparksynth.assess.inference.combining import Z95
+from sparksynth.assess.inference.estimates import Estimator
+from sparksynth.assess.inference.loglinear import Design
 from sparksynth.demo.census import census_counts
 from sparksynth.engine.session import new_session
-from sparksynth.model.expected import Expectation
+from sparksynth.model.draws.independent import BirthThrows, BlockDraw
+from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.grouping import Grouping
 from sparksynth.model.histogram import Classes
-from sparksynth.model.independent import BirthThrows, BlockDraw
 from sparksynth.model.parameters import CellParameters
 from sparksynth.model.public_space import PublicSpace, describe_space, public_alpha, ruled_columns
 from sparksynth.model.space import Space

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import statsmodels.api as sm
 
-from sparksynth.assess.loglinear import Design, fit
+from sparksynth.assess.inference.loglinear import Design, fit
 from sparksynth.demo.census import LEVELS, PAPER_ROWS, census_counts
 
 if __name__ == "__main__":

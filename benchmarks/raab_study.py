@@ -7,8 +7,8 @@ Each trial samples a 2 x 2 x 60 table from a known population, synthesizes it wi
 import numpy as np
 
 from sparksynth import Mechanism
-from sparksynth.assess.inference import Z95, combine
-from sparksynth.assess.loglinear import Design, fit
+from sparksynth.assess.inference.combining import Z95, combine
+from sparksynth.assess.inference.loglinear import Design, fit
 from sparksynth.model.release_variance import cell_variance
 
 MEANS = np.array([[12.0, 8.0], [6.0, 10.0]])[:, :, None] * np.linspace(0.4, 1.6, 60)

@@ -10,30 +10,30 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparksynth.assess.disclosure import disclosure
-from sparksynth.assess.guards import near_copy, risk_warnings
+from sparksynth.assess.align import Aligned
 from sparksynth.assess.measures import Measures
-from sparksynth.assess.model_comparison import ModelComparison
-from sparksynth.assess.nearest import nearest_records
-from sparksynth.assess.utility import all_margins, averaged, k_marginal, utility
-from sparksynth.assess.whole_records import whole_warnings, with_risks
+from sparksynth.assess.risk.disclosure import disclosure
+from sparksynth.assess.risk.guards import near_copy, risk_warnings
+from sparksynth.assess.risk.nearest import nearest_records
+from sparksynth.assess.risk.whole_records import whole_warnings, with_risks
+from sparksynth.assess.utility.margins import all_margins, averaged, k_marginal, utility
+from sparksynth.assess.utility.model_comparison import ModelComparison
 from sparksynth.errors import plural
+from sparksynth.extract.records import categories_of, on_categories
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
-from sparksynth.model.copied import NEAR_COPY, copied_by_chance, worst
+from sparksynth.model.chain.core import margin_space
+from sparksynth.model.columns.scale import Scale
+from sparksynth.model.figures.copied import NEAR_COPY, copied_by_chance, worst
 from sparksynth.model.grouping import Grouping
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.space import Space
-from sparksynth.model.wide.core import margin_space
-from sparksynth.model.wide.scale import Scale
 from sparksynth.names import positions
-from sparksynth.table.align import Aligned
 from sparksynth.table.domain import possible_cells
+from sparksynth.table.draw.observe import observe, observe_together
 from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, discard, keep, margin_of
-from sparksynth.table.records import categories_of, on_categories
-from sparksynth.table.reduce import observe, observe_together
-from sparksynth.table.rules import truth_table
+from sparksynth.table.sql.rules import truth_table
 from sparksynth.table.tabulate import Tabulation
 
 

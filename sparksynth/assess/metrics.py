@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from sparksynth.assess.guards import privacy_warnings, risk_warnings, scale_warnings, together_warning
-from sparksynth.assess.whole_records import of_whole_records
+from sparksynth.assess.risk.guards import privacy_warnings, risk_warnings, scale_warnings, together_warning
+from sparksynth.assess.risk.whole_records import of_whole_records
 from sparksynth.formats import FORMAT_VERSION
-from sparksynth.model import tau
-from sparksynth.model.copied import copied_by_chance
-from sparksynth.model.expected import Expectation
+from sparksynth.model.figures import tau
+from sparksynth.model.figures.copied import copied_by_chance
+from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.histogram import Histogram
 
 if TYPE_CHECKING:  # planning from a histogram must not import Spark
-    from sparksynth.table.records import Records
-    from sparksynth.table.replicates import Draws
+    from sparksynth.extract.records import Records
+    from sparksynth.table.draw.replicates import Draws
     from sparksynth.table.tabulate import Tabulation
 
 

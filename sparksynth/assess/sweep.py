@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from pyspark.sql import functions as F
 
-from sparksynth.assess.model_comparison import ModelComparison
-from sparksynth.assess.utility import Margin, k_marginal, mean_of, utility
-from sparksynth.model.copied import worst
+from sparksynth.assess.utility.margins import Margin, k_marginal, mean_of, utility
+from sparksynth.assess.utility.model_comparison import ModelComparison
+from sparksynth.extract.records import Records, paired
+from sparksynth.model.figures.copied import worst
+from sparksynth.table.draw.observe import observe_together
+from sparksynth.table.draw.replicates import Draws
 from sparksynth.table.frames import REPLICATE, SIZE, keep
-from sparksynth.table.records import Records, paired
-from sparksynth.table.reduce import observe_together
-from sparksynth.table.replicates import Draws
 
 UTILITIES = {"overlap": "mean_overlap", "k-marginal": "k_marginal", "l1-error": "l1_error"}
 

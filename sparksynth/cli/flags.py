@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 from sparksynth import __version__
 from sparksynth.errors import InputError
-from sparksynth.pipeline.jobs import JOBS
-from sparksynth.pipeline.loading import suggestion
-from sparksynth.pipeline.options import Option, flag
-from sparksynth.pipeline.settings import EngineSettings
-from sparksynth.pipeline.value_types import SWITCH
+from sparksynth.settings.groups import EngineSettings
+from sparksynth.settings.jobs import JOBS
+from sparksynth.settings.loading import suggestion
+from sparksynth.settings.options import Option, flag
+from sparksynth.settings.value_types import SWITCH
 
 
 class _Parser(argparse.ArgumentParser):

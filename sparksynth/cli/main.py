@@ -16,9 +16,9 @@ from sparksynth.cli.plan_words import print_plan
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import GateError, InputError, error_class, exhaustion
 from sparksynth.pipeline.dispatch import dispatch
-from sparksynth.pipeline.jobs import Result
 from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, percent
+from sparksynth.settings.jobs import Result
 
 DONE, FAILED, BAD_INPUT, GATE_CLOSED = 0, 1, 2, 3
 _STOPPED = threading.Event()

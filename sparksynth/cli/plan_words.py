@@ -5,13 +5,13 @@ import shlex
 from typing import Any
 
 from sparksynth.cli.console import print_table
-from sparksynth.model import tau
-from sparksynth.pipeline.jobs import PlanJob, Result
-from sparksynth.pipeline.options import flag
-from sparksynth.pipeline.privacy import CHOOSING
+from sparksynth.model.figures import tau
 from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, about_the_core, percent, tau4_meaning, unforeseen
 from sparksynth.report.words import number
+from sparksynth.settings.combinations import CHOOSING
+from sparksynth.settings.jobs import PlanJob, Result
+from sparksynth.settings.options import flag
 
 
 def print_plan(job: PlanJob, result: Result) -> None:

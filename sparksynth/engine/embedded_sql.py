@@ -10,7 +10,7 @@ from itertools import pairwise
 from pyspark.sql import types as T
 
 from sparksynth.errors import UnsupportedError
-from sparksynth.table.conditions import TOKEN, calls_in, names_in
+from sparksynth.table.sql.tokens import TOKEN, calls_in, names_in
 
 _KEYWORDS = "and or not in between when then else case is like ilike rlike regexp div"
 _FOR_NUMBERS = (

@@ -17,7 +17,8 @@ from sparksynth.engine.session import (
     submitted,
 )
 from sparksynth.errors import InputError, UnsupportedError
-from sparksynth.io.storage import ARROW_SCHEMES, Place, has_jvm, is_remote, locate
+from sparksynth.io.stores.locating import locate
+from sparksynth.io.stores.place import ARROW_SCHEMES, Place, has_jvm, is_remote
 from sparksynth.progress import Progress
 
 if TYPE_CHECKING:

@@ -10,11 +10,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
-from sparksynth.io.read.lake_tables import sees
-from sparksynth.io.storage import LocalPlace, Place
+from sparksynth.io.read.lake.tables import sees
+from sparksynth.io.stores.local_place import LocalPlace
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.arrow_files import ArrowFiles
 from sparksynth.io.write.rows import Layout, save_with_spark
-from sparksynth.table.expand import Pieces
+from sparksynth.table.draw.expand import Pieces
 from sparksynth.table.frames import keys
 from sparksynth.table.labels import to_text
 

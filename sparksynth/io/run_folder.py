@@ -7,8 +7,8 @@ from typing import Any
 
 from sparksynth.errors import InputError
 from sparksynth.formats import FORMAT_VERSION
-from sparksynth.io.storage import Place
-from sparksynth.io.store_faults import unless_closed
+from sparksynth.io.stores.faults import unless_closed
+from sparksynth.io.stores.place import Place
 
 GENERATOR = "sparksynth"
 SUCCESS = "_SUCCESS"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sparksynth.errors import listing, out_of_range
 from sparksynth.model.distributions import MODELS, Distribution, MixedPoisson
 from sparksynth.model.distributions.geometric import Geometric
-from sparksynth.model.private.terms import GEOMETRIC
+from sparksynth.model.guarantee import GEOMETRIC
 
 
 @dataclass(frozen=True)

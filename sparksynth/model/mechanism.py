@@ -8,8 +8,8 @@ from sparksynth.errors import InputError, refuse
 from sparksynth.model.components import Births, Law, Noise, Totals, clashes
 from sparksynth.model.distributions import Distribution
 from sparksynth.model.distributions.geometric import Geometric
+from sparksynth.model.guarantee import GEOMETRIC, Privacy
 from sparksynth.model.histogram import Classes, Histogram
-from sparksynth.model.private.terms import GEOMETRIC, Privacy
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sparksynth.assess.attached_estimates import METHODS, AttachedEstimator
-from sparksynth.assess.estimates import Estimator
-from sparksynth.assess.inference import Combined
-from sparksynth.assess.loglinear import Design
+from sparksynth.assess.inference.attached_estimates import METHODS, AttachedEstimator
+from sparksynth.assess.inference.combining import Combined
+from sparksynth.assess.inference.estimates import Estimator
+from sparksynth.assess.inference.loglinear import Design
 from sparksynth.errors import InputError, listing
 from sparksynth.io.read.release import ReleasedCells, places_among_labels, read_cells
 from sparksynth.io.run_folder import find_release, read_json
-from sparksynth.io.storage import is_remote, locate
+from sparksynth.io.stores.locating import locate
+from sparksynth.io.stores.place import is_remote
 from sparksynth.model.arrays import Array
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.public_space import PublicSpace

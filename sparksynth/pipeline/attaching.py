@@ -5,7 +5,7 @@ from typing import Any
 
 from sparksynth.errors import listing, refuse
 from sparksynth.names import folded
-from sparksynth.table.conditions import names_in
+from sparksynth.table.sql.tokens import names_in
 from sparksynth.table.tabulate import Tabulation
 
 

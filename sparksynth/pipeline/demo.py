@@ -8,11 +8,12 @@ from sparksynth.demo.census import MARK, configuration, write_census
 from sparksynth.demo.survey import write_survey
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError
-from sparksynth.io.storage import is_remote, locate
+from sparksynth.io.stores.locating import locate
+from sparksynth.io.stores.place import is_remote
 from sparksynth.pipeline import init, synthesize
-from sparksynth.pipeline.jobs import DemoJob, Result
-from sparksynth.pipeline.loading import load_job
-from sparksynth.pipeline.settings import EngineSettings
+from sparksynth.settings.groups import EngineSettings
+from sparksynth.settings.jobs import DemoJob, Result
+from sparksynth.settings.loading import load_job
 
 _SURVEY_ROWS = 10_000
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, UnsupportedError, listing
-from sparksynth.io.store_faults import reaching
+from sparksynth.io.stores.faults import reaching
 from sparksynth.model.mechanism import Part
-from sparksynth.pipeline.jobs import JOBS, Result
-from sparksynth.pipeline.loading import ALIASES, KEYS, load_job, suggestion
-from sparksynth.pipeline.value_types import is_frame
 from sparksynth.progress import Progress
+from sparksynth.settings.jobs import JOBS, Result
+from sparksynth.settings.loading import ALIASES, KEYS, load_job, suggestion
+from sparksynth.settings.value_types import is_frame
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -5,22 +5,22 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 
+from sparksynth.assess.align import align, check_columns
 from sparksynth.assess.evaluation import Evaluation, evaluate
 from sparksynth.assess.measures import Measures
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, listing
-from sparksynth.io.read.dialect import TextOptions
 from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.read.stored_run import StoredRun
+from sparksynth.io.read.text.dialect import TextOptions
 from sparksynth.io.run_folder import find_release, stamped, write_json
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import folded
-from sparksynth.pipeline.count import count, read, source_of, table_of
-from sparksynth.pipeline.folders import claim_output, write_report
-from sparksynth.pipeline.jobs import EvaluationJob, Result
-from sparksynth.pipeline.settings import MIN_GROUP
+from sparksynth.pipeline.steps.count import count, read, source_of, table_of
+from sparksynth.pipeline.steps.record import claim_output, write_report
 from sparksynth.progress import Progress
-from sparksynth.table.align import align, check_columns
+from sparksynth.settings.groups import MIN_GROUP
+from sparksynth.settings.jobs import EvaluationJob, Result
 from sparksynth.table.counting import Counts
 from sparksynth.table.prepare import prepare
 from sparksynth.table.tabulate import Tabulation

@@ -5,28 +5,28 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 
-from sparksynth.assess.guards import check_births
+from sparksynth.assess.risk.guards import check_births
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, faults_in, plural
-from sparksynth.model.copied import CHANCE, copied_by_chance
-from sparksynth.model.expected import Expectation
-from sparksynth.model.goal import Goal
+from sparksynth.extract.profile import ColumnProfile, Profile, profile
+from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, FREE_TEXT, IDENTIFIER, Kind
+from sparksynth.model.columns.scale import Scale
+from sparksynth.model.figures.copied import CHANCE, copied_by_chance
+from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.histogram import Classes, Histogram
-from sparksynth.model.tuning import reach, solve_goal
-from sparksynth.model.wide.kinds import CATEGORY, CONTINUOUS, FREE_TEXT, IDENTIFIER, Kind
-from sparksynth.model.wide.scale import Scale
-from sparksynth.pipeline.count import read, source_of
+from sparksynth.model.tuning.goal import Goal
+from sparksynth.model.tuning.solve import reach, solve_goal
 from sparksynth.pipeline.init_private import private_settings
-from sparksynth.pipeline.jobs import InitJob, Result
-from sparksynth.pipeline.settings import MIN_GROUP, EngineSettings, WideSettings
-from sparksynth.pipeline.toml_text import toml
-from sparksynth.pipeline.value_types import is_frame
+from sparksynth.pipeline.steps.count import read, source_of
 from sparksynth.pipeline.wide import wide_table
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
+from sparksynth.settings.groups import MIN_GROUP, EngineSettings, WideSettings
+from sparksynth.settings.jobs import InitJob, Result
+from sparksynth.settings.toml_text import toml
+from sparksynth.settings.value_types import is_frame
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import FEW, Declarations
-from sparksynth.table.profile import ColumnProfile, Profile, profile
 from sparksynth.table.tabulate import Tabulation, tabulate
 
 _CROWDED = 1 / 3  # with more of the persons unique than this, columns are attached

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from sparksynth.assess.guards import fitting_threshold
+from sparksynth.assess.risk.guards import fitting_threshold
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.pipeline.toml_text import toml
+from sparksynth.settings.toml_text import toml
 from sparksynth.table.counting import Counts
 from sparksynth.table.labels import in_order
 from sparksynth.table.summary import summarise

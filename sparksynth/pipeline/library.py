@@ -6,22 +6,23 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sparksynth import limits
-from sparksynth.assess.gates import Gates
 from sparksynth.assess.measures import Measures
+from sparksynth.assess.risk.gates import Gates
 from sparksynth.errors import InputError
-from sparksynth.model import seeds, tau
-from sparksynth.model.goal import Goal
+from sparksynth.model import seeds
+from sparksynth.model.figures import tau
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.mechanism import Mechanism, Part
-from sparksynth.pipeline import goals
+from sparksynth.model.tuning.goal import Goal
 from sparksynth.pipeline.plan import forecast
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
+from sparksynth.settings import goals
 
 if TYPE_CHECKING:  # tuning from a histogram must not import Spark
     from pyspark.sql import DataFrame
 
-    from sparksynth.table.replicates import Draws
+    from sparksynth.table.draw.replicates import Draws
     from sparksynth.table.tabulate import Tabulation
 
 
@@ -80,7 +81,7 @@ def tabulate(
 
     `prior_counts` is the outside table of `prior="table"`: columns of levels, then a column of counts.
     """
-    from sparksynth.pipeline.count import build_table
+    from sparksynth.pipeline.steps.count import build_table
     from sparksynth.table import counting, domain, unmatched
 
     steps = {name: Steps.parse(name, given) for name, given in (prepare or {}).items()}

@@ -4,20 +4,20 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from sparksynth.assess.gates import Gates
-from sparksynth.assess.guards import check_births
 from sparksynth.assess.metrics import metrics_of
+from sparksynth.assess.risk.gates import Gates
+from sparksynth.assess.risk.guards import check_births
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, faults_in
-from sparksynth.model import tau
-from sparksynth.model.copied import CHANCE, copied_by_chance
-from sparksynth.model.expected import Expectation
+from sparksynth.model.figures import tau
+from sparksynth.model.figures.copied import CHANCE, copied_by_chance
+from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.recommend import at_equal_risk
-from sparksynth.pipeline.goals import classes_of, each_goal, note_dense_table, tune
-from sparksynth.pipeline.jobs import PlanJob, Result
-from sparksynth.pipeline.privacy import CHOOSING
+from sparksynth.model.tuning.recommend import at_equal_risk
+from sparksynth.settings.combinations import CHOOSING
+from sparksynth.settings.goals import classes_of, each_goal, note_dense_table, tune
+from sparksynth.settings.jobs import PlanJob, Result
 from sparksynth.table.learnt import in_table
 
 if TYPE_CHECKING:
@@ -31,8 +31,8 @@ def run(job: PlanJob, engine: Engine) -> Result:
         histogram = Histogram.from_csv(engine.small_file(job.histogram).read_text(), job.histogram)
         return _plan(histogram, histogram, job, engine)
     from sparksynth.pipeline.attaching import check_options
-    from sparksynth.pipeline.count import count
-    from sparksynth.table.classify import classify
+    from sparksynth.pipeline.steps.count import count
+    from sparksynth.table.draw.classify import classify
 
     with count(job, engine, job.prior, private=job.is_private) as table:
         check_options(job, table)

@@ -7,29 +7,29 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sparksynth.assess.guards import check_births
-from sparksynth.assess.model_comparison import ModelComparison
+from sparksynth.assess.risk.guards import check_births
 from sparksynth.assess.sweep import UTILITIES, UtilityMeasures, measure, measure_records, rank
-from sparksynth.assess.utility import all_margins
+from sparksynth.assess.utility.margins import all_margins
+from sparksynth.assess.utility.model_comparison import ModelComparison
 from sparksynth.engine.engine import Engine
+from sparksynth.extract.records import whole_records
 from sparksynth.io.run_folder import stamped, write_json
-from sparksynth.model.copied import copied_by_chance
-from sparksynth.model.goal import Goal
+from sparksynth.model.figures.copied import copied_by_chance
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.tuning.goal import Goal
 from sparksynth.names import positions
 from sparksynth.pipeline.attaching import check_options
-from sparksynth.pipeline.count import count
-from sparksynth.pipeline.folders import claim_output, write_report
-from sparksynth.pipeline.goals import each_goal, tune
-from sparksynth.pipeline.jobs import Result, SweepJob
-from sparksynth.pipeline.privacy import CHOOSING
-from sparksynth.pipeline.seed import choose_seed
+from sparksynth.pipeline.steps.count import count
+from sparksynth.pipeline.steps.record import claim_output, write_report
+from sparksynth.pipeline.steps.seed import choose_seed
 from sparksynth.progress import Progress
-from sparksynth.table.classify import classify
+from sparksynth.settings.combinations import CHOOSING
+from sparksynth.settings.goals import each_goal, tune
+from sparksynth.settings.jobs import Result, SweepJob
+from sparksynth.table.draw.classify import classify
+from sparksynth.table.draw.replicates import draw_replicates
 from sparksynth.table.frames import discard, keep
-from sparksynth.table.records import whole_records
-from sparksynth.table.replicates import draw_replicates
 from sparksynth.table.tabulate import Tabulation
 
 _CSV_COLUMNS = (

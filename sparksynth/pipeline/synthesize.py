@@ -3,24 +3,24 @@
 from contextlib import ExitStack, closing
 from typing import Any
 
-from sparksynth.assess.gates import Gates
-from sparksynth.assess.guards import check_births
 from sparksynth.assess.metrics import metrics_of
+from sparksynth.assess.risk.gates import Gates
+from sparksynth.assess.risk.guards import check_births
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import refuse
+from sparksynth.extract.records import Records, whole_records
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.pipeline import privacy
 from sparksynth.pipeline.attaching import check_options
-from sparksynth.pipeline.count import count
-from sparksynth.pipeline.goals import tune
-from sparksynth.pipeline.jobs import Result, SynthesisJob
-from sparksynth.pipeline.publish import check_writable, claim_run_folder, publish
-from sparksynth.pipeline.seed import choose_seed
+from sparksynth.pipeline.steps.count import count
+from sparksynth.pipeline.steps.publish import check_writable, claim_run_folder, publish
+from sparksynth.pipeline.steps.seed import choose_seed
 from sparksynth.progress import Progress
-from sparksynth.table.classify import classify
+from sparksynth.settings import combinations as privacy
+from sparksynth.settings.goals import tune
+from sparksynth.settings.jobs import Result, SynthesisJob
+from sparksynth.table.draw.classify import classify
+from sparksynth.table.draw.replicates import Draws, draw_replicates
 from sparksynth.table.learnt import in_table
-from sparksynth.table.records import Records, whole_records
-from sparksynth.table.replicates import Draws, draw_replicates
 from sparksynth.table.tabulate import Tabulation
 
 

@@ -5,18 +5,18 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from sparksynth.errors import InputError, listing, plural, refuse
-from sparksynth.model.wide.core import crowded_core
-from sparksynth.model.wide.scale import Scale
+from sparksynth.extract.bands import fit_scales, unreadable
+from sparksynth.extract.extract import Extract, coded_sample, core_table
+from sparksynth.model.chain.core import crowded_core
+from sparksynth.model.columns.scale import Scale
 from sparksynth.names import folded, positions
-from sparksynth.pipeline.settings import WideSettings
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
-from sparksynth.table.conditions import names_in
-from sparksynth.table.continuous import fit_scales, unreadable
+from sparksynth.settings.groups import WideSettings
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import Declarations
-from sparksynth.table.extract import Extract, coded_sample, core_table
 from sparksynth.table.prepare import prepare
+from sparksynth.table.sql.tokens import names_in
 from sparksynth.table.tabulate import Tabulation
 
 Tabulate = Callable[[Counts, Mapping[str, Steps], Mapping[str, Scale]], Tabulation]

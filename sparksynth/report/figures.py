@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.tau import PERCENT_MOST, PERCENT_STEP, bin_edges
+from sparksynth.model.figures.tau import PERCENT_MOST, PERCENT_STEP, bin_edges
 from sparksynth.report.drawing import BLUE, DARK, GREY, ORANGE, short, svg
 
 MOST_LEVELS = 20

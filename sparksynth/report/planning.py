@@ -7,12 +7,12 @@ from matplotlib.ticker import PercentFormatter
 
 from sparksynth.errors import InputError
 from sparksynth.model.arrays import Array
-from sparksynth.model.copied import copied_by_chance
-from sparksynth.model.expected import Expectation
-from sparksynth.model.goal import MATCH_ZEROS, Goal
+from sparksynth.model.figures.copied import copied_by_chance
+from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.tuning import reach
+from sparksynth.model.tuning.goal import MATCH_ZEROS, Goal
+from sparksynth.model.tuning.solve import reach
 from sparksynth.report.drawing import BLUE, DARK, ORANGE, saved, styled
 from sparksynth.report.words import mechanism_name
 

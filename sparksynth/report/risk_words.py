@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sparksynth.errors import plural
-from sparksynth.model.copied import NEAR_COPY, worst
+from sparksynth.model.figures.copied import NEAR_COPY, worst
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from sparksynth.errors import plural
+from sparksynth.model.figures.tau import LARGE
 from sparksynth.model.histogram import Histogram
-from sparksynth.model.tau import LARGE
 from sparksynth.report.risk_words import Headline, about_the_categories, about_the_core, percent, tau4_meaning
 
 TAUS = {

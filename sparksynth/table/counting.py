@@ -1,6 +1,6 @@
 """From rows to counts: the one scan of the input."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from pyspark.sql import Column, DataFrame
@@ -9,7 +9,6 @@ from pyspark.sql import types as T
 
 from sparksynth import limits
 from sparksynth.errors import InputError, listing, plural, refuse
-from sparksynth.model.wide.identifiers import OURS, TEXT, UUID, can_identify
 from sparksynth.names import positions, repeated
 from sparksynth.table.frames import RECORDS, SIZE, discard, keep, keys, margin_of
 from sparksynth.table.labels import Field, to_text
@@ -35,6 +34,10 @@ class Counts:
     def names(self) -> list[str]:
         return [field.name for field in self.fields]
 
+    @property
+    def fields_in_input_order(self) -> list[Field]:
+        return sorted(self.fields, key=lambda field: self.order.index(field.name))
+
     def margin(self, names: Sequence[str], merges: bool = True) -> "Counts":
         """The counts of some columns. Only if leaving out the others `merges` cells is there a shuffle."""
         at = positions(names, self.names, "columns")
@@ -51,6 +54,15 @@ class Counts:
 
     def close(self) -> None:
         discard(self.cached)
+
+
+@dataclass(frozen=True)
+class StandIns:
+    """Columns that are counted by something coarser than their values."""
+
+    setting: str  # that names them
+    columns: Sequence[str]
+    text_of: Callable[[str, Field], Column]  # what is counted, from a column's SQL name
 
 
 def choose(
@@ -78,12 +90,9 @@ def count(
     columns: Sequence[str] | None = None,
     weight: str | None = None,
     remarked: bool = False,
-    identifiers: Sequence[str] = (),
+    stand_ins: StandIns | None = None,
 ) -> Counts:
-    """Count rows. If `remarked`, each ends in its number of copies and a reader's remark, null for a record.
-
-    Of the `identifiers`, only the form of each value is counted.
-    """
+    """Count rows. If `remarked`, each ends in its number of copies and a reader's remark, null for a record."""
     schema = rows.schema.fields[:-2] if remarked else rows.schema.fields
     chosen, at = choose([field.name for field in schema], columns, weight)
     fields = tuple(Field.of(schema[i]) for i in chosen)
@@ -101,8 +110,10 @@ def count(
         (F.col(f"f{i}").cast("string") if field.type == "string" else F.col(f"f{i}")).alias(key)
         for i, field, key in zip(chosen, fields, names, strict=True)
     ]
-    for i in (hidden := positions(identifiers, [field.name for field in fields], "fresh_ids")):
-        labels[i] = _form(f"f{chosen[i]}", fields[i]).alias(names[i])
+    hidden = positions(stand_ins.columns, [field.name for field in fields], stand_ins.setting) if stand_ins else ()
+    for i in hidden:
+        assert stand_ins
+        labels[i] = stand_ins.text_of(f"f{chosen[i]}", fields[i]).alias(names[i])
     groups = rows.groupBy(*labels, remark.alias(_REMARK)).agg(size.alias(SIZE), records.alias(RECORDS))
     texts = [to_text(rows.sparkSession, key, own.type).alias(key) for key, own in zip(names, fields, strict=True)]
     for i in hidden:
@@ -126,22 +137,6 @@ def count(
     order = tuple(field.name for field in schema)
     unused = tuple(field.name for i, field in enumerate(schema) if i not in chosen)
     return Counts(frame, fields, unused, None if at is None else schema[at].name, total, remarks, cached, order)
-
-
-def _form(name: str, field: Field) -> Column:
-    """A whole number's count of digits, or whether the value is a UUID or other text."""
-    if not can_identify(field.type):
-        raise InputError(f"fresh_ids: {field.name!r} has the type {field.type}, which cannot be an identifier.")
-    if field.type == "binary":
-        return F.lit(TEXT)
-    text = F.expr(f"cast({name if field.type == 'string' else f'abs(try_cast({name} as bigint))'} as string)")
-    uuid = text.rlike("^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$")
-    return (
-        F.when(text.rlike("^[0-9]{1,30}$"), F.length(text).cast("string"))
-        .when(uuid, UUID)
-        .when(text.startswith(OURS), OURS)
-        .when(text.isNotNull(), TEXT)
-    )
 
 
 def _weight(name: str, kind: T.DataType) -> tuple[Column, Column]:

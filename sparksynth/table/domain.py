@@ -14,7 +14,7 @@ from sparksynth.names import positions
 from sparksynth.table.coding import Coding
 from sparksynth.table.frames import SIZE, fetched, tally_codes
 from sparksynth.table.labels import Field, Label, in_order, spelt, to_text
-from sparksynth.table.rules import truth_table
+from sparksynth.table.sql.rules import truth_table
 
 FEW = 10  # a level held by fewer persons than this is rare, and is never quoted in a message
 

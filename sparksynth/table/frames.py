@@ -80,6 +80,11 @@ def block_of(columns: Sequence[str], blocks: int) -> Column:
     return F.pmod(F.xxhash64(*columns), F.lit(blocks)).cast("int")
 
 
+def cell_hash(columns: Sequence[str]) -> Column:
+    # The hash skips nulls, so their places go in as well.
+    return F.xxhash64(*columns, *(F.col(key).isNull() for key in columns))
+
+
 def power_of_two(at_least: float) -> int:
     return 1 << max(math.ceil(at_least) - 1, 0).bit_length()
 

@@ -7,15 +7,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, exhaustion, plural
-from sparksynth.model.wide.scale import Scale
+from sparksynth.extract.bands import banded
+from sparksynth.model.columns.scale import Scale
+from sparksynth.model.columns.variants import spelling_groups
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table import bands
-from sparksynth.table.continuous import banded
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import RECORDS, SIZE, keys, one_row
 from sparksynth.table.labels import STRING, Field, Label, among, retyped
-from sparksynth.table.spellings import spelling_groups
 from sparksynth.table.summary import summarise
 
 

@@ -8,9 +8,8 @@ from pyspark.sql import functions as F
 
 from sparksynth import limits
 from sparksynth.errors import InputError, refuse
-from sparksynth.table.frames import RECORDS, SIZE, keys
+from sparksynth.table.frames import RECORDS, SIZE, cell_hash, keys
 from sparksynth.table.labels import Label
-from sparksynth.table.sample import cell_hash
 
 _SHORT = 100  # longer labels are fetched only once their lengths are known to be safe
 IDENTIFIER_RECORDS = 100

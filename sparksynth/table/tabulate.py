@@ -12,27 +12,27 @@ from pyspark.sql import functions as F
 
 from sparksynth import limits
 from sparksynth.errors import InputError, plural
+from sparksynth.extract.bands import check_rules
+from sparksynth.model.columns.scale import Scale
+from sparksynth.model.columns.variants import spelling_groups
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.seeds import digest
 from sparksynth.model.space import Space
-from sparksynth.model.wide.scale import Scale
 from sparksynth.names import positions
 from sparksynth.preparation import Steps
 from sparksynth.table.bands import band_labels
 from sparksynth.table.coding import Coding
-from sparksynth.table.continuous import check_rules
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import FEW, Declarations, PublicTable, declared_levels, possible_cells
 from sparksynth.table.frames import SIZE, discard, keep
 from sparksynth.table.labels import STRING, Label, in_order
 from sparksynth.table.learnt import in_settings
 from sparksynth.table.prepare import Prepared, prepare
-from sparksynth.table.spellings import spelling_groups
 from sparksynth.table.summary import Summary, summarise
 from sparksynth.table.unmatched import in_rule
 
 if TYPE_CHECKING:
-    from sparksynth.table.extract import Extract
+    from sparksynth.extract.extract import Extract
 
 
 @dataclass(frozen=True, eq=False)

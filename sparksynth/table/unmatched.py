@@ -12,11 +12,11 @@ from pyspark.sql import functions as F
 from sparksynth.names import folded
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table.coding import Coding
-from sparksynth.table.comparisons import equalities
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import FEW
 from sparksynth.table.frames import RECORDS
 from sparksynth.table.labels import STRING, Field, Label, among, respelt
+from sparksynth.table.sql.comparisons import equalities
 from sparksynth.table.variable import number_in
 
 _CANDIDATES = 5_000

@@ -11,14 +11,14 @@ import pytest
 
 from sparksynth.engine import writers
 from sparksynth.errors import InputError, UnsupportedError
-from sparksynth.io.read import text_frames
-from sparksynth.io.read.dialect import TextOptions
 from sparksynth.io.read.sources import Source, read_counts
-from sparksynth.io.storage import locate
+from sparksynth.io.read.text import frames as text_frames
+from sparksynth.io.read.text.dialect import TextOptions
+from sparksynth.io.stores.locating import locate
 from sparksynth.io.write.rows import Layout, save_with_spark
-from sparksynth.table.conditions import condition
-from sparksynth.table.expand import Pieces
+from sparksynth.table.draw.expand import Pieces
 from sparksynth.table.runtime import runtime_of
+from sparksynth.table.sql.conditions import condition
 
 pytestmark = pytest.mark.both
 

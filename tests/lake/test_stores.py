@@ -10,8 +10,8 @@ import pyarrow.parquet
 import pytest
 
 from sparksynth import InputError
-from sparksynth.io import arrow_place
-from sparksynth.io.storage import locate
+from sparksynth.io.stores import arrow_place
+from sparksynth.io.stores.locating import locate
 from sparksynth.io.write import by_copy
 from tests.io.write.publisher import building
 from tests.io.write.test_publish import publish, whole_run

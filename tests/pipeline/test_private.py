@@ -11,9 +11,9 @@ from scipy import stats
 
 import sparksynth
 from sparksynth import InputError
+from sparksynth.model.guarantee import Privacy
 from sparksynth.model.private import draws
 from sparksynth.model.private.stream import Stream
-from sparksynth.model.private.terms import Privacy
 from sparksynth.model.seeds import digest
 from tests.support import cells_of, fit_p_value, geometric_pmf, read_json, released, rng
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from sparksynth.io import hadoop_place
 from sparksynth.io.run_folder import read_json
-from sparksynth.io.storage import locate
+from sparksynth.io.stores import hadoop_place
+from sparksynth.io.stores.locating import locate
 from sparksynth.io.write.recount import check_written
 from tests.support import ROOT, clean_environment, copy_of, run_python
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from sparksynth import limits
 from sparksynth.errors import InputError
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 from sparksynth.table.variable import Variable
 
 Needed = Callable[[str], bool]  # whether a column's values are wanted, by its name

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sparksynth.errors import InputError
-from sparksynth.io.read import lake_folders as lake
+from sparksynth.io.read.lake import folders as lake
 from sparksynth.io.read.packing import is_clutter
-from sparksynth.io.storage import LocalPlace, Place
+from sparksynth.io.stores.local_place import LocalPlace
+from sparksynth.io.stores.place import Place, hidden_from_spark
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def list_files(source: Place) -> Files:
     base = source
     while not base.is_folder():
         base = base.parent
-    if base != source and _hidden_from_spark(source.name):
+    if base != source and hidden_from_spark(source.name):
         raise InputError(f"Spark skips files whose names start with _ or a dot, as {source} does. Rename it.")
     entries = list({entry.path: entry for root in roots for entry in root.walk(_hidden)}.values())
     shown = [own for own in entries if own == source or not any(map(_hidden, base.below(own).split("/")))]
@@ -54,7 +55,7 @@ def list_files(source: Place) -> Files:
     if len(layouts) > 1:
         raise InputError(f"the files under {source} are not all partitioned by the same columns.")
     partitions = list(layouts.pop())
-    for_spark = sum(not any(map(_hidden_from_spark, base.below(entry).split("/"))) for entry in entries)
+    for_spark = sum(not any(map(hidden_from_spark, base.below(entry).split("/"))) for entry in entries)
     plain = not partitions or all(base.below(place).count("/") == len(partitions) for place in places)
     return Files(
         places,
@@ -79,9 +80,5 @@ def _holders(base: Place, roots: list[Place], entries: list[Place]) -> Iterator[
                 raise lake.part_of_table(base, root, kind)
 
 
-def _hidden_from_spark(name: str) -> bool:
-    return name.startswith(".") or (name.startswith("_") and "=" not in name) or name.endswith("._COPYING_")
-
-
 def _hidden(name: str) -> bool:
-    return _hidden_from_spark(name) or is_clutter(name) or name.endswith((".sas7bcat", "_$folder$"))
+    return hidden_from_spark(name) or is_clutter(name) or name.endswith((".sas7bcat", "_$folder$"))

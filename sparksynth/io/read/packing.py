@@ -9,7 +9,7 @@ import zlib
 from typing import IO, Any
 
 from sparksynth.errors import InputError
-from sparksynth.io.storage import Place, buffered
+from sparksynth.io.stores.place import Place, buffered
 
 DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MAGIC = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}

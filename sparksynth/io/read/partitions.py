@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from sparksynth.io.read.listing import Files
 from sparksynth.io.run_folder import NULL_FOLDER
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 
 
 def partition_values(files: Files, place: Place) -> list[str | None]:

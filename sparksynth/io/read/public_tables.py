@@ -8,13 +8,13 @@ import pyarrow.parquet
 
 from sparksynth import limits
 from sparksynth.errors import InputError, listing
-from sparksynth.io.read import text_exact
-from sparksynth.io.read.delimited import dialect_of
-from sparksynth.io.read.dialect import TextOptions
-from sparksynth.io.read.encodings import check_western
 from sparksynth.io.read.packing import head
-from sparksynth.io.read.text_fast import NOT_UTF8
-from sparksynth.io.storage import Place
+from sparksynth.io.read.text import exact as text_exact
+from sparksynth.io.read.text.delimited import dialect_of
+from sparksynth.io.read.text.dialect import TextOptions
+from sparksynth.io.read.text.encodings import check_western
+from sparksynth.io.read.text.fast import NOT_UTF8
+from sparksynth.io.stores.place import Place
 from sparksynth.names import folded
 from sparksynth.preparation import is_label
 from sparksynth.table.domain import PublicTable

@@ -14,12 +14,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.dataset
 
+from sparksynth.io.read.desktop.package_labels import CodeOptions
+from sparksynth.io.read.desktop.statistical import read_package
 from sparksynth.io.read.held import Held, by_value
-from sparksynth.io.read.package_labels import CodeOptions
 from sparksynth.io.read.signatures import PACKAGES
-from sparksynth.io.read.statistical import read_package
 from sparksynth.io.run_folder import NULL_FOLDER, data_folder, unescaped
-from sparksynth.io.storage import LocalPlace, Place
+from sparksynth.io.stores.local_place import LocalPlace
+from sparksynth.io.stores.place import Place
 from sparksynth.model.arrays import Array, distinct
 from sparksynth.preparation import as_label
 

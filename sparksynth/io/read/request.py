@@ -13,11 +13,12 @@ from pyspark.sql import functions as F
 from sparksynth.errors import InputError, listing
 from sparksynth.names import folded, quoted
 from sparksynth.table import unmatched
-from sparksynth.table.comparisons import equalities, is_conjunction
-from sparksynth.table.conditions import VIEW, condition, names_in
-from sparksynth.table.counting import Counts, count
+from sparksynth.table.counting import Counts, StandIns, count
 from sparksynth.table.frames import RECORDS
 from sparksynth.table.labels import Field, holds_labels
+from sparksynth.table.sql.comparisons import equalities, is_conjunction
+from sparksynth.table.sql.conditions import condition
+from sparksynth.table.sql.tokens import VIEW, names_in
 from sparksynth.table.variable import Variable
 
 _INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__|_row")  # unnamed, from pandas, Dask and R's jsonlite
@@ -31,7 +32,7 @@ class Request:
     weight: str | None
     where: str | None
     labels_only: bool
-    identifiers: Sequence[str]
+    stand_ins: StandIns | None
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     table: dict[str, Any] = field(default_factory=dict)
@@ -76,7 +77,7 @@ class Request:
             rows = rows.where(wanted)
         if meant:
             rows = rows.drop(*(name for name in rows.columns if name.startswith(VIEW)))
-        counts = count(rows, self._chosen(rows, remarked), self.weight, remarked, self.identifiers)
+        counts = count(rows, self._chosen(rows, remarked), self.weight, remarked, self.stand_ins)
         return replace(counts, fields=tuple(map(self._described, counts.fields)))
 
     def _chosen(self, rows: DataFrame, remarked: bool) -> Sequence[str] | None:

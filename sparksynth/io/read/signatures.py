@@ -7,7 +7,7 @@ from contextlib import suppress
 from sparksynth.errors import InputError, listing
 from sparksynth.io.read.listing import Files
 from sparksynth.io.read.packing import DAMAGED, head
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 
 _SUFFIXES = {
     "parquet": ("parquet", "parq", "pq"),

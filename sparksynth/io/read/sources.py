@@ -10,27 +10,30 @@ from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import DataFrame, SparkSession
 
 from sparksynth.errors import InputError, StoreError, exhaustion, spark_complaint
-from sparksynth.io.catalog import name_parts
-from sparksynth.io.read import columnar, lake_folders, lake_tables
-from sparksynth.io.read.delimited import count_delimited
-from sparksynth.io.read.dialect import TextOptions
-from sparksynth.io.read.driver_files import count_held
+from sparksynth.io.read.columnar import reader as columnar
+from sparksynth.io.read.columnar.json_files import is_document, read_document
+from sparksynth.io.read.desktop.driver_files import count_held
+from sparksynth.io.read.desktop.package_labels import CodeOptions
+from sparksynth.io.read.desktop.statistical import read_package
+from sparksynth.io.read.desktop.workbook import read_workbook
 from sparksynth.io.read.held import Held
-from sparksynth.io.read.json_files import is_document, read_document
-from sparksynth.io.read.lake_tables import TABLE_FORMATS, Opened, Wanted
+from sparksynth.io.read.lake import folders as lake_folders
+from sparksynth.io.read.lake import tables as lake_tables
+from sparksynth.io.read.lake.tables import TABLE_FORMATS, Opened, Wanted
 from sparksynth.io.read.listing import Files, list_files
-from sparksynth.io.read.package_labels import CodeOptions
 from sparksynth.io.read.release import read_written
 from sparksynth.io.read.request import Request
 from sparksynth.io.read.signatures import detect_format
-from sparksynth.io.read.statistical import read_package
 from sparksynth.io.read.tasks import cause_in
-from sparksynth.io.read.workbook import read_workbook
-from sparksynth.io.storage import Place, has_jvm, is_remote, locate
-from sparksynth.io.store_faults import store_fault
-from sparksynth.table.conditions import failure
-from sparksynth.table.counting import Counts
+from sparksynth.io.read.text.delimited import count_delimited
+from sparksynth.io.read.text.dialect import TextOptions
+from sparksynth.io.stores.catalog import name_parts
+from sparksynth.io.stores.faults import store_fault
+from sparksynth.io.stores.locating import locate
+from sparksynth.io.stores.place import Place, has_jvm, is_remote
+from sparksynth.table.counting import Counts, StandIns
 from sparksynth.table.runtime import runtime_of
+from sparksynth.table.sql.conditions import failure
 
 _PACKAGES = ("spss", "stata", "sas")
 _FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro", "excel", *_PACKAGES)
@@ -56,6 +59,7 @@ class Source:
     text: TextOptions = field(default_factory=TextOptions)
     sheet: str | None = None
     codes: CodeOptions = field(default_factory=CodeOptions)
+    private: bool = False  # for differential privacy: no column or level may be named by what the data holds
     by_spark: bool = False  # whether Spark's own reader is meant, even for a format that we read
     written: Mapping[str, Any] | None = None  # the manifest, of an SPSS or Stata file that we wrote
 
@@ -84,9 +88,9 @@ def read_counts(
     weight: str | None = None,
     allow_empty: bool = False,
     labels_only: bool = False,
-    identifiers: Sequence[str] = (),
+    stand_ins: StandIns | None = None,
 ) -> Reading:
-    request = Request(columns, weight, source.where, labels_only, identifiers)
+    request = Request(columns, weight, source.where, labels_only, stand_ins)
     try:
         counts = _count(spark, source, request)
         request.warnings += (unmatched := request.unmatched(counts.records > 0))
@@ -206,7 +210,7 @@ def _count_files(spark: SparkSession, files: Files, kind: str | None, source: So
     kind = kind or ("csv" if source.text.widths else detect_format(files))
     if source.codes.codes and kind not in _PACKAGES:
         request.warnings.append(f"--codes changes nothing, as {source} is not an SPSS, Stata or SAS file.")
-    if kind == "json" and source.codes.private and request.columns is None and not request.labels_only:
+    if kind == "json" and source.private and request.columns is None and not request.labels_only:
         raise InputError(
             f"the columns of {source} would be learnt from its records, which would void the guarantee of "
             "geometric. Name them with --columns."
@@ -232,7 +236,12 @@ def _on_driver(files: Files, kind: str, source: Source, request: Request) -> Cal
         return partial(read_written, manifest=source.written)
     if kind in _PACKAGES:
         return partial(
-            read_package, package=kind, needed=needs, options=source.codes, encoding=source.text.encoding
+            read_package,
+            package=kind,
+            needed=needs,
+            options=source.codes,
+            encoding=source.text.encoding,
+            private=source.private,
         )
     if kind == "excel":
         return partial(read_workbook, sheet=source.sheet, options=source.text, needed=needs)

@@ -5,13 +5,13 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from sparksynth.io.read.dialect import TextOptions
 from sparksynth.io.read.release import read_written
 from sparksynth.io.read.sources import Source, read_counts
+from sparksynth.io.read.text.dialect import TextOptions
 from sparksynth.io.run_folder import data_folder, read_json, unescaped
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
+from sparksynth.model.columns.scale import Scale
 from sparksynth.model.mechanism import Mechanism
-from sparksynth.model.wide.scale import Scale
 from sparksynth.preparation import Steps
 from sparksynth.table.counting import Counts, count
 from sparksynth.table.domain import Declarations, PublicTable

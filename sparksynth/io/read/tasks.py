@@ -9,10 +9,10 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
-from sparksynth.io.read.lake_tables import sees
+from sparksynth.io.read.lake.tables import sees
 from sparksynth.io.read.listing import Files
 from sparksynth.io.read.packing import DAMAGED
-from sparksynth.io.storage import has_jvm
+from sparksynth.io.stores.place import has_jvm
 from sparksynth.table.runtime import runtime_of
 
 Task = TypeVar("Task")

@@ -15,7 +15,7 @@ import pyarrow.parquet
 
 from sparksynth.io.orc import check_orc, orc
 from sparksynth.io.run_folder import NULL_FOLDER
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 from sparksynth.table.batches import gathered, joined, runs
 
 _VALUES_AT_ONCE = 8_000_000

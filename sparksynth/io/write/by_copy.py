@@ -18,8 +18,8 @@ from dataclasses import asdict, dataclass, replace
 
 from sparksynth.errors import InputError, StoreError
 from sparksynth.io.run_folder import SUCCESS
-from sparksynth.io.storage import Place
-from sparksynth.io.store_faults import store_fault
+from sparksynth.io.stores.faults import store_fault
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.staging import OLD, OWNER, Staging, Target, all_hidden, delete, hidden, new_name, run_of
 from sparksynth.model.seeds import digest
 

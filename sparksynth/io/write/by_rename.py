@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sparksynth.io.run_folder import SUCCESS, is_stamped, read_json
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.staging import (
     OLD,
     OWNER,

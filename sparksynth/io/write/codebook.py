@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from sparksynth.extract.records import Records
 from sparksynth.names import positions
 from sparksynth.table.coding import Coding
-from sparksynth.table.records import Records
-from sparksynth.table.replicates import Draws
+from sparksynth.table.draw.replicates import Draws
 from sparksynth.table.tabulate import Tabulation
 
 

@@ -15,10 +15,10 @@ from sparksynth.model.public_space import describe_space, public_alpha, ruled_co
 from sparksynth.model.release_variance import why_alpha_stays
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
-from sparksynth.table.classify import classify
 from sparksynth.table.coding import Coding
+from sparksynth.table.draw.classify import classify
+from sparksynth.table.draw.replicates import Draws
 from sparksynth.table.frames import DRAWN
-from sparksynth.table.replicates import Draws
 from sparksynth.table.tabulate import Tabulation
 
 

@@ -10,15 +10,14 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, error_class, exhaustion
-from sparksynth.io.catalog import described, identifier, is_in_memory, name_parts
 from sparksynth.io.run_folder import GENERATOR
-from sparksynth.io.storage import Place
-from sparksynth.io.store_faults import store_fault
+from sparksynth.io.stores.catalog import described, identifier, is_in_memory, name_parts
+from sparksynth.io.stores.faults import store_fault
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.rows import RowFormat
 from sparksynth.io.write.staging import Staging
 from sparksynth.names import quoted
-from sparksynth.table.records import Records
-from sparksynth.table.replicates import Draws
+from sparksynth.table.draw.rows import Rows
 
 _SESSION = "spark_catalog"
 
@@ -61,7 +60,7 @@ class OutputTable:
             raise InputError(f"the table {self.name} exists. Give --overwrite to replace it.")
 
     @contextmanager
-    def written(self, rows: Draws | Records, row_format: RowFormat) -> Iterator["Writing"]:
+    def written(self, rows: Rows, row_format: RowFormat) -> Iterator["Writing"]:
         """Around the block that publishes the folder, in which `stage` must be called."""
         writing = Writing(self, rows, row_format)
         try:
@@ -119,7 +118,7 @@ def _plain(uri: str) -> str:
 
 
 class Writing:
-    def __init__(self, table: OutputTable, rows: Draws | Records, row_format: RowFormat) -> None:
+    def __init__(self, table: OutputTable, rows: Rows, row_format: RowFormat) -> None:
         self.table, self.spark, self.rows, self.row_format = table, table.spark, rows, row_format
         self.partitions = [rows.coding.names[i] for i in row_format.partitions(rows.coding)]
         self.partitions = ["replicate"] * (rows.replicates > 1) + self.partitions
@@ -168,7 +167,7 @@ class Writing:
         self._count(name)
 
     def _count(self, name: str) -> None:
-        if (found := self.spark.table(name).count()) != (drawn := sum(self.rows.observed.rows)):
+        if (found := self.spark.table(name).count()) != (drawn := sum(self.rows.totals)):
             raise InputError(
                 f"{drawn:,} rows were drawn, but the table {self.table.name} has {found:,}. Check that its "
                 "catalog and the executors can reach its files."

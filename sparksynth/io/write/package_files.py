@@ -11,10 +11,11 @@ import pandas as pd
 from sparksynth import limits
 from sparksynth.errors import InputError, refuse
 from sparksynth.io.extras import from_formats
-from sparksynth.io.storage import LocalPlace, Place
+from sparksynth.io.stores.local_place import LocalPlace
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.package_columns import PACKAGES, StoredColumn, Value, is_long, name_faults
 from sparksynth.table.coding import Coding
-from sparksynth.table.expand import Pieces
+from sparksynth.table.draw.expand import Pieces
 from sparksynth.table.frames import fetched, keys
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from sparksynth.errors import InputError, listing
 from sparksynth.io.run_folder import PRIVATE, RUN, FolderKind, is_stamped, read_json
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.by_copy import Copying
 from sparksynth.io.write.by_rename import Renaming
 from sparksynth.io.write.staging import Staging, Target

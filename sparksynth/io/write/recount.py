@@ -7,13 +7,17 @@ import pyarrow.parquet
 from pyspark.sql import SparkSession
 
 from sparksynth.errors import InputError
-from sparksynth.io.hadoop_place import HadoopPlace
 from sparksynth.io.orc import orc
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.hadoop_place import HadoopPlace
+from sparksynth.io.stores.place import Place, hidden_from_spark
 
 
 def check_written(spark: SparkSession, folder: Place, kind: str, drawn: int) -> None:
-    files = [file for file in folder.walk(_is_hidden) if not any(map(_is_hidden, folder.below(file).split("/")))]
+    files = [
+        file
+        for file in folder.walk(hidden_from_spark)
+        if not any(map(hidden_from_spark, folder.below(file).split("/")))
+    ]
     if isinstance(folder, HadoopPlace) and files:
         reader = spark.read.format(kind).option("recursiveFileLookup", "true")
         if kind == "csv":
@@ -27,10 +31,6 @@ def check_written(spark: SparkSession, folder: Place, kind: str, drawn: int) -> 
             "executors may have written to disks of their own: give an --output that they share with the "
             "driver, such as hdfs:// or s3a://."
         )
-
-
-def _is_hidden(name: str) -> bool:
-    return name.startswith((".", "_")) and "=" not in name
 
 
 def _rows_in(place: Place, kind: str) -> int:

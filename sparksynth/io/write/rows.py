@@ -6,17 +6,16 @@ from dataclasses import dataclass
 
 from sparksynth.errors import listing, refuse
 from sparksynth.io.run_folder import FORMULA, NULL_FOLDER, data_folder
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.package_columns import PACKAGES
 from sparksynth.io.write.package_files import stored_columns, write_package
 from sparksynth.io.write.recount import check_written
 from sparksynth.io.write.staging import Staging
 from sparksynth.names import folded, positions
 from sparksynth.table.coding import Coding
-from sparksynth.table.expand import Pieces
+from sparksynth.table.draw.expand import Pieces
+from sparksynth.table.draw.rows import Rows
 from sparksynth.table.labels import STRING, Field, Label
-from sparksynth.table.records import Records
-from sparksynth.table.replicates import Draws
 
 # Left bare, these would be trimmed by a reader, or taken for the delimiter or a line end.
 _NEEDS_QUOTES = re.compile(r"^[\s\ufeff]|\s$|[\x00-\x1f;|]|^sep=|^-+$|^\(\d+ row")
@@ -95,7 +94,7 @@ def check_format(row_format: RowFormat, coding: Coding, replicates: int) -> list
     return warnings
 
 
-def write_rows(draws: Draws | Records, row_format: RowFormat, staging: Staging, save: Save) -> None:
+def write_rows(draws: Rows, row_format: RowFormat, staging: Staging, save: Save) -> None:
     release = staging.folder / "release"
     coding, partitions = _as_written(draws.coding, row_format), row_format.partitions(draws.coding)
     quote_all = row_format.format == "csv" and _needs_quotes(draws, coding, partitions)
@@ -104,17 +103,17 @@ def write_rows(draws: Draws | Records, row_format: RowFormat, staging: Staging, 
         files = 1 if row_format.single_file else None
         pieces = draws.pieces(replicate, coding, shuffle=row_format.shuffle, files=files)
         save(pieces, Layout(row_format.format, partitions, quote_all), folder)
-        check_written(pieces.frame.sparkSession, folder, row_format.format, draws.observed.rows[replicate - 1])
+        check_written(pieces.frame.sparkSession, folder, row_format.format, draws.totals[replicate - 1])
         if row_format.single_file:
             (name,) = (name for name in folder.names() if name.startswith("part-"))
             staging.rename(folder / name, f"synthetic.{row_format.format}")
 
 
-def write_package_rows(draws: Draws | Records, public: Coding, row_format: RowFormat, release: Place) -> None:
+def write_package_rows(draws: Rows, public: Coding, row_format: RowFormat, release: Place) -> None:
     """One SPSS or Stata file for each replicate."""
     kind, texts = row_format.format, _as_written(draws.coding, row_format)
     columns = stored_columns(kind, public)
-    for replicate, rows in enumerate(draws.observed.rows, 1):
+    for replicate, rows in enumerate(draws.totals, 1):
         pieces = draws.pieces(replicate, texts, shuffle=row_format.shuffle, files=1)
         file = data_folder(release, replicate, draws.replicates) / f"synthetic.{kind}"
         write_package(pieces, rows, columns, kind, file)
@@ -139,7 +138,7 @@ def save_with_spark(pieces: Pieces, layout: Layout, folder: Place) -> None:
     (writer.partitionBy(*partitions) if partitions else writer).save(folder.uri)
 
 
-def _needs_quotes(draws: Draws | Records, coding: Coding, partitions: Sequence[int]) -> bool:
+def _needs_quotes(draws: Rows, coding: Coding, partitions: Sequence[int]) -> bool:
     """Only released labels have a say in the quoting, or it would tell of the others."""
     released = [
         [own[code] for code in codes] for own, codes in zip(coding.levels, draws.released_codes, strict=True)

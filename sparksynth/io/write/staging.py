@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from sparksynth.errors import InputError, StoreError
-from sparksynth.io.storage import Place
+from sparksynth.io.stores.place import Place
 
 OWNER, OLD = "owner", "old"
 

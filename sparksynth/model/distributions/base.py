@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import xlogy
 
 from sparksynth.model.arrays import Array, floats
-from sparksynth.model.long_sums import long_sum
+from sparksynth.model.distributions.long_sums import long_sum
 
 
 class Distribution(ABC):

@@ -6,9 +6,9 @@ from scipy.special import betainc
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import MixedPoisson
+from sparksynth.model.distributions.long_sums import long_sum
 from sparksynth.model.distributions.nbi import NegativeBinomial
-from sparksynth.model.long_sums import long_sum
-from sparksynth.model.special import log_poisson
+from sparksynth.model.distributions.special import log_poisson
 
 _NOISY = NegativeBinomial()
 

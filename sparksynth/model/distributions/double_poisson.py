@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from sparksynth.model.arrays import Array, ragged_range, search_within
 from sparksynth.model.distributions.base import Distribution
-from sparksynth.model.special import deviance, log_poisson_peak
+from sparksynth.model.distributions.special import deviance, log_poisson_peak
 
 _TABLE_AT_ONCE = 2_000_000
 

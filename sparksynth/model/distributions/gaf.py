@@ -9,7 +9,7 @@ from scipy.special import gammainc, gammaincc, ndtr
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import Distribution
-from sparksynth.model.special import deviance, log_poisson_peak
+from sparksynth.model.distributions.special import deviance, log_poisson_peak
 
 
 class DiscretisedGamma(Distribution):

@@ -12,7 +12,7 @@ from scipy.special import xlogy
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import Distribution
-from sparksynth.model.private.terms import Privacy
+from sparksynth.model.guarantee import Privacy
 
 _TAIL = 40  # exp(-40) of the mass is left out of sums
 _TERMS_AT_ONCE = 1_000_000

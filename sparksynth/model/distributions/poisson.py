@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import MixedPoisson
-from sparksynth.model.special import log_poisson
+from sparksynth.model.distributions.special import log_poisson
 
 
 class Poisson(MixedPoisson):

@@ -6,7 +6,7 @@ from scipy.special import gammaln
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import MixedPoisson, positive
-from sparksynth.model.special import log_scaled_bessel
+from sparksynth.model.distributions.special import log_scaled_bessel
 
 
 class Sichel(MixedPoisson):

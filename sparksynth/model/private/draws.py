@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from sparksynth.model.arrays import Array, distinct
-from sparksynth.model.independent import Drawn
+from sparksynth.model.draws.independent import Drawn
+from sparksynth.model.guarantee import Privacy
 from sparksynth.model.private.stream import Stream
-from sparksynth.model.private.terms import Privacy
 from sparksynth.model.space import Sampler, Space
 
 _CODES_PER_THROW = 1_000_000

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparksynth.io.read.dialect import TextOptions
+from sparksynth.io.read.text.dialect import TextOptions
 from tests.support import read_cells
 
 pyreadstat = pytest.importorskip("pyreadstat")

@@ -10,7 +10,7 @@ import pytest
 
 from sparksynth import InputError
 from sparksynth.io.read.public_tables import read_codebook
-from sparksynth.io.storage import locate
+from sparksynth.io.stores.locating import locate
 from tests.support import read_cells as cells
 
 

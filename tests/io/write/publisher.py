@@ -6,7 +6,8 @@ import sys
 from contextlib import contextmanager
 
 from sparksynth.io.run_folder import RUN, stamped, write_json
-from sparksynth.io.storage import LocalPlace, locate
+from sparksynth.io.stores.local_place import LocalPlace
+from sparksynth.io.stores.locating import locate
 from sparksynth.io.write.publish import Destination
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from sparksynth import InputError
 from sparksynth.io.run_folder import RUN, read_json
-from sparksynth.io.storage import locate
+from sparksynth.io.stores.locating import locate
 from sparksynth.io.write.publish import Destination
 from tests.io.write import publisher
 from tests.io.write.publisher import building

@@ -10,9 +10,9 @@ from scipy import stats
 
 import sparksynth
 from sparksynth import InputError, Mechanism
+from sparksynth.model.guarantee import Privacy
 from sparksynth.model.private.draws import PrivateThrows, UniformSampler
 from sparksynth.model.private.stream import Stream
-from sparksynth.model.private.terms import Privacy
 from sparksynth.model.space import Combinations, Constraint, Space
 from tests.support import census_histogram, fit_p_value, geometric_pmf
 

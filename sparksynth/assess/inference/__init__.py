@@ -1,0 +1,1 @@
+"""Estimates and intervals from a release. No Spark is needed."""

@@ -1,0 +1,1 @@
+"""What a release gives away: figures, warnings and gates."""

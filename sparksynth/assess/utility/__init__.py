@@ -1,0 +1,1 @@
+"""How near a release comes to the original, on margins and in models."""

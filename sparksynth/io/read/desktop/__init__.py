@@ -1,0 +1,1 @@
+"""SPSS, Stata and SAS files and workbooks, which the driver reads."""

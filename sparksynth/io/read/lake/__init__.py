@@ -1,0 +1,1 @@
+"""Delta, Iceberg, Hudi and catalog tables."""

@@ -1,0 +1,1 @@
+"""Drawing counts a block at a time. Constants here decide a seed's rows."""

@@ -1,0 +1,1 @@
+"""Risk and utility from tallies of cells, and their expected values."""

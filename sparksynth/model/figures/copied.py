@@ -1,0 +1,55 @@
+"""Risk as a person meets it: `copied`, `exposed` and `copied_by_chance`. Born cells lower none of them.
+
+Expected and observed figures differ only in where the tallies come from.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.figures.tau import ratio
+from sparksynth.model.histogram import Classes
+
+CHANCE = "chance"
+NEAR_COPY = 0.8  # the share copied from which a release is called that
+LEAST_CELLS = 20  # real cells, for a share of them to be more than noise
+
+Tally = Array  # of real cells by something that the release shows: a row of uniques, and a row of all of them
+
+
+def most_rows(scale: float, replicates: int = 1) -> int:
+    """The largest released count, or total over replicates, at which `exposed` looks."""
+    return max(10, math.floor(10 * scale * replicates + 1e-9))
+
+
+def copied_by_chance(classes: Classes) -> float:
+    """The share of the uniques of one random half of the records that are in the other half."""
+    size, cells = classes.size[classes.size > 0], classes.cells[classes.size > 0]
+    alone_in_a_half = cells * size * np.exp2(size.min() - size)  # but for a factor, which could underflow
+    return float(alone_in_a_half[size > 1].sum() / alone_in_a_half.sum())
+
+
+def with_copied(
+    figures: dict[str, Any], uniques: float, released: float, tallies: Sequence[Tally]
+) -> dict[str, Any]:
+    """The figures, led by `copied` and `exposed`. Of the `uniques`, `released` have a row in the release."""
+    shares = []
+    for tally in tallies:
+        large = tally[:, tally[1] >= LEAST_CELLS]
+        shares += [ratio(*group) for group in large.T] or [ratio(*tally.sum(axis=1))]
+    own = {"copied": ratio(released, uniques), "exposed": max((s for s in shares if s is not None), default=None)}
+    reasons = {
+        "copied": "nobody is unique in the original",
+        "exposed": "no real cell is released with a small count",
+    }
+    undefined = {name: reason for name, reason in reasons.items() if own[name] is None}
+    return {**own, **figures, "undefined": undefined | figures.get("undefined", {})}
+
+
+def worst(figures: dict[str, Any], name: str) -> float | None:
+    """The largest observed `copied` or `exposed` in `metrics.json`: of any replicate, or of all together."""
+    together = [figures["together"]["observed"]] if "together" in figures else []
+    return max((own[name] for own in figures["observed"] + together if own[name] is not None), default=None)

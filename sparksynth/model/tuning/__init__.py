@@ -1,0 +1,1 @@
+"""From a goal to the mechanism that meets it."""

@@ -1,1 +1,0 @@
-"""Trees, continuous values and fresh identifiers, for wide extracts. Constants here decide a seed's rows."""

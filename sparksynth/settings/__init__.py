@@ -1,0 +1,1 @@
+"""What a job may be told: declared once, loaded and checked."""

@@ -1,0 +1,204 @@
+"""The settings of each job, and what it gives back. A job's docstring is its line in the help."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sparksynth.assess.measures import Measures
+from sparksynth.errors import faults_in
+from sparksynth.io.stores.place import Place
+from sparksynth.model.histogram import Histogram
+from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.tuning.goal import Goal
+from sparksynth.settings import groups as S
+from sparksynth.settings import value_types as V
+from sparksynth.settings.combinations import voiding
+from sparksynth.settings.goals import AXES, goals_of, shared_options
+from sparksynth.settings.options import Settings, flag, setting
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_SHAPING = S.WideSettings.options().keys() - S.EngineSettings.options().keys()
+_SHAPING -= {"config", "run_date", "allow_identifiers", *S.SOURCES}
+_SEARCHED = ("sigma", "sigma_decay", "nu", "target_tau3")
+_STATED = ("model", "sigma", "sigma_decay", "nu", "scale")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoJob(S.SeedSettings, S.EngineSettings):
+    """Make a school census and a wide survey, and synthesize them"""
+
+    folder: str = setting(V.PATH, "where to write the data, the configurations and the runs", "demo")
+    rows: int = setting(V.whole(1, 10**9), "how many pupils (default: 200,000; the paper has 8,190,870)", 200_000)
+    overwrite: bool = setting(V.SWITCH, "replace an earlier demo", False)
+    no_report: bool = setting(V.SWITCH, "write no report.html", False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.SeedSettings, S.WideSettings):
+    """Draw a synthetic table and measure its risk"""
+
+    private: str | None = setting(V.PATH, "where to put the run's private folder, if apart from its release")
+    format: str = setting(
+        V.choice("parquet", "csv", "orc", "sav", "dta"), "of the synthetic rows (default: parquet)", "parquet"
+    )
+    partition_by: S.Names = setting(V.NAMES, "a folder for each combination of these columns", ())
+    single_file: bool = setting(V.SWITCH, "one file for each replicate", False)
+    shuffle: bool = setting(V.SWITCH, "mix the rows, in place of keeping each cell's together", False)
+    null_marker: str | None = setting(V.TEXT, "the text for a missing value in CSV")
+    escape_formulas: bool = setting(V.SWITCH, "in CSV, put ' before labels that a spreadsheet would run", False)
+    output_table: str | None = setting(V.TEXT, "also register the rows as this catalog table")
+
+    @property
+    def goal(self) -> Goal:
+        return goals_of(self)[0]
+
+    def faults(self) -> Iterator[str]:
+        yield from super().faults()
+        yield from faults_in(lambda: self.goal)
+        yield from voiding(self) if self.is_private else ()
+        for key in (*AXES, "replicates"):
+            if len(getattr(self, key)) > 1:
+                yield f"{flag(key)} takes one value here; plan and sweep compare several."
+        if self.format != "csv" and (self.null_marker or self.escape_formulas):
+            yield "--null-marker and --escape-formulas need --format csv."
+        if self.single_file and self.partition_by:
+            yield "give --single-file or --partition-by, not both."
+        if self.format in ("sav", "dta") and self.partition_by:
+            yield f"--format {self.format} is one file, so it takes no --partition-by."
+        if self.format not in ("parquet", "orc") and self.output_table:
+            yield "--output-table needs --format parquet or orc, which keep the types."
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanJob(S.MechanismSettings, S.GateSettings, S.WideSettings):
+    """Expected risk and utility, and tuning, before any draw"""
+
+    histogram: str | None = setting(V.PATH, "a saved histogram.csv, in place of --input; starts no Spark")
+    recommend: bool = setting(V.SWITCH, "name the mechanism with the least error at equal risk", False)
+    max_k: int | None = setting(V.whole(2, 1000), "give tau for k up to this (default: 10)")
+    plot: str | None = setting(V.PATH, "draw tau4(1) against sigma and alpha, to a .png, .svg or .pdf file")
+    json: bool = setting(V.SWITCH, "print the metrics.json form; a list of them for a comparison", False)
+
+    @property
+    def goals(self) -> list[Goal]:
+        """Under `recommend`, the one goal holds only what the candidates share."""
+        if self.recommend:
+            return [Goal(model="poisson", alpha=next(iter(self.alpha), None), options=shared_options(self))]
+        return goals_of(self, default_sigmas=() if self.sigma else (0.1, 0.5, 1.0, 5.0))
+
+    def faults(self) -> Iterator[str]:
+        yield from super().faults()
+        yield from faults_in(lambda: self.goals)
+        yield from voiding(self) if self.is_private else ()
+        if self.recommend and (self.is_private or self.epsilon):
+            yield "--recommend tunes sigma, which geometric has not. Compare lists of --epsilon and --threshold."
+        for key in self.changed():
+            if self.histogram and key in _SHAPING:
+                yield f"{flag(key)} shapes the table, so it needs --input and not --histogram."
+            if self.recommend and key in _SEARCHED:
+                yield f"--recommend searches for {key} itself. Leave it out."
+        if self.recommend and not (self.target_copied or self.max_copied or self.target_tau4 or self.max_tau4):
+            yield "--recommend needs a bound on risk above 0: give --target-copied, --max-copied or --max-tau4."
+        if self.recommend and self.target_copied:
+            yield from faults_in(lambda: Goal(target_copied=self.target_copied[0]))
+        if self.plot and not self.plot.lower().endswith((".png", ".svg", ".pdf")):
+            yield "--plot must name a file that ends in one of png, svg, pdf."
+
+
+@dataclass(frozen=True, kw_only=True)
+class InitJob(S.InputSettings):
+    """Profile the columns and print a configuration to start from"""
+
+    with_levels: bool = setting(
+        V.SWITCH, "write it for differential privacy, with levels for you to replace", False
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.WideSettings):
+    """Compare a synthetic table with the original"""
+
+    synthetic: "str | DataFrame" = setting(V.DATA, "a run folder, or any tool's synthetic table", "")
+    holdout: "str | DataFrame | None" = setting(
+        V.DATA, "real records that the release was not made from, for nearest-record distances"
+    )
+    synthetic_weight: str | None = setting(V.TEXT, "the column of frequencies, if that table is counted")
+    private: str | None = setting(V.PATH, "where the run's private folder is, if apart from its release")
+    keys: Sequence[S.Names] = setting(V.repeated(V.NAMES), "columns that an intruder knows", ())
+    sensitive: S.Names = setting(V.NAMES, "the column that an intruder wants", ())
+    model: str | None = setting(V.TEXT, "the count model behind another tool's table, for sigma-aware errors")
+    sigma: float | None = setting(V.NUMBER, "its sigma")
+    sigma_decay: float | None = setting(V.NUMBER, "its decay")
+    nu: float | None = setting(V.NUMBER, "its nu")
+    scale: float | None = setting(V.NUMBER, "its scale")
+
+    @property
+    def stated_mechanism(self) -> Mechanism | None:
+        if not (stated := {key: value for key, value in self.changed().items() if key in _STATED}):
+            return None
+        model, sigma = stated.pop("model", "nbi").lower(), stated.pop("sigma", None)
+        return Goal(model=model, sigma=sigma, options=stated).template()
+
+    def faults(self) -> Iterator[str]:
+        yield from super().faults()
+        yield from faults_in(lambda: self.pick(Measures))
+        yield from faults_in(lambda: self.stated_mechanism)
+        if not self.synthetic:
+            yield "--synthetic is required."
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedSettings, S.WideSettings):
+    """Map risk against utility over a grid of mechanisms"""
+
+    utility: str | None = setting(
+        V.choice("overlap", "k-marginal", "l1-error"),
+        "the map's utility (default: overlap with --loglinear, else k-marginal)",
+    )
+    max_copied: float | None = setting(V.SHARE, "name the most useful setting that copies at most this share")
+    max_exposed: float | None = setting(V.SHARE, "the same, for `exposed`")
+    max_tau4: float | None = setting(V.SHARE, "the same, for tau4(1)")
+    min_utility: float | None = setting(V.NUMBER, "name the safest with this utility or more (less, for l1-error)")
+
+    @property
+    def goals(self) -> list[Goal]:
+        return goals_of(self, default_sigmas=(0.1, 0.5, 1.0, 2.0, 5.0, 10.0))
+
+    def faults(self) -> Iterator[str]:
+        yield from super().faults()
+        yield from faults_in(lambda: self.goals)
+        yield from faults_in(lambda: self.pick(Measures))
+        yield from voiding(self) if self.is_private else ()
+        if self.utility == "overlap" and not self.loglinear:
+            yield "--utility overlap needs --loglinear."
+
+
+JOBS: dict[str, type[Settings]] = {
+    "demo": DemoJob,
+    "synthesize": SynthesisJob,
+    "plan": PlanJob,
+    "init": InitJob,
+    "evaluate": EvaluationJob,
+    "sweep": SweepJob,
+}
+
+
+def flags_only(command: str, given: Collection[str]) -> set[str]:
+    """The keys that a job does not take from a configuration, where they speak of another job."""
+    keys = set(_STATED) if command == "evaluate" else set()
+    if command == "plan" and "histogram" in given:
+        keys |= _SHAPING
+    if command == "plan" and "recommend" in given:
+        keys |= {"model", "epsilon", "threshold", "delta", *_SEARCHED}
+    return keys
+
+
+@dataclass(frozen=True)
+class Result:
+    figures: Any  # what `sparksynth.run` returns
+    private: Place | None = None  # what was written that must be kept private
+    release: Place | None = None
+    histogram: Histogram | None = None
+    wide: "Result | None" = None  # the demo's second run
