@@ -138,7 +138,7 @@ def test_spark_submit_on_three_cores_with_the_bundle_and_five_packages(job, undi
 KILLING_AN_EXECUTOR = """
 import os, signal, sys
 from sparksynth.cli.main import run
-from sparksynth.model.independent import BlockDraw
+from sparksynth.model.draws.independent import BlockDraw
 
 draw, mark = BlockDraw.__call__, os.path.abspath("killed")
 

@@ -1,67 +1,75 @@
-"""The contents of `metrics.json`."""
+"""The contents of `metrics.json` for a table: a forecast, to which a draw adds its observed figures."""
 
 from typing import TYPE_CHECKING, Any
 
 from sparksynth.assess.risk.guards import privacy_warnings, risk_warnings, scale_warnings, together_warning
-from sparksynth.assess.risk.whole_records import of_whole_records
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.figures import tau
 from sparksynth.model.figures.copied import copied_by_chance
 from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.histogram import Histogram
+from sparksynth.model.mechanism import Mechanism
 
 if TYPE_CHECKING:  # planning from a histogram must not import Spark
-    from sparksynth.extract.records import Records
     from sparksynth.table.draw.replicates import Draws
     from sparksynth.table.tabulate import Tabulation
 
 
-def metrics_of(
-    table: "Tabulation | Histogram",
-    expectation: Expectation,
-    replicates: int,
-    draws: "Draws | None" = None,
-    most: int = tau.MOST,
-    records: "Records | None" = None,
+def histogram_forecast(
+    histogram: Histogram, expectation: Expectation, replicates: int, max_k: int
 ) -> dict[str, Any]:
-    """The expected figures, with tau up to k = `most`, and the observed ones if there are `draws`."""
-    mechanism, expected = expectation.mechanism, expectation.figures(most)
-    if isinstance(table, Histogram):  # it does not count the structural zeros
-        histogram, cells = table, {"total": table.zeros + table.nonzero, "structural": 0, "nonzero": table.nonzero}
-    else:
-        histogram, cells = table.histogram, table.cell_counts
-    # Where the expected figures are only approximate, the observed ones speak instead.
-    judged = draws.observed.figures[0] if draws and "approximate" in expected else expected
-    if mechanism.is_private:
-        warnings = list(privacy_warnings(mechanism, expected, histogram.rows))
-    else:
-        warnings = list(risk_warnings(judged, births=expected["born_rows"] > 0))
-        warnings += scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"])
+    """The expected figures, with tau up to `max_k`."""
+    mechanism = expectation.mechanism
+    expected = expectation.figures(max_k)
     metrics: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "mechanism": mechanism.describe(),
-        "cells": cells,
-        "rows": {"original": histogram.rows, "synthetic": draws.observed.rows if draws else []},
+        # A histogram does not count the structural zeros.
+        "cells": {"total": histogram.zeros + histogram.nonzero, "structural": 0, "nonzero": histogram.nonzero},
+        "rows": {"original": histogram.rows, "synthetic": []},
         "copied_by_chance": copied_by_chance(expectation.classes),
         "expected": expected,
-        "observed": draws.observed.figures if draws else [],
-        "warnings": warnings,
+        "observed": [],
+        "warnings": _warnings(mechanism, expected, expected, histogram.rows),
     }
     if mechanism.is_private:
-        weighted = not isinstance(table, Histogram) and bool(table.weighting)
-        metrics["privacy"] = mechanism.privacy.describe(replicates, weighted)
+        metrics["privacy"] = mechanism.privacy.describe(replicates, False)
     if replicates > 1:
         metrics["together"] = {"replicates": replicates, "expected": expectation.together(replicates)}
-    if draws and draws.together:
-        metrics["together"]["observed"] = draws.together
-        if (copied := draws.together["copied"]) is not None:
-            warnings.append(together_warning(replicates, copied))
-    if not isinstance(table, Histogram) and table.weighting:
-        metrics["weights"] = table.weighting
-    if not isinstance(table, Histogram):
-        metrics["core"] = table.coding.names
-        if records and records.categories:
-            metrics["categories"] = records.categories
-        if table.extract and table.extract.attached:
-            return of_whole_records(metrics, table.extract, mechanism, records)
     return metrics
+
+
+def table_forecast(table: "Tabulation", expectation: Expectation, replicates: int, max_k: int) -> dict[str, Any]:
+    metrics = histogram_forecast(table.histogram, expectation, replicates, max_k)
+    metrics["cells"] = table.cell_counts
+    if table.weighting:
+        metrics["weights"] = table.weighting
+        if expectation.mechanism.is_private:
+            metrics["privacy"] = expectation.mechanism.privacy.describe(replicates, True)
+    metrics["core"] = table.coding.names
+    return metrics
+
+
+def table_metrics(draws: "Draws") -> dict[str, Any]:
+    metrics = table_forecast(draws.table, draws.expectation, draws.replicates, tau.MOST)
+    metrics["rows"]["synthetic"] = draws.totals
+    metrics["observed"] = draws.observed.figures
+    expected = metrics["expected"]
+    if "approximate" in expected:  # the observed figures then speak instead
+        metrics["warnings"] = _warnings(
+            draws.mechanism, expected, metrics["observed"][0], draws.table.histogram.rows
+        )
+    if draws.together:
+        metrics["together"]["observed"] = draws.together
+        if draws.together["copied"] is not None:
+            metrics["warnings"].append(together_warning(draws.replicates, draws.together["copied"]))
+    return metrics
+
+
+def _warnings(mechanism: Mechanism, expected: dict[str, Any], judged: dict[str, Any], persons: int) -> list[str]:
+    if mechanism.is_private:
+        return list(privacy_warnings(mechanism, expected, persons))
+    return [
+        *risk_warnings(judged, births=expected["born_rows"] > 0),
+        *scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"]),
+    ]

@@ -1,16 +1,16 @@
-"""The flags. Each is a field of pipeline/settings.py or pipeline/jobs.py: --sigma is `sigma`."""
+"""The flags. Each is a field of settings/groups.py or settings/jobs.py: --sigma is `sigma`."""
 
 import argparse
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from functools import partial
+from typing import NoReturn
 
 from sparksynth import __version__
 from sparksynth.errors import InputError
 from sparksynth.settings.groups import EngineSettings
 from sparksynth.settings.jobs import JOBS
-from sparksynth.settings.loading import suggestion
-from sparksynth.settings.options import Option, flag
+from sparksynth.settings.options import Option, flag, suggestion
 from sparksynth.settings.value_types import SWITCH
 
 
@@ -21,14 +21,15 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def parse_flags(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
+def parse_flags(arguments: Sequence[str]) -> tuple[str, dict[str, object], list[str]]:
     """The command, the text of each flag by its key, and the faults among the rest of the arguments."""
     known, unknown = _parser().parse_known_args(arguments)
     given = {key: tuple(value) if isinstance(value, list) else value for key, value in vars(known).items()}
     command = str(given.pop("command"))
     # Only the flags are shown: a stray value could be a seed.
-    strays, flags = [word.partition("=")[0] for word in unknown if word.startswith("--")], JOBS[command].options()
-    faults = [f"{command} has no flag {stray}.{suggestion(stray, map(flag, flags))}" for stray in strays]
+    strays = [word.partition("=")[0] for word in unknown if word.startswith("--")]
+    flags = [flag(key) for key in JOBS[command].options()]
+    faults = [f"{command} has no flag {stray}.{suggestion(stray, flags)}" for stray in strays]
     if unknown and not strays:
         faults.append(f"{len(unknown)} of the arguments follow no flag. Quote a glob, or a path with spaces.")
     return command, given, faults
@@ -53,14 +54,15 @@ def _parser() -> _Parser:
     return parser
 
 
-def _add_flag(group: Any, key: str, option: Option) -> None:
+def _add_flag(group: argparse._ArgumentGroup, key: str, option: Option) -> None:
+    """A setting with no metavar gets none: it is a key of a configuration alone."""
     flags = [flag(name) for name in (option.singular, key) if name]
-    how = {"dest": key, "default": argparse.SUPPRESS, "help": option.help, "metavar": option.type.metavar}
+    add = partial(group.add_argument, *flags, dest=key, default=argparse.SUPPRESS)
     if key == "folder":
         group.add_argument(key, metavar="DIR", help=option.help)
     elif option.type is SWITCH:
-        group.add_argument(*flags, dest=key, default=argparse.SUPPRESS, help=option.help, action="store_true")
+        add(help=option.help, action="store_true")
     elif option.type.repeats:
-        group.add_argument(*flags, **how | {"help": f"{option.help} (repeats)", "action": "append"})
+        add(help=f"{option.help} (repeats)", metavar=option.type.metavar, action="append")
     elif option.type.metavar:
-        group.add_argument(*flags, **how)
+        add(help=option.help, metavar=option.type.metavar)

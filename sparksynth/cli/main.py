@@ -8,7 +8,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from sparksynth.cli.console import Console, print_table
 from sparksynth.cli.flags import parse_flags
@@ -16,11 +16,14 @@ from sparksynth.cli.plan_words import print_plan
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import GateError, InputError, error_class, exhaustion
 from sparksynth.pipeline.dispatch import dispatch
+from sparksynth.pipeline.results import Configured, Demonstrated, Evaluated, Planned, Published, Result, Swept
 from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, percent
-from sparksynth.settings.jobs import Result
 
-DONE, FAILED, BAD_INPUT, GATE_CLOSED = 0, 1, 2, 3
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+GATE_CLOSED = 3
 _STOPPED = threading.Event()
 _EXHAUSTED = {
     "disk": "a disk is full, and nothing was published. Free some space beside --output, or in the folder for "
@@ -36,7 +39,7 @@ def main(arguments: Sequence[str]) -> int:
     try:
         command, given, faults = parse_flags(arguments)
         with Engine(console) as engine:
-            _print_result(command, *dispatch(command, given, engine, faults))
+            _print_result(dispatch(command, given, engine, faults))
     except InputError as error:
         return _end(console, BAD_INPUT, str(error))
     except GateError as error:
@@ -55,34 +58,40 @@ def main(arguments: Sequence[str]) -> int:
     return DONE
 
 
-def _print_result(command: str, job: Any, result: Result) -> None:
-    if command == "init":
-        print(result.figures, end="")
-    elif command == "plan":
-        print_plan(job, result)
-    elif command == "evaluate":
-        print(*Headline.of(result.figures).sentences(), sep="\n")
-        print(*words.findings(result.figures), f"Keep private: {result.private}", sep="\n")
-    elif command == "sweep":
-        print_table("Risk against utility", *words.sweep_table(result.figures))
-        print(f"\nChance alone would copy {percent(result.figures['copied_by_chance'])} of the unique persons.")
-        print(f"{words.sweep_verdict(result.figures)}\nKeep private: {result.private}")
-    else:
-        print(*words.closing_summary(result.figures), sep="\n")
-        print(f"May be shared:  {result.release}\nKeep private:   {result.private}")
-    if result.wide:
-        print("\nA wide extract, survey.csv, with the configuration that `init` wrote for it:")
-        _print_result("synthesize", job, result.wide)
-    if command == "demo":
-        histogram = f"{result.private}/histogram.csv"
-        print(f"\nNext, open {result.private}/report.html, or try: sparksynth plan --histogram {histogram}")
+def _print_result(result: Result) -> None:
+    match result:
+        case Configured():
+            print(result.figures, end="")
+        case Planned():
+            print_plan(result.job, result)
+        case Published():
+            print(*words.closing_summary(result.figures), sep="\n")
+            print(f"May be shared:  {result.release}\nKeep private:   {result.private}")
+        case Evaluated():
+            print(*Headline.of(result.figures).sentences(), sep="\n")
+            print(*words.findings(result.figures), f"Keep private: {result.private}", sep="\n")
+        case Swept():
+            print_table("Risk against utility", *words.sweep_table(result.figures))
+            print(
+                f"\nChance alone would copy {percent(result.figures['copied_by_chance'])} of the unique persons."
+            )
+            print(f"{words.sweep_verdict(result.figures)}\nKeep private: {result.private}")
+        case Demonstrated():
+            _print_result(result.census)
+            print("\nA wide extract, survey.csv, with the configuration that `init` wrote for it:")
+            _print_result(result.survey)
+            private = result.census.private
+            print(
+                f"\nNext, open {private}/report.html, or try: sparksynth plan --histogram {private}/histogram.csv"
+            )
 
 
 def _failure(error: Exception) -> str:
     """Spark's own text may quote a record, and logs travel further than data."""
     if lacking := exhaustion(error):
         return _EXHAUSTED[lacking]
-    frame = [frame for frame in traceback.extract_tb(error.__traceback__) if "sparksynth" in frame.filename][-1]
+    ours = [frame for frame in traceback.extract_tb(error.__traceback__) if "sparksynth" in frame.filename]
+    frame = ours[-1]
     cause = error_class(error)
     if isinstance(error, OSError) and error.filename:
         cause = f"{error.strerror}: {error.filename}"
@@ -105,11 +114,13 @@ def _interrupt(*_: object) -> NoReturn:
 def run(command: str | None = None) -> None:
     """Run with this process's arguments. It exits only on failure, as Databricks takes any exit for one."""
     # So that a scheduler's stop cleans up too. The embedded engine stops on SIGINT even where that is ignored.
-    for stop in (signal.SIGTERM, signal.SIGINT) if threading.current_thread() is threading.main_thread() else ():
-        signal.signal(stop, _interrupt)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _interrupt)
+        signal.signal(signal.SIGINT, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a scheduler's locale may be plain ASCII
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if not os.environ.get("SPARKSYNTH_DEBUG"):
         logging.disable()  # pyspark logs the errors that it raises, with the values in them
-    if status := main([command, *sys.argv[1:]] if command else sys.argv[1:]):
+    status = main([command, *sys.argv[1:]] if command else sys.argv[1:])
+    if status != DONE:
         sys.exit(status)

@@ -6,15 +6,16 @@ from typing import Any
 
 from sparksynth.cli.console import print_table
 from sparksynth.model.figures import tau
+from sparksynth.pipeline.results import Planned
+from sparksynth.pipeline.steps.privacy import CHOOSING
 from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, about_the_core, percent, tau4_meaning, unforeseen
 from sparksynth.report.words import number
-from sparksynth.settings.combinations import CHOOSING
-from sparksynth.settings.jobs import PlanJob, Result
+from sparksynth.settings.jobs import PlanJob
 from sparksynth.settings.options import flag
 
 
-def print_plan(job: PlanJob, result: Result) -> None:
+def print_plan(job: PlanJob, result: Planned) -> None:
     plan = result.figures
     if job.json:
         print(json.dumps(plan, indent=2, allow_nan=False))

@@ -1,12 +1,10 @@
 """Comparing a run folder, or any tool's table, with the original."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from sparksynth.assess.align import align, check_columns
-from sparksynth.assess.evaluation import Evaluation, evaluate
+from sparksynth.assess.evaluation import Evaluation
 from sparksynth.assess.measures import Measures
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, listing
@@ -14,145 +12,160 @@ from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.read.stored_run import StoredRun
 from sparksynth.io.read.text.dialect import TextOptions
 from sparksynth.io.run_folder import find_release, stamped, write_json
-from sparksynth.model.mechanism import Mechanism
+from sparksynth.io.write.publish import Destination
 from sparksynth.names import folded
-from sparksynth.pipeline.steps.count import count, read, source_of, table_of
-from sparksynth.pipeline.steps.record import claim_output, write_report
-from sparksynth.progress import Progress
+from sparksynth.pipeline.results import Evaluated
+from sparksynth.pipeline.steps.compare import Candidate, compare_with_extract, compare_with_table
+from sparksynth.pipeline.steps.count import count
+from sparksynth.pipeline.steps.learn import learn_extract
+from sparksynth.pipeline.steps.read import read, source_of
+from sparksynth.pipeline.steps.record import write_report
 from sparksynth.settings.groups import MIN_GROUP
-from sparksynth.settings.jobs import EvaluationJob, Result
+from sparksynth.settings.jobs import EvaluationJob
+from sparksynth.settings.output import claim_output
 from sparksynth.table.counting import Counts
-from sparksynth.table.prepare import prepare
-from sparksynth.table.tabulate import Tabulation
+from sparksynth.table.frames import Cache
+from sparksynth.table.original import Instructions, Original
+from sparksynth.table.tabulate import tabulate
 
 
-def run(job: EvaluationJob, engine: Engine) -> Result:
-    destination, progress = claim_output("evaluate", job.changed(), engine), engine.progress
-    ours, measures = _open_run(job, engine), job.pick(Measures)
-    as_run = _as_run(job, ours) if ours else job
-    with _original(as_run, ours, engine) as table:
-        whole = table.extract.whole if table.extract else table
-        holdout = _read_holdout(as_run, whole, engine)
-        if ours:
-            found = compare(
-                table, ours.counts(engine.spark), measures, ours.mechanism, progress, ours.restore, holdout
-            )
-            progress.warn(*ours.add_expected(found.figures, whole.fingerprint))
-        else:
-            found = compare(
-                table, _read_other(job, engine), measures, job.stated_mechanism, progress, None, holdout
-            )
-    progress.warn(*found.figures["warnings"])
-    figures = stamped({**found.figures, "warnings": progress.warnings})
-    with destination.staged() as staging:
-        write_json(staging.folder / "evaluation.json", figures)
-        reported = write_report(
-            job,
-            engine,
-            staging.folder,
-            lambda page, record: page.release(
-                figures, found.binned, found.one_way, record, found.curves, found.orders
-            ),
-        )
-    return Result(figures, destination.folder / ("report.html" if reported else "evaluation.json"))
+def run(job: EvaluationJob, engine: Engine) -> Evaluated:
+    destination = claim_output("evaluate", job.changed(), engine)
+    stored = _open_run(job, engine)
+    as_run = _as_run(job, stored) if stored else job
+    with Cache() as cache:
+        way = _of_extract if as_run.is_extract else _of_table
+        evaluation = way(as_run, stored, engine, cache)
+    if stored:
+        engine.progress.warn(*stored.add_expected(evaluation.figures, evaluation.fingerprint))
+    engine.progress.warn(*evaluation.figures["warnings"])
+    return _publish(evaluation, destination, job, engine)
 
 
-def compare(
-    table: Tabulation,
-    replicates: Iterable[Counts],
-    measures: Measures,
-    mechanism: Mechanism | None,
-    progress: Progress,
-    restore: Callable[[str], str] | None = None,
-    holdout: Counts | None = None,
-) -> Evaluation:
-    """Our own rows come with `restore`, which undoes any escaping. Other rows get the table's preparation."""
-    extract = table.extract
-    whole, scales, identifiers = (
-        (extract.whole, extract.scales, extract.identifiers) if extract else (table, {}, {})
-    )
-    measures.check(whole.coding.names)
-    with ExitStack() as cached:
-        with progress.stage("Counting the synthetic rows"):
-            counted = []
-            for counts in replicates:
-                cached.enter_context(closing(counts))
-                kept = [
-                    name for name in counts.names if folded((restore or str)(name)) not in map(folded, identifiers)
-                ]
-                check_columns(whole.coding.names, list(map(restore or str, kept)))
-                counted.append(counts if kept == counts.names else counts.margin(kept))
-            aligned = align(whole, counted, bool(restore), restore or str, scales)
-        with progress.stage("Measuring"):
-            unseen = prepare(holdout, whole.steps, scales=scales).frame if holdout else None
-            return evaluate(table, aligned, len(counted), measures, mechanism, unseen)
+def _of_table(job: EvaluationJob, stored: StoredRun | None, engine: Engine, cache: Cache) -> Evaluation:
+    counts, instructions = _count_original(job, stored, engine, cache)
+    table = tabulate(counts, instructions, cache, engine.progress)
+    holdout = _count_holdout(job, table, engine, cache)
+    candidate = _candidate(job, stored, engine)
+    return compare_with_table(table, candidate, holdout, job.pick(Measures), engine.progress)
+
+
+def _of_extract(job: EvaluationJob, stored: StoredRun | None, engine: Engine, cache: Cache) -> Evaluation:
+    counts, instructions = _count_original(job, stored, engine, cache)
+    scales = stored.scales() if stored else None
+    extract = learn_extract(job, counts, instructions, cache, engine.progress, scales)
+    holdout = _count_holdout(job, extract.whole, engine, cache)
+    candidate = _candidate(job, stored, engine)
+    return compare_with_extract(extract, candidate, holdout, job.pick(Measures), engine.progress)
 
 
 def _open_run(job: EvaluationJob, engine: Engine) -> StoredRun | None:
-    folder = engine.place(job.synthetic) if isinstance(job.synthetic, str) else None
-    if not folder or not folder.is_folder() or not (release := find_release(folder)):
+    """None for another tool's table."""
+    if not isinstance(job.synthetic, str):
         return None
-    ours = StoredRun(release, engine.place(job.private) if job.private else None)
-    if not ours.domain:
+    folder = engine.place(job.synthetic)
+    release = find_release(folder) if folder.is_folder() else None
+    if not release:
+        return None
+    stored = StoredRun(release, engine.place(job.private) if job.private else None)
+    if not stored.domain:
         engine.progress.note(
             "the run's private folder was not found (--private), so the domain and preparation come from the "
             "settings."
         )
-    return ours
+    return stored
 
 
-def _as_run(job: EvaluationJob, ours: StoredRun) -> EvaluationJob:
+def _as_run(job: EvaluationJob, stored: StoredRun) -> EvaluationJob:
     """The job, with the settings by which the run read its input."""
-    columns, manifest, domain = ours.manifest["columns"], ours.manifest, ours.domain
-    if job.columns and {*map(folded, job.columns)} != {*map(folded, columns)}:
+    manifest = stored.manifest
+    columns = manifest["columns"]
+    if job.columns and set(map(folded, job.columns)) != set(map(folded, columns)):
         raise InputError(
             f"a run is evaluated on its own columns, {listing(columns)}, not {listing(job.columns)}. "
             "Choose among them with --margin."
         )
-    wide = {key: manifest.get(key, ()) for key in ("core", "continuous", "fresh_ids")}
     job = replace(
-        job, columns=columns, **wide, min_group=manifest.get("min_group", MIN_GROUP), codes="codes" in manifest
+        job,
+        columns=columns,
+        core=manifest.get("core", ()),
+        continuous=manifest.get("continuous", ()),
+        fresh_ids=manifest.get("fresh_ids", ()),
+        min_group=manifest.get("min_group", MIN_GROUP),
+        codes="codes" in manifest,
     )
-    if not domain:
+    if not stored.domain:
         return job
-    where, weight = job.where or domain["where"], job.weight or domain["weight"]
-    return replace(job, where=where, weight=weight, prepare=ours.declarations()[1])
+    _, steps = stored.declarations()
+    where = job.where or stored.domain["where"]
+    weight = job.weight or stored.domain["weight"]
+    return replace(job, where=where, weight=weight, prepare=steps)
 
 
-def _original(job: EvaluationJob, ours: StoredRun | None, engine: Engine) -> closing[Tabulation]:
-    private = bool(ours and ours.mechanism.is_private)
-    if not ours or not ours.domain:
-        return count(job, engine, releasing=False, private=private)
-    counts = read(job, engine, identifiers=job.fresh_ids, private=private)
-    if "ordered" not in ours.domain:  # that run did not take a file's categories as levels
+def _count_original(
+    job: EvaluationJob, stored: StoredRun | None, engine: Engine, cache: Cache
+) -> tuple[Counts, Instructions]:
+    """Nothing is released here, so a column that looks like an identifier does no harm."""
+    private = bool(stored and stored.mechanism.is_private)
+    if not stored or not stored.domain:
+        counts, instructions = count(job, engine, cache, None, private)
+        return counts, replace(instructions, allow_identifiers=None)
+    counts = read(job, engine, cache, private)
+    if "ordered" not in stored.domain:  # that run did not take a file's categories as levels
         counts = counts.unordered()
-    declared, steps = ours.declarations()
-    return closing(
-        table_of(job, counts, replace(declared, thresholded=private), steps, engine.progress, scales=ours.scales())
-    )
+    declared, steps = stored.declarations()
+    declared = replace(declared, thresholded=private)
+    return counts, Instructions(source=str(source_of(job)), declared=declared, steps=steps, allow_identifiers=None)
 
 
-def _read_holdout(job: EvaluationJob, table: Tabulation, engine: Engine) -> Counts | None:
+def _count_holdout(job: EvaluationJob, original: Original, engine: Engine, cache: Cache) -> Counts | None:
     """It is read as the original is."""
     if job.holdout is None:
         return None
-    weight = table.weighting and str(table.weighting["column"])
+    weight = original.weighting["column"] if original.weighting else None
     source = replace(source_of(job), data=job.holdout, table=None, version=None, format=None, options={})
     with engine.progress.stage("Counting the holdout"):
-        counts = read_counts(engine.spark, source, table.coding.names, weight or None).counts
-    return engine.enter_context(closing(counts))
+        counts = read_counts(engine.spark, source, original.coding.names, weight).counts
+    cache.callback(counts.close)
+    return counts
 
 
-def _read_other(job: EvaluationJob, engine: Engine) -> Iterator[Counts]:
-    text = TextOptions(null_marker=job.input_null_marker)
-    source = Source(data=job.synthetic, text=text, codes=source_of(job).codes)
+def _candidate(job: EvaluationJob, stored: StoredRun | None, engine: Engine) -> Candidate:
+    if stored:
+        replicates = stored.counts(engine.spark)
+        return Candidate(
+            replicates=replicates, mechanism=stored.mechanism, is_prepared=True, restore=stored.restore
+        )
+    return Candidate(replicates=_count_other_table(job, engine), mechanism=job.stated_mechanism, is_prepared=False)
+
+
+def _count_other_table(job: EvaluationJob, engine: Engine) -> Iterator[Counts]:
+    original = source_of(job)
+    detected = Source(
+        data=job.synthetic, text=TextOptions(null_marker=job.input_null_marker), codes=original.codes
+    )
     attempt = partial(read_counts, engine.spark, columns=job.columns, weight=job.synthetic_weight)
     try:
-        reading = attempt(source)
+        reading = attempt(detected)
     except InputError:  # the reading flags describe the original, and serve here only where detection fails
-        flagged = replace(source, text=source_of(job).text, sheet=job.sheet)
-        if flagged == source:
+        as_flagged = replace(detected, text=original.text, sheet=job.sheet)
+        if as_flagged == detected:
             raise
-        reading = attempt(flagged)
+        reading = attempt(as_flagged)
     engine.progress.note(*(f"the synthetic table: {notice}" for notice in reading.notices))
     yield reading.counts
+
+
+def _publish(evaluation: Evaluation, destination: Destination, job: EvaluationJob, engine: Engine) -> Evaluated:
+    figures = stamped({**evaluation.figures, "warnings": engine.progress.warnings})
+    with destination.staged() as staging:
+        write_json(staging.folder / "evaluation.json", figures)
+        has_report = write_report(
+            job,
+            engine,
+            staging.folder,
+            lambda page, record: page.release(
+                figures, evaluation.binned, evaluation.one_way, record, evaluation.curves, evaluation.orders
+            ),
+        )
+    return Evaluated(figures, destination.folder / ("report.html" if has_report else "evaluation.json"))

@@ -1,23 +1,23 @@
 """The jobs' steps one at a time, on DataFrames. They use the caller's session as it is, and write nothing."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import replace
+from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING, Any
 
 from sparksynth import limits
 from sparksynth.assess.measures import Measures
+from sparksynth.assess.metrics import histogram_forecast, table_forecast, table_metrics
 from sparksynth.assess.risk.gates import Gates
 from sparksynth.errors import InputError
 from sparksynth.model import seeds
 from sparksynth.model.figures import tau
+from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.mechanism import Mechanism, Part
 from sparksynth.model.tuning.goal import Goal
-from sparksynth.pipeline.plan import forecast
+from sparksynth.pipeline.steps import tune as tuning
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
-from sparksynth.settings import goals
 
 if TYPE_CHECKING:  # tuning from a histogram must not import Spark
     from pyspark.sql import DataFrame
@@ -29,15 +29,16 @@ if TYPE_CHECKING:  # tuning from a histogram must not import Spark
 class Table(AbstractContextManager["Table"]):
     """A contingency table, from `tabulate`. It is as confidential as the records."""
 
-    def __init__(self, tabulation: "Tabulation") -> None:
+    def __init__(self, tabulation: "Tabulation", warnings: Sequence[str], cache: ExitStack) -> None:
         self._tabulation = tabulation
+        self._cache = cache
         self.columns: list[str] = tabulation.coding.names
         self.histogram: Histogram = tabulation.histogram
-        self.warnings: list[str] = list(tabulation.warnings)
+        self.warnings: list[str] = list(warnings)
 
     def close(self) -> None:
         """Drop the cached counts."""
-        self._tabulation.close()
+        self._cache.close()
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -46,19 +47,22 @@ class Table(AbstractContextManager["Table"]):
 class Synthesis(AbstractContextManager["Synthesis"]):
     """The result of `synthesize`. Only its rows may be shared: `metrics` and `seed` are confidential."""
 
-    def __init__(self, draws: "Draws", metrics: dict[str, Any], seed: str) -> None:
-        self._draws, self.metrics, self.seed = draws, metrics, seed
+    def __init__(self, draws: "Draws", metrics: dict[str, Any], seed: str, cache: ExitStack) -> None:
+        self._draws = draws
+        self._cache = cache
+        self.metrics = metrics
+        self.seed = seed
         self.mechanism: Mechanism = draws.mechanism
         self.replicates: int = draws.replicates
 
     def rows(self, replicate: int = 1, *, shuffle: bool = False) -> "DataFrame":
         """The rows of one replicate, numbered from 1."""
         _check_whole("replicate", replicate, 1, self.replicates)
-        return self._draws.pieces(replicate, shuffle=shuffle).rows()
+        return self._draws.pieces(replicate, self._draws.coding, shuffle=shuffle, files=None).rows()
 
     def close(self) -> None:
         """Drop the cached draws. `rows` would then draw the same ones again."""
-        self._draws.close()
+        self._cache.close()
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -81,18 +85,28 @@ def tabulate(
 
     `prior_counts` is the outside table of `prior="table"`: columns of levels, then a column of counts.
     """
-    from sparksynth.pipeline.steps.count import build_table
     from sparksynth.table import counting, domain, unmatched
+    from sparksynth.table import tabulate as tabulating
+    from sparksynth.table.frames import Cache
+    from sparksynth.table.original import Instructions
 
     steps = {name: Steps.parse(name, given) for name, given in (prepare or {}).items()}
     rules = [structural_zeros] if isinstance(structural_zeros, str) else structural_zeros
     permitted = [domain.collected(frame) for frame in permitted_combinations]
-    declared = domain.Declarations(levels or {}, rules, observed_combinations, permitted)
-    prior = None if prior_counts is None else domain.collected(prior_counts).with_weights("prior_counts")
-    counts = counting.count(rows, columns, weight)
-    (progress := Progress()).warn(*unmatched.in_steps(counts, steps))
-    table = build_table(counts, "the DataFrame", declared, steps, allow_identifiers, prior, progress)
-    return Table(replace(table, warnings=progress.warnings))
+    instructions = Instructions(
+        source="the DataFrame",
+        declared=domain.Declarations(levels or {}, rules, observed_combinations, permitted),
+        steps=steps,
+        allow_identifiers=allow_identifiers,
+        prior=None if prior_counts is None else domain.collected(prior_counts).with_weights("prior_counts"),
+    )
+    progress = Progress()
+    with Cache() as cache:
+        counts = counting.count(rows, columns, weight)
+        cache.callback(counts.close)
+        progress.warn(*unmatched.in_steps(counts, steps))
+        tabulation = tabulating.tabulate(counts, instructions, cache, progress)
+        return Table(tabulation, progress.warnings, cache.pop_all())
 
 
 def tune(
@@ -117,16 +131,28 @@ def tune(
     delta: float | None = None,
 ) -> Mechanism:
     """The mechanism that meets the targets. Alpha is `"match-zeros"` unless it is given or solved for."""
-    options: dict[str, Any] = {"nu": nu, "sigma_decay": sigma_decay, "scale": scale, "parts": tuple(parts)}
-    options |= {"fix_totals": fix_totals, "prior": prior, "shrink": shrink, "ipf_margins": ipf_margins}
-    options |= {"epsilon": epsilon, "threshold": threshold, "delta": delta}
-    targets: dict[str, Any] = {
-        "target_copied": target_copied,
-        "target_tau4": target_tau4,
-        "target_tau3": target_tau3,
-    }
-    goal = Goal(model=model, sigma=sigma, alpha=alpha, **targets, options=options)
-    return goals.tune(table if isinstance(table, Histogram) else _tabulation(table), goal, Progress())
+    goal = Goal(
+        model=model,
+        sigma=sigma,
+        alpha=alpha,
+        target_copied=target_copied,
+        target_tau4=target_tau4,
+        target_tau3=target_tau3,
+        options={
+            "nu": nu,
+            "sigma_decay": sigma_decay,
+            "scale": scale,
+            "parts": tuple(parts),
+            "fix_totals": fix_totals,
+            "prior": prior,
+            "shrink": shrink,
+            "ipf_margins": ipf_margins,
+            "epsilon": epsilon,
+            "threshold": threshold,
+            "delta": delta,
+        },
+    )
+    return tuning.tune(table if isinstance(table, Histogram) else _tabulation(table), goal, Progress())
 
 
 def plan(
@@ -135,7 +161,12 @@ def plan(
     """Expected risk and utility, in the form of `metrics.json`."""
     _check_whole("replicates", replicates, 1, limits.REPLICATES)
     _check_whole("max_k", max_k, 2, 1000)
-    return forecast(table if isinstance(table, Histogram) else _tabulation(table), mechanism, replicates, max_k)
+    if isinstance(table, Histogram):
+        return histogram_forecast(table, Expectation(mechanism, mechanism.classes_of(table)), replicates, max_k)
+    from sparksynth.table.draw.classify import expectation_of
+
+    tabulation = _tabulation(table)
+    return table_forecast(tabulation, expectation_of(tabulation, mechanism), replicates, max_k)
 
 
 def synthesize(
@@ -151,20 +182,31 @@ def synthesize(
     allow_many_births: bool = False,
 ) -> Synthesis:
     """Draw synthetic tables. Without a seed, one is drawn. Raises `GateError` if a gate is closed."""
-    from sparksynth.pipeline.synthesize import draw_and_gate
+    from sparksynth.pipeline.steps.draw import draw, judge
+    from sparksynth.table.frames import Cache
 
     _check_whole("replicates", replicates, 1, limits.REPLICATES)
-    if not (secret := seeds.new_seed() if seed is None else str(seed).strip()):
+    secret = seeds.new_seed() if seed is None else str(seed).strip()
+    if not secret:
         raise InputError("the seed is empty.")
     tabulation = _tabulation(table)
     gates = Gates(
         max_copied=max_copied, max_exposed=max_exposed, max_tau4=max_tau4, max_unique_risk=max_unique_risk
     )
     progress = Progress(told_already=table.warnings)
-    draws, _, metrics = draw_and_gate(
-        tabulation, mechanism, secret, replicates, allow_many_births, gates, progress
-    )
-    return Synthesis(draws, metrics, secret)
+    with Cache() as cache:
+        draws = draw(
+            tabulation,
+            mechanism,
+            secret,
+            cache,
+            progress,
+            replicates=replicates,
+            gates=gates,
+            allow_many_births=allow_many_births,
+        )
+        metrics = judge(table_metrics(draws), gates, progress)
+        return Synthesis(draws, metrics, secret, cache.pop_all())
 
 
 def evaluate(
@@ -182,19 +224,27 @@ def evaluate(
 
     `mechanism` is the noise behind them, for sigma-aware errors. A `Synthesis` brings its own.
     """
-    from sparksynth.pipeline.evaluate import compare
+    from sparksynth.pipeline.steps.compare import Candidate, compare_with_table
     from sparksynth.table.counting import count
 
-    key_sets, targets = [keys] if keys else [], [sensitive] if sensitive else []
     measures = Measures(
-        margin=margins or (), keys=key_sets, sensitive=targets, loglinear=loglinear or (), terms=terms or ()
+        margin=margins or (),
+        keys=[keys] if keys else [],
+        sensitive=[sensitive] if sensitive else [],
+        loglinear=loglinear or (),
+        terms=terms or (),
     )
-    tabulation, restore = _tabulation(table), str if isinstance(synthetic, Synthesis) else None
+    tabulation = _tabulation(table)
     if isinstance(synthetic, Synthesis):
-        mechanism, synthetic = synthetic.mechanism, [synthetic.rows(m + 1) for m in range(synthetic.replicates)]
-    if not (frames := list(synthetic) if isinstance(synthetic, Sequence) else [synthetic]):
+        frames = [synthetic.rows(replicate) for replicate in range(1, synthetic.replicates + 1)]
+        mechanism = synthetic.mechanism
+    else:
+        frames = list(synthetic) if isinstance(synthetic, Sequence) else [synthetic]
+    if not frames:
         raise InputError("there is no synthetic table to evaluate.")
-    return compare(tabulation, map(count, frames), measures, mechanism, Progress(), restore).figures
+    is_ours = isinstance(synthetic, Synthesis)
+    candidate = Candidate(replicates=map(count, frames), mechanism=mechanism, is_prepared=is_ours)
+    return compare_with_table(tabulation, candidate, None, measures, Progress()).figures
 
 
 def _tabulation(table: object) -> "Tabulation":
@@ -203,6 +253,6 @@ def _tabulation(table: object) -> "Tabulation":
     return table._tabulation
 
 
-def _check_whole(name: str, value: Any, low: int, high: int) -> None:
+def _check_whole(name: str, value: object, low: int, high: int) -> None:
     if type(value) is not int or not low <= value <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high:,}.")

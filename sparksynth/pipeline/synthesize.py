@@ -1,70 +1,85 @@
-"""The main job: read, count, tune, draw, attach, gate, expand and publish."""
+"""The main job. Its data goes one of two ways, and each ends in a `Synthetic`, which is published.
 
-from contextlib import ExitStack, closing
-from typing import Any
+a table     count ─▶ tabulate ─▶ tune ─▶ draw ─▶ judge ─▶ publish
+an extract  count ─▶ learn ─▶ [ tune and draw its core, as a table ] ─▶ attach ─▶ judge ─▶ publish
+"""
 
-from sparksynth.assess.metrics import metrics_of
+from sparksynth.assess.extract_metrics import extract_metrics
+from sparksynth.assess.metrics import table_metrics
 from sparksynth.assess.risk.gates import Gates
-from sparksynth.assess.risk.guards import check_births
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import refuse
-from sparksynth.extract.records import Records, whole_records
-from sparksynth.model.mechanism import Mechanism
-from sparksynth.pipeline.attaching import check_options
+from sparksynth.extract.attach import attach
+from sparksynth.extract.chain import fit_chain
+from sparksynth.io.write.domain import extract_domain, table_domain
+from sparksynth.io.write.manifest import extract_method, table_method
+from sparksynth.pipeline.results import Published
 from sparksynth.pipeline.steps.count import count
-from sparksynth.pipeline.steps.publish import check_writable, claim_run_folder, publish
+from sparksynth.pipeline.steps.draw import draw, judge
+from sparksynth.pipeline.steps.learn import learn_extract
+from sparksynth.pipeline.steps.publish import Description, Synthetic, check_writable, claim_run_folder, publish
 from sparksynth.pipeline.steps.seed import choose_seed
+from sparksynth.pipeline.steps.tune import tune
 from sparksynth.progress import Progress
-from sparksynth.settings import combinations as privacy
-from sparksynth.settings.goals import tune
-from sparksynth.settings.jobs import Result, SynthesisJob
-from sparksynth.table.draw.classify import classify
-from sparksynth.table.draw.replicates import Draws, draw_replicates
-from sparksynth.table.learnt import in_table
-from sparksynth.table.tabulate import Tabulation
+from sparksynth.settings import combinations
+from sparksynth.settings.jobs import SynthesisJob
+from sparksynth.table.coding import Coding
+from sparksynth.table.draw.replicates import Draws
+from sparksynth.table.frames import Cache
+from sparksynth.table.tabulate import Tabulation, tabulate
 
 
-def run(job: SynthesisJob, engine: Engine) -> Result:
-    gates, replicates, progress = job.pick(Gates), job.replicates[0], engine.progress
+def run(job: SynthesisJob, engine: Engine) -> Published:
     seed = choose_seed(job, engine)
     destination = claim_run_folder(job, engine)
-    with count(job, engine, job.prior, private=job.is_private) as table:
-        check_options(job, table)
-        with progress.stage("Tuning"):
-            mechanism = tune(table, job.goal, progress)
-        check_writable(table, mechanism, job, progress)
-        drawn = draw_and_gate(table, mechanism, seed, replicates, job.allow_many_births, gates, progress)
-        draws, rows, metrics = drawn
-        with closing(draws), closing(rows):
-            return publish(draws, rows, metrics, seed, destination, job, engine)
+    with Cache() as cache:
+        way = _from_extract if job.is_extract else _from_table
+        synthetic = way(job, seed, engine, cache)
+        return publish(synthetic, seed, destination, job, engine)
 
 
-def draw_and_gate(
-    table: Tabulation,
-    mechanism: Mechanism,
-    seed: str,
-    replicates: int,
-    allow_many_births: bool,
-    gates: Gates,
-    progress: Progress,
-) -> tuple[Draws, Draws | Records, dict[str, Any]]:
-    """Draws that have passed the gates, their rows and metrics. The library's `synthesize` is this step alone."""
-    progress.warn(*classify(table, mechanism).warnings)
-    progress.warn(*privacy.warnings(mechanism, seed, gated=gates != Gates()))
-    refuse(list(in_table(table, mechanism)))
-    if not allow_many_births:
-        check_births(mechanism, classify(table, mechanism).classes)
-    with progress.stage("Drawing the counts"):
-        draws = draw_replicates(table, mechanism, seed, replicates)
-    with ExitStack() as unless_passed:
-        unless_passed.callback(draws.close)
-        records = None
-        if table.extract:
-            with progress.stage("Attaching the columns"):
-                records = unless_passed.enter_context(closing(whole_records(draws, table.extract, seed)))
-            progress.warn(*records.warnings)
-        metrics = metrics_of(table, draws.expectation, replicates, draws, records=records)
-        progress.warn(*metrics["warnings"])
-        gates.check(metrics)
-        unless_passed.pop_all()
-    return draws, records or draws, {**metrics, "warnings": progress.warnings}
+def _from_table(job: SynthesisJob, seed: str, engine: Engine, cache: Cache) -> Synthetic:
+    progress = engine.progress
+    counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
+    table = tabulate(counts, instructions, cache, progress)
+    draws = _tune_and_draw(table, table.coding, job, seed, cache, progress)
+    metrics = judge(table_metrics(draws), job.pick(Gates), progress)
+    description = Description.of(draws, table_method(draws), table_domain(table, job.weight, job.where))
+    return Synthetic(draws, metrics, description)
+
+
+def _from_extract(job: SynthesisJob, seed: str, engine: Engine, cache: Cache) -> Synthetic:
+    progress = engine.progress
+    counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
+    extract = learn_extract(job, counts, instructions, cache, progress)
+    refuse(list(combinations.with_extract(job, extract)))
+    core_draws = _tune_and_draw(extract.core, extract.release_coding, job, seed, cache, progress)
+    with progress.stage("Attaching the columns"):
+        chain = fit_chain(extract)
+        records = attach(extract, chain, core_draws, seed, cache)
+        metrics = extract_metrics(records)
+    progress.warn(*records.warnings)
+    metrics = judge(metrics, job.pick(Gates), progress)
+    description = Description.of(
+        core_draws, extract_method(records), extract_domain(extract, job.weight, job.where)
+    )
+    return Synthetic(records, metrics, description)
+
+
+def _tune_and_draw(
+    table: Tabulation, released: Coding, job: SynthesisJob, seed: str, cache: Cache, progress: Progress
+) -> Draws:
+    """`released` has the columns that will be written, so that a format that cannot hold them costs no draw."""
+    with progress.stage("Tuning"):
+        mechanism = tune(table, job.goal, progress)
+    check_writable(released, table, mechanism, job, progress)
+    return draw(
+        table,
+        mechanism,
+        seed,
+        cache,
+        progress,
+        replicates=job.replicates[0],
+        gates=job.pick(Gates),
+        allow_many_births=job.allow_many_births,
+    )

@@ -1,21 +1,15 @@
-"""From settings to the goals that they ask for, and from goals to mechanisms."""
+"""From the settings of a mechanism to the goals that they ask for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sparksynth.errors import InputError, faults_in, faults_of, refuse
 from sparksynth.model.components import Law
-from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism, Part
 from sparksynth.model.tuning.goal import Goal
-from sparksynth.model.tuning.solve import solve_goal
-from sparksynth.progress import Progress
 from sparksynth.settings.groups import MechanismSettings
-
-if TYPE_CHECKING:
-    from sparksynth.table.tabulate import Tabulation
 
 _PRIVACY = ("epsilon", "threshold", "delta")
 AXES = ("model", "sigma", "alpha", "target_copied", "target_tau4", "sigma_decay", "nu", *_PRIVACY)
@@ -28,30 +22,50 @@ def goals_of(settings: MechanismSettings, default_sigmas: Sequence[float] = ()) 
     """A goal for each point of the grid. With no target, `default_sigmas` compare the paper's models."""
     axes = {key: getattr(settings, key) or [None] for key in AXES}
     axes["model"] = [model.lower() for model in settings.model] or ["nbi"]
-    if default_sigmas and not (settings.target_copied or settings.target_tau4 or settings.target_tau3):
+    has_target = settings.target_copied or settings.target_tau4 or settings.target_tau3
+    if default_sigmas and not has_target:
         axes["sigma"] = settings.sigma or default_sigmas
-        axes["model"] = axes["model"] if settings.model else _papers_models(settings)
-    goals, faults = [], []
-    for point in product(*axes.values()):
-        own = dict(zip(AXES, point, strict=True))
-        for key, parameter in _PARAMETERS.items():
-            # Each model takes only the parameters that it uses. One that none uses stays, to be refused.
-            in_vain = getattr(settings, key) and not any(Law(model).uses(parameter) for model in axes["model"])
-            if not Law(own["model"]).uses(parameter) and not in_vain:
-                own[key] = None
-        options = shared_options(settings) | {"sigma_decay": own["sigma_decay"] or 0.0, "nu": own["nu"]}
-        options |= {key: own[key] for key in _PRIVACY if own[key] is not None}
-        targets = {key: own[key] for key in ("target_copied", "target_tau4")} | {
-            "target_tau3": settings.target_tau3
-        }
+        if not settings.model:
+            axes["model"] = _papers_models(settings)
+
+    goals = []
+    faults = []
+    for values in product(*axes.values()):
+        point = _without_unused(dict(zip(AXES, values, strict=True)), settings, axes["model"])
         try:
-            goals.append(
-                Goal(model=own["model"], sigma=own["sigma"], alpha=own["alpha"], **targets, options=options)
-            )
+            goal = _goal_at(point, settings)
         except InputError as error:
             faults += faults_of(error)
+            continue
+        if goal not in goals:
+            goals.append(goal)
     refuse(list(dict.fromkeys(faults)))
-    return [goal for i, goal in enumerate(goals) if goal not in goals[:i]]
+    return goals
+
+
+def _without_unused(point: dict[str, Any], settings: MechanismSettings, models: Sequence[str]) -> dict[str, Any]:
+    """Each model takes only the parameters that it uses. One that none uses stays, to be refused."""
+    taken = dict(point)
+    for key, parameter in _PARAMETERS.items():
+        given_in_vain = getattr(settings, key) and not any(Law(model).uses(parameter) for model in models)
+        if not Law(point["model"]).uses(parameter) and not given_in_vain:
+            taken[key] = None
+    return taken
+
+
+def _goal_at(point: dict[str, Any], settings: MechanismSettings) -> Goal:
+    options = shared_options(settings)
+    options |= {"sigma_decay": point["sigma_decay"] or 0.0, "nu": point["nu"]}
+    options |= {key: point[key] for key in _PRIVACY if point[key] is not None}
+    return Goal(
+        model=point["model"],
+        sigma=point["sigma"],
+        alpha=point["alpha"],
+        target_copied=point["target_copied"],
+        target_tau4=point["target_tau4"],
+        target_tau3=settings.target_tau3,
+        options=options,
+    )
 
 
 def shared_options(settings: MechanismSettings) -> dict[str, Any]:
@@ -60,7 +74,7 @@ def shared_options(settings: MechanismSettings) -> dict[str, Any]:
         "scale": settings.scale,
         "parts": tuple(Part(**part) for part in settings.parts),
         "fix_totals": tuple(settings.fix_totals) if settings.fix_totals or settings.fix_total else None,
-        "prior": settings.prior if settings.prior in (None, "margins") else "table",
+        "prior": "table" if settings.prior_file else settings.prior,
         "shrink": settings.shrink,
         "ipf_margins": settings.ipf_margins,
     }
@@ -75,38 +89,3 @@ def _papers_models(settings: MechanismSettings) -> list[str]:
         if not any(faults_in(partial(probe, sigma_decay=decay)) for decay in decays):
             usable.append(model)
     return usable or ["nbi"]
-
-
-def classes_of(table: "Tabulation | Histogram", mechanism: Mechanism) -> Classes:
-    if isinstance(table, Histogram):
-        return mechanism.classes_of(table)
-    from sparksynth.table.draw.classify import classify  # only now, as it imports Spark
-
-    return classify(table, mechanism).classes
-
-
-def tune(table: "Tabulation | Histogram", goal: Goal, progress: Progress) -> Mechanism:
-    """The mechanism to draw with: sigma and alpha as the goal gives them, or solved for on this table."""
-    mechanism = solve_goal(goal, classes_of(table, goal.template()))
-    note_dense_table(goal, mechanism, progress)
-    return mechanism
-
-
-def note_dense_table(goal: Goal, mechanism: Mechanism, progress: Progress) -> None:
-    notice = "the table is too dense for the default alpha (match-zeros), so alpha is 0. --alpha sets another."
-    if goal.matches_zeros and "alpha" not in mechanism.tuned and notice not in progress.notices:
-        progress.note(notice)
-
-
-def each_goal(goals: Sequence[Goal], step: Callable[[Goal], Mechanism], progress: Progress) -> list[Mechanism]:
-    """Each goal's mechanism. Among several, one that is refused only gets a warning."""
-    results, failures = [], []
-    for goal in goals:
-        try:
-            results.append(step(goal))
-        except InputError as error:
-            failures.append(str(error))
-    if not results:
-        refuse(list(dict.fromkeys(failures)))
-    progress.warn(*(f"a setting was left out: {failure}" for failure in failures))
-    return results

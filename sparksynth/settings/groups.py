@@ -1,17 +1,16 @@
 """The groups of settings that several jobs share. A group's docstring is its heading in the help."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparksynth import limits
-from sparksynth.errors import listing
 from sparksynth.model.guarantee import GEOMETRIC, MOST_THRESHOLD
 from sparksynth.names import folded
 from sparksynth.preparation import Steps
 from sparksynth.settings import value_types as V
-from sparksynth.settings.options import Settings, flag, setting
+from sparksynth.settings.options import Settings, setting
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -72,27 +71,6 @@ class InputSettings(EngineSettings):
         V.SWITCH, "of an SPSS, Stata or SAS file, use and release the codes, not the labels", False
     )
 
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        if self.widths and self.header and len(self.widths) != len(self.header):
-            yield f"there are {len(self.widths)} --widths and {len(self.header)} names in --header."
-        if self.widths and not self.header and self.skip_lines is None and self.header_rows is None:
-            yield "--widths needs the names in --header, or --header-rows 1 if the file has them."
-        if self.widths and self.delimiter:
-            yield "give --widths or --delimiter, not both."
-        if self.header and self.header_rows:
-            yield (
-                "--header is for a file that has none. To replace one, give --skip-lines in place of "
-                "--header-rows."
-            )
-        if self.input_format and self.input_options:  # jdbc, say, needs only its options
-            return
-        sources = [key for key in SOURCES if key in self.options()]
-        if len(given := [key for key in sources if getattr(self, key)]) > 1:
-            yield f"give {' or '.join(map(flag, given))}, not both."
-        elif not given:
-            yield f"{' or '.join(map(flag, sources))} is required."
-
 
 @dataclass(frozen=True, kw_only=True)
 class TableSettings(InputSettings):
@@ -120,7 +98,7 @@ class TableSettings(InputSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WideSettings(TableSettings):
+class ExtractSettings(TableSettings):
     """Wide extracts"""
 
     core: Names = setting(V.NAMES, "the columns to draw jointly, or auto; the other chosen ones are attached", ())
@@ -131,16 +109,13 @@ class WideSettings(TableSettings):
     fresh_ids: Names = setting(V.NAMES, "identifiers that come back as new ones", ())
 
     @property
-    def is_wide(self) -> bool:
+    def is_extract(self) -> bool:
+        """If not, the chosen columns are drawn whole, as one table."""
         return bool(self.core or self.continuous or self.fresh_ids)
 
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        if "min_group" in self.changed() and not (self.core or self.continuous):
-            yield "--min-group needs --core or --continuous."
-        for key in ("core", "continuous"):
-            if both := [name for name in getattr(self, key) if folded(name) in map(folded, self.fresh_ids)]:
-                yield f"{listing(both)} cannot be in both {flag(key)} and --fresh-ids."
+    def chooses_core(self, columns: Names) -> bool:
+        """Whether the core is `auto`, and no column has that name."""
+        return list(map(folded, self.core)) == ["auto"] and "auto" not in map(folded, columns)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,6 +173,10 @@ class MechanismSettings(Settings):
     def is_private(self) -> bool:
         return GEOMETRIC in map(str.lower, self.model)
 
+    @property
+    def prior_file(self) -> str | None:
+        return None if self.prior == "margins" else self.prior
+
 
 @dataclass(frozen=True, kw_only=True)
 class GateSettings(Settings):
@@ -218,11 +197,6 @@ class SeedSettings(Settings):
     seed_file: str | None = setting(V.PATH, "a file that holds a fixed seed; SPARKSYNTH_SEED also serves")
     seed: str | None = setting(V.SEED, "a fixed seed, for trials only: others can see a command line", secret=True)
 
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        if self.seed and self.seed_file:
-            yield "give --seed-file or --seed, not both."
-
 
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings(Settings):
@@ -231,11 +205,6 @@ class OutputSettings(Settings):
     output: str = setting(V.PATH, "the folder to write", "")
     overwrite: bool = setting(V.SWITCH, "replace an earlier output of sparksynth", False)
     no_report: bool = setting(V.SWITCH, "write no report.html", False)
-
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        if not self.output:
-            yield "--output is required."
 
 
 @dataclass(frozen=True, kw_only=True)

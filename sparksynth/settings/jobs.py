@@ -1,28 +1,24 @@
-"""The settings of each job, and what it gives back. A job's docstring is its line in the help."""
+"""The settings of each job. A job's docstring is its line in the help."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sparksynth.assess.measures import Measures
-from sparksynth.errors import faults_in
-from sparksynth.io.stores.place import Place
-from sparksynth.model.histogram import Histogram
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.tuning.goal import Goal
 from sparksynth.settings import groups as S
 from sparksynth.settings import value_types as V
-from sparksynth.settings.combinations import voiding
-from sparksynth.settings.goals import AXES, goals_of, shared_options
-from sparksynth.settings.options import Settings, flag, setting
+from sparksynth.settings.goals import goals_of, shared_options
+from sparksynth.settings.options import Settings, setting
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_SHAPING = S.WideSettings.options().keys() - S.EngineSettings.options().keys()
-_SHAPING -= {"config", "run_date", "allow_identifiers", *S.SOURCES}
-_SEARCHED = ("sigma", "sigma_decay", "nu", "target_tau3")
-_STATED = ("model", "sigma", "sigma_decay", "nu", "scale")
+# The keys that shape a table, which a histogram has been through already.
+SHAPING = S.ExtractSettings.options().keys() - S.EngineSettings.options().keys()
+SHAPING -= {"config", "run_date", "allow_identifiers", *S.SOURCES}
+SEARCHED = ("sigma", "sigma_decay", "nu", "target_tau3")  # by --recommend
+_STATED = ("model", "sigma", "sigma_decay", "nu", "scale")  # of the mechanism behind a table that is evaluated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +32,7 @@ class DemoJob(S.SeedSettings, S.EngineSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.SeedSettings, S.WideSettings):
+class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.SeedSettings, S.ExtractSettings):
     """Draw a synthetic table and measure its risk"""
 
     private: str | None = setting(V.PATH, "where to put the run's private folder, if apart from its release")
@@ -54,25 +50,9 @@ class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.Seed
     def goal(self) -> Goal:
         return goals_of(self)[0]
 
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        yield from faults_in(lambda: self.goal)
-        yield from voiding(self) if self.is_private else ()
-        for key in (*AXES, "replicates"):
-            if len(getattr(self, key)) > 1:
-                yield f"{flag(key)} takes one value here; plan and sweep compare several."
-        if self.format != "csv" and (self.null_marker or self.escape_formulas):
-            yield "--null-marker and --escape-formulas need --format csv."
-        if self.single_file and self.partition_by:
-            yield "give --single-file or --partition-by, not both."
-        if self.format in ("sav", "dta") and self.partition_by:
-            yield f"--format {self.format} is one file, so it takes no --partition-by."
-        if self.format not in ("parquet", "orc") and self.output_table:
-            yield "--output-table needs --format parquet or orc, which keep the types."
-
 
 @dataclass(frozen=True, kw_only=True)
-class PlanJob(S.MechanismSettings, S.GateSettings, S.WideSettings):
+class PlanJob(S.MechanismSettings, S.GateSettings, S.ExtractSettings):
     """Expected risk and utility, and tuning, before any draw"""
 
     histogram: str | None = setting(V.PATH, "a saved histogram.csv, in place of --input; starts no Spark")
@@ -88,24 +68,6 @@ class PlanJob(S.MechanismSettings, S.GateSettings, S.WideSettings):
             return [Goal(model="poisson", alpha=next(iter(self.alpha), None), options=shared_options(self))]
         return goals_of(self, default_sigmas=() if self.sigma else (0.1, 0.5, 1.0, 5.0))
 
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        yield from faults_in(lambda: self.goals)
-        yield from voiding(self) if self.is_private else ()
-        if self.recommend and (self.is_private or self.epsilon):
-            yield "--recommend tunes sigma, which geometric has not. Compare lists of --epsilon and --threshold."
-        for key in self.changed():
-            if self.histogram and key in _SHAPING:
-                yield f"{flag(key)} shapes the table, so it needs --input and not --histogram."
-            if self.recommend and key in _SEARCHED:
-                yield f"--recommend searches for {key} itself. Leave it out."
-        if self.recommend and not (self.target_copied or self.max_copied or self.target_tau4 or self.max_tau4):
-            yield "--recommend needs a bound on risk above 0: give --target-copied, --max-copied or --max-tau4."
-        if self.recommend and self.target_copied:
-            yield from faults_in(lambda: Goal(target_copied=self.target_copied[0]))
-        if self.plot and not self.plot.lower().endswith((".png", ".svg", ".pdf")):
-            yield "--plot must name a file that ends in one of png, svg, pdf."
-
 
 @dataclass(frozen=True, kw_only=True)
 class InitJob(S.InputSettings):
@@ -117,7 +79,7 @@ class InitJob(S.InputSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.WideSettings):
+class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.ExtractSettings):
     """Compare a synthetic table with the original"""
 
     synthetic: "str | DataFrame" = setting(V.DATA, "a run folder, or any tool's synthetic table", "")
@@ -136,21 +98,16 @@ class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.WideSettings):
 
     @property
     def stated_mechanism(self) -> Mechanism | None:
-        if not (stated := {key: value for key, value in self.changed().items() if key in _STATED}):
+        stated = {key: value for key, value in self.changed().items() if key in _STATED}
+        if not stated:
             return None
-        model, sigma = stated.pop("model", "nbi").lower(), stated.pop("sigma", None)
+        model = stated.pop("model", "nbi").lower()
+        sigma = stated.pop("sigma", None)
         return Goal(model=model, sigma=sigma, options=stated).template()
-
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        yield from faults_in(lambda: self.pick(Measures))
-        yield from faults_in(lambda: self.stated_mechanism)
-        if not self.synthetic:
-            yield "--synthetic is required."
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedSettings, S.WideSettings):
+class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedSettings, S.ExtractSettings):
     """Map risk against utility over a grid of mechanisms"""
 
     utility: str | None = setting(
@@ -166,14 +123,16 @@ class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedS
     def goals(self) -> list[Goal]:
         return goals_of(self, default_sigmas=(0.1, 0.5, 1.0, 2.0, 5.0, 10.0))
 
-    def faults(self) -> Iterator[str]:
-        yield from super().faults()
-        yield from faults_in(lambda: self.goals)
-        yield from faults_in(lambda: self.pick(Measures))
-        yield from voiding(self) if self.is_private else ()
-        if self.utility == "overlap" and not self.loglinear:
-            yield "--utility overlap needs --loglinear."
+    @property
+    def replicate_counts(self) -> list[int]:
+        return sorted(set(self.replicates))
 
+    @property
+    def chosen_utility(self) -> str:
+        return self.utility or ("overlap" if self.loglinear else "k-marginal")
+
+
+DrawingJob = SynthesisJob | PlanJob | SweepJob  # those that set a mechanism to a table
 
 JOBS: dict[str, type[Settings]] = {
     "demo": DemoJob,
@@ -189,16 +148,7 @@ def flags_only(command: str, given: Collection[str]) -> set[str]:
     """The keys that a job does not take from a configuration, where they speak of another job."""
     keys = set(_STATED) if command == "evaluate" else set()
     if command == "plan" and "histogram" in given:
-        keys |= _SHAPING
+        keys |= SHAPING
     if command == "plan" and "recommend" in given:
-        keys |= {"model", "epsilon", "threshold", "delta", *_SEARCHED}
+        keys |= {"model", "epsilon", "threshold", "delta", *SEARCHED}
     return keys
-
-
-@dataclass(frozen=True)
-class Result:
-    figures: Any  # what `sparksynth.run` returns
-    private: Place | None = None  # what was written that must be kept private
-    release: Place | None = None
-    histogram: Histogram | None = None
-    wide: "Result | None" = None  # the demo's second run

@@ -1,7 +1,6 @@
 """From flags or arguments, and a configuration file, to a checked job. All its faults are told together."""
 
 import datetime
-import difflib
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
@@ -11,11 +10,12 @@ from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, faults_in, faults_of, refuse
 from sparksynth.io.stores.faults import check_no_keys
 from sparksynth.io.stores.place import is_remote
-from sparksynth.pipeline.steps.record import claim_output
-from sparksynth.settings import value_types as V
+from sparksynth.settings import combinations
 from sparksynth.settings.groups import SOURCES
 from sparksynth.settings.jobs import JOBS, flags_only
-from sparksynth.settings.options import Option, flag
+from sparksynth.settings.options import Option, Settings, flag, suggestion
+from sparksynth.settings.output import claim_output
+from sparksynth.settings.value_types import PAIRS, is_frame
 
 # Every key of a configuration. Where jobs differ on one, the first of them says what it may hold.
 KEYS = {key: option for job in reversed(JOBS.values()) for key, option in job.options().items() if key != "folder"}
@@ -33,29 +33,24 @@ _OVERRIDES = {
 }
 
 
-def load_job(command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str] = ()) -> Any:
+def load_job(command: str, given: Mapping[str, Any], engine: Engine, faults: Iterable[str] = ()) -> Settings:
     """The command's job, one of `JOBS`. `given` holds its flags by key; `faults` those found in reading them."""
-    options, reader = JOBS[command].options(), _Reader(faults)
+    options = JOBS[command].options()
+    reader = _Reader(faults)
     labels = {key: key if options[key].type.metavar is None else flag(key) for key in given}
     values = reader.read(given, options, labels)
-    _configure(engine, values)
+    _configure(engine, values)  # the configuration may be in a store that takes the engine to reach
     if "config" in values:
-        filed = reader.read_file(engine.small_file(values["config"]).read_text(), values["config"], given)
+        text = engine.small_file(values["config"]).read_text()
+        filed = reader.read_file(text, values["config"], overridden=given)
         values = _merged(values, {key: value for key, value in filed.items() if key in options}, command)
         _configure(engine, values)
     if "run_date" in options:
         _fill_in_date(values, options)
-    try:
-        job = JOBS[command](**values)
-    except InputError as error:
-        reader.add_unless_they_follow(faults_of(error))
+    job = JOBS[command](**values)
+    reader.add_unless_they_follow(dict.fromkeys(combinations.in_settings(job)))
     refuse([*reader.faults, *_path_faults(command, values, engine)])
     return job
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(choices), 1)
-    return f" Did you mean {close[0]}?" if close else ""
 
 
 class _Reader:
@@ -69,15 +64,15 @@ class _Reader:
         """The values that are of their settings' types. `labels` name them in the faults of the others."""
         values = {}
         for key, value in given.items():
+            option = options[key]
             try:
-                values[key] = options[key].type.read(value)
+                values[key] = option.type.read(value)
             except InputError as error:
                 self.faults += faults_of(error)
             except (ValueError, TypeError, OverflowError):
-                shown = (
-                    f", not {value!r}" if isinstance(value, str | int | float) and not options[key].secret else ""
-                )
-                self.faults.append(f"{labels[key]} must be {options[key].type.expected}{shown}.")
+                may_be_shown = isinstance(value, str | int | float) and not option.secret
+                shown = f", not {value!r}" if may_be_shown else ""
+                self.faults.append(f"{labels[key]} must be {option.type.expected}{shown}.")
         self.malformed |= given.keys() - values.keys()
         return values
 
@@ -89,9 +84,10 @@ class _Reader:
             raise InputError(f"{name} is not valid TOML: {error}.") from None
         values: dict[str, Any] = {}
         for spelt, value in entries.items():
-            if (key := ALIASES.get(spelt, spelt)) not in KEYS or key == "config":
+            key = ALIASES.get(spelt, spelt)
+            if key not in KEYS or key == "config":
                 self.faults.append(f"{name}: unknown key {spelt!r}.{suggestion(spelt, KEYS)}")
-            elif key not in overridden or KEYS[key].type is V.PAIRS:
+            elif key not in overridden or KEYS[key].type is PAIRS:
                 values |= self.read({key: value}, KEYS, {key: f"{name}: {spelt}"})
         return values
 
@@ -102,29 +98,42 @@ class _Reader:
 
 
 def _merged(flags: dict[str, Any], filed: dict[str, Any], command: str) -> dict[str, Any]:
-    """The flags, and the keys of a configuration that they leave standing."""
-    rivals = {key for own in flags for key in _OVERRIDES.get(own, ())}
+    """The flags, and the keys of a configuration that they leave standing. Pairs from both are joined."""
+    rivals = {rival for key in flags for rival in _OVERRIDES.get(key, ())}
     filed = {key: value for key, value in filed.items() if key not in rivals}
     set_aside = flags_only(command, [key for key, value in (filed | flags).items() if value])
     filed = {key: value for key, value in filed.items() if key not in set_aside}
-    both = {key: filed[key] | flags[key] for key in filed.keys() & flags.keys() if KEYS[key].type is V.PAIRS}
-    return filed | flags | both
+    joined = {key: filed[key] | flags[key] for key in filed.keys() & flags.keys() if KEYS[key].type is PAIRS}
+    return filed | flags | joined
 
 
 def _configure(engine: Engine, values: Mapping[str, Any]) -> None:
-    engine.master, engine.conf = values.get("master"), values.get("conf", {})
+    """Tell the engine what it must know to choose a session."""
+    engine.master = values.get("master")
+    engine.conf = values.get("conf", {})
     engine.wanted = values.get("engine", "auto")
     for key, value in values.items():
-        paths = [value] if isinstance(value, str) else value if KEYS.get(key) and KEYS[key].type.repeats else []
-        if key == "input_options":  # the embedded engine reads a version of a Delta table
-            value = [name for name in value if name.lower() != "versionasof"]
-        if value and key in ("input_table", "input_options", "output_table"):
+        if _needs_spark(key, value):
             engine.spark_only = f"{flag(key)} needs Spark"
-        for path in paths if key in KEYS and KEYS[key].type.metavar == "PATH" else ():
+        for path in _paths_in(key, value):
             check_no_keys(path, flag(key))
             engine.will_reach(path)
     if "log_format" in values:
         engine.progress.json_lines = values["log_format"] == "json"
+
+
+def _needs_spark(key: str, value: Any) -> bool:
+    if key == "input_options":  # the embedded engine reads a version of a Delta table
+        return any(name.lower() != "versionasof" for name in value)
+    return key in ("input_table", "output_table") and bool(value)
+
+
+def _paths_in(key: str, value: Any) -> list[str]:
+    if key not in KEYS or not KEYS[key].type.is_path:
+        return []
+    if isinstance(value, str):
+        return [value]
+    return value if KEYS[key].type.repeats else []
 
 
 def _fill_in_date(values: dict[str, Any], options: Mapping[str, Option]) -> None:
@@ -135,8 +144,8 @@ def _fill_in_date(values: dict[str, Any], options: Mapping[str, Option]) -> None
         return re.sub(r"\{run_date(?::([^{}]*))?\}", lambda match: date.strftime(match[1] or "%Y-%m-%d"), text)
 
     for key, value in values.items():
-        dated = key in ("where", "input_table", "output_table") or options[key].type.metavar == "PATH"
-        if dated and not V.is_frame(value):
+        takes_a_date = key in ("where", "input_table", "output_table") or options[key].type.is_path
+        if takes_a_date and not is_frame(value):
             values[key] = filled(value) if isinstance(value, str) else [filled(path) for path in value]
 
 

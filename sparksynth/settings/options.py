@@ -1,10 +1,10 @@
 """How a setting is declared. It is declared once, and is then a field, a flag, a key and a line of help."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-from sparksynth.errors import refuse
 from sparksynth.settings.value_types import ValueType
 
 Value = TypeVar("Value")
@@ -19,8 +19,9 @@ class Option:
 
 
 def setting(
-    type: ValueType, help: str, default: Any = None, singular: str | None = None, secret: bool = False
+    type: ValueType, help: str, default: object = None, singular: str | None = None, secret: bool = False
 ) -> Any:
+    """A field of a group of settings. Like `dataclasses.field`, it passes for a value of the field's type."""
     return field(default=default, repr=not secret, metadata={"option": Option(type, help, singular, secret)})
 
 
@@ -28,25 +29,23 @@ def flag(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, list(choices), 1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    def __post_init__(self) -> None:
-        refuse(list(dict.fromkeys(self.faults())))
-
-    def faults(self) -> Iterator[str]:
-        """What is wrong among the values. Each group of settings adds its own."""
-        return iter(())
-
     @classmethod
     def options(cls) -> dict[str, Option]:
-        return {own.name: own.metadata["option"] for own in fields(cls)}
+        return {declared.name: declared.metadata["option"] for declared in fields(cls)}
 
     def changed(self) -> dict[str, Any]:
         """The settings that are not at their defaults."""
-        return {own.name: value for own in fields(self) if (value := getattr(self, own.name)) != own.default}
+        keys = [declared.name for declared in fields(self) if getattr(self, declared.name) != declared.default]
+        return {key: getattr(self, key) for key in keys}
 
-    def pick(self, value_class: type[Value], **rest: Any) -> Value:
+    def pick(self, value_class: type[Value]) -> Value:
         """A value of a lower layer, made of the settings that have the names of its fields."""
-        return value_class(
-            **{key: own for key, own in self.changed().items() if key in value_class.__annotations__}, **rest
-        )
+        wanted = value_class.__annotations__
+        return value_class(**{key: value for key, value in self.changed().items() if key in wanted})

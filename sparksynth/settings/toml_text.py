@@ -2,12 +2,11 @@
 
 import json
 import re
-from typing import Any
 
 
-def toml(value: Any) -> str:
+def toml(value: object) -> str:
     """A value in TOML. Its strings are JSON's, but for the characters that neither may hold bare."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{toml(key)} = {toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{toml(key)} = {toml(entry)}" for key, entry in value.items()) + " }"
     text = json.dumps(value, ensure_ascii=False)
     return re.sub("[\x7f\x85\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", text)

@@ -1,16 +1,15 @@
 """Between labels and the integer codes that UDFs work on."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from sparksynth.table.frames import keys
+from sparksynth.table.frames import BatchFunction, keys, map_batches
 from sparksynth.table.labels import Field, Label, from_text
 
 
@@ -44,40 +43,46 @@ class Coding:
         `codes` gives each label's code, for a table that spells the levels its own way.
         """
         codes = codes or [{label: code for code, label in enumerate(levels)} for levels in self.levels]
-        labels, numbers = [list(own) for own in codes], [list(own.values()) for own in codes]
+        labels_by_column = [list(code_of) for code_of in codes]
+        codes_by_column = [list(code_of.values()) for code_of in codes]
 
         def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            known = [pa.array(own, pa.string()) for own in labels]
-            coded = [pa.array(own, pa.int32()) for own in numbers]
+            known_labels = [pa.array(labels, pa.string()) for labels in labels_by_column]
+            known_codes = [pa.array(numbers, pa.int32()) for numbers in codes_by_column]
             for batch in batches:
-                found = [
-                    own.take(pc.index_in(column, texts.cast(column.type)))
-                    for column, texts, own in zip(batch.columns, known, coded, strict=False)
+                coded = [
+                    numbers.take(pc.index_in(column, labels.cast(column.type)))
+                    for column, labels, numbers in zip(batch.columns, known_labels, known_codes, strict=False)
                 ]
                 # A label that is no level leaves its cell out, which the draw then notices.
-                yield _replaced(batch, found).filter(reduce(pc.and_, map(pc.is_valid, found)))
+                all_are_levels = reduce(pc.and_, map(pc.is_valid, coded))
+                yield _replaced(batch, coded).filter(all_are_levels)
 
         return self._mapped(cells, rest, udf, T.IntegerType())
 
     def decode(self, cells: DataFrame, rest: Sequence[str]) -> DataFrame:
         """Cells with labels of the columns' own types in place of codes."""
-        levels = self.levels
+        levels_by_column = self.levels
 
         def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            known = [pa.array(own, pa.string()) for own in levels]
+            known_labels = [pa.array(levels, pa.string()) for levels in levels_by_column]
             for batch in batches:
-                yield _replaced(batch, [own.take(codes) for own, codes in zip(known, batch.columns, strict=False)])
+                texts = [labels.take(codes) for labels, codes in zip(known_labels, batch.columns, strict=False)]
+                yield _replaced(batch, texts)
 
-        labels = [f"{from_text(key, own.type)} as {key}" for key, own in zip(self.keys, self.fields, strict=True)]
-        return self._mapped(cells, rest, udf, T.StringType()).selectExpr(*labels, *rest)
+        return self.typed(self._mapped(cells, rest, udf, T.StringType()), rest)
 
-    def _mapped(
-        self, cells: DataFrame, rest: Sequence[str], udf: Callable[..., Any], kind: T.DataType
-    ) -> DataFrame:
+    def typed(self, texts: DataFrame, rest: Sequence[str]) -> DataFrame:
+        """Labels of the columns' own types in place of text, and then the `rest`, which is SQL."""
+        columns = zip(self.keys, self.fields, strict=True)
+        labels = [f"{from_text(key, field.type)} as {key}" for key, field in columns]
+        return texts.selectExpr(*labels, *rest)
+
+    def _mapped(self, cells: DataFrame, rest: Sequence[str], udf: BatchFunction, kind: T.DataType) -> DataFrame:
         """The levels travel inside the UDF, so that they reach neither the plan's text nor the event log."""
         fields = [T.StructField(key, kind) for key in self.keys]
         fields += [T.StructField(name, cells.schema[name].dataType) for name in rest]
-        return cells.select(*self.keys, *rest).mapInArrow(udf, T.StructType(fields))
+        return map_batches(cells.select(*self.keys, *rest), udf, T.StructType(fields))
 
 
 def _replaced(batch: pa.RecordBatch, first: list[pa.Array]) -> pa.RecordBatch:

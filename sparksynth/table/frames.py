@@ -2,15 +2,16 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 import sparksynth
 from sparksynth.model.arrays import Array
@@ -24,6 +25,8 @@ DRAWN = "drawn"  # persons in a cell of a synthetic table: s
 RECORDS = "records"  # input rows behind a cell; the same as its size unless there are weights
 REPLICATE = "replicate"  # numbered from 1
 BLOCK = "block"
+
+BatchFunction = Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]
 
 
 @contextmanager
@@ -50,13 +53,22 @@ def discard(frame: DataFrame) -> None:
     runtime_of(frame.sparkSession).discard(frame)
 
 
+class Cache(ExitStack):
+    """The frames that are kept for a stretch of work. Closing it discards them."""
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        kept = keep(frame)
+        self.callback(discard, kept)
+        return kept
+
+
 def by_group(
     frame: DataFrame, by: Sequence[str], function: GroupFunction, schema: str, tasks: int | None = None
 ) -> DataFrame:
     return runtime_of(frame.sparkSession).by_group(frame, by, function, schema, tasks)
 
 
-def one_row(spark: SparkSession, value: Any, sql_type: str) -> DataFrame:
+def one_row(spark: SparkSession, value: object, sql_type: str) -> DataFrame:
     """A frame with the value in its one column, `value`.
 
     It goes as data and not as a literal, because literals reach the plan and the event log.
@@ -71,6 +83,7 @@ def fetched(frame: DataFrame) -> pd.DataFrame:
 
 
 def margin_of(cells: DataFrame, columns: Sequence[int], by: Sequence[str], sums: Sequence[str]) -> DataFrame:
+    """The `sums` in each cell of a margin, whose columns are numbered afresh, and for each value of `by`."""
     codes = [F.col(f"c{i}").alias(key) for i, key in zip(columns, keys(len(columns)), strict=True)]
     return cells.groupBy(*codes, *by).agg(*(F.sum(name).alias(name) for name in sums))
 
@@ -93,9 +106,16 @@ def code_schema(width: int, rest: str) -> str:
     return "".join(f"{key} int, " for key in keys(width)) + rest
 
 
-def code_frame(codes: Array, **rest: Any) -> pd.DataFrame:
+def code_frame(codes: Array, **rest: Array | int) -> pd.DataFrame:
     """What a UDF returns: a matrix of codes as columns, then the rest."""
-    return pd.DataFrame({**dict(zip(keys(codes.shape[1]), codes.astype(np.int32).T, strict=True)), **rest})
+    columns = dict(zip(keys(codes.shape[1]), codes.astype(np.int32).T, strict=True))
+    return pd.DataFrame({**columns, **rest})
+
+
+def map_batches(frame: DataFrame, udf: BatchFunction, schema: str | T.StructType) -> DataFrame:
+    """`mapInArrow`, whose stubs in some versions of pyspark do not admit a generator."""
+    mapper: Callable[..., DataFrame] = frame.mapInArrow
+    return mapper(udf, schema)
 
 
 def tally_codes(
@@ -106,7 +126,8 @@ def tally_codes(
     names: Sequence[str],
 ) -> DataFrame:
     """Count coded cells by the columns `by` and by whole numbers that `marks` computes from their codes."""
-    columns, groups = keys(width), [*by, *names]
+    columns = keys(width)
+    groups = [*by, *names]
 
     def tally(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         for batch in batches:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sparksynth
-from sparksynth.pipeline.init import toml
+from sparksynth.settings.toml_text import toml
 from tests.support import read_json, released, rng
 
 

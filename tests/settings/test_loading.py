@@ -79,13 +79,17 @@ def test_a_malformed_value_is_told_once(load):
         load('input = "xy://a"\noutput = "xy://b"', "synthesize", "--sigma", "x")
 
 
-def test_a_job_is_frozen_checks_itself_and_hides_its_seed():
+def test_a_job_is_frozen_and_hides_its_seed():
     job = SynthesisJob(input="a", output="b", sigma=[1], seed="hunter2")
     assert "hunter2" not in repr(job)
     with pytest.raises(dataclasses.FrozenInstanceError):
         job.sigma = [2]
+
+
+def test_what_may_not_be_combined_is_told_together(load):
+    flags = ["--sigma", "-1", "--single-file", "--partition-by", "a"]
     with pytest.raises(InputError, match=r"(?s)2 things.*sigma must be.*not both"):
-        dataclasses.replace(job, sigma=[-1], single_file=True, partition_by=["a"])
+        load('input = "xy://a"\noutput = "xy://b"', "synthesize", *flags)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "conf").glob("*.toml")), ids=lambda path: path.name)

@@ -44,6 +44,9 @@ class Expectation:
         log_zero = self.log_zero()
         return float(self.cells @ np.where(self.size > 0, -np.exp(log_zero), -np.expm1(log_zero)))
 
+    def rows(self) -> float:
+        return float(self.cells @ self.mean)
+
     def born_cells(self) -> float:
         return float(self.cells @ (-np.expm1(self.log_zero()) * (self.size == 0)))
 

@@ -19,10 +19,11 @@ def choose_seed(job: SeedSettings, engine: Engine) -> str:
         engine.progress.note("the seed is the one given with --seed.")
         return job.seed
     stored = engine.small_file(job.seed_file).read_text() if job.seed_file else engine.environment_seed
-    if stored is not None and not stored.strip():
-        raise InputError(f"the seed in {job.seed_file or 'SPARKSYNTH_SEED'} is empty.")
     if stored is not None:
-        engine.progress.note(f"the seed is from {job.seed_file or 'SPARKSYNTH_SEED'}.")
+        origin = job.seed_file or "SPARKSYNTH_SEED"
+        if not stored.strip():
+            raise InputError(f"the seed in {origin} is empty.")
+        engine.progress.note(f"the seed is from {origin}.")
         return stored.strip()
     if _is_yarns_retry():
         raise InputError(
@@ -37,5 +38,5 @@ def choose_seed(job: SeedSettings, engine: Engine) -> str:
 
 def _is_yarns_retry() -> bool:
     """In cluster mode, the name of the driver's container has the number of the application's attempt."""
-    found = re.fullmatch(r"container_(?:e\d+_)?\d+_\d+_(\d+)_\d+", os.environ.get("CONTAINER_ID", ""))
-    return bool(found and int(found[1]) > 1)
+    container = re.fullmatch(r"container_(?:e\d+_)?\d+_\d+_(\d+)_\d+", os.environ.get("CONTAINER_ID", ""))
+    return bool(container and int(container[1]) > 1)

@@ -10,70 +10,75 @@ from pyspark.sql import functions as F
 from sparksynth.errors import InputError
 from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.seeds import derive_key, digest
 from sparksynth.table.coding import Coding
+from sparksynth.table.domain import Declarations
 from sparksynth.table.draw.cells import draw_cells
-from sparksynth.table.draw.classify import classify
+from sparksynth.table.draw.classify import classify, expectation_of
 from sparksynth.table.draw.expand import Pieces, cut
 from sparksynth.table.draw.observe import Observed, observe, observe_together
-from sparksynth.table.draw.rows import Rows
-from sparksynth.table.frames import DRAWN, discard, fetched, keep
+from sparksynth.table.draw.rows import Rows, codes_in, digests_of
+from sparksynth.table.frames import DRAWN, Cache
 from sparksynth.table.tabulate import Tabulation
 
 
 @dataclass(frozen=True, eq=False)
 class Draws(Rows):
     table: Tabulation
-    mechanism: Mechanism
-    pairs: DataFrame
+    expectation: Expectation
+    draw_id: str  # stands for the seed, the table and the mechanism, and reveals none of them
+    pairs: DataFrame  # as `draw_cells` gives them
     observed: Observed
-    together: dict[str, Any] | None
+    together: dict[str, Any] | None  # the figures of several replicates taken together
 
     @property
-    def expectation(self) -> Expectation:
-        return Expectation(self.mechanism, classify(self.table, self.mechanism).classes)
+    def mechanism(self) -> Mechanism:
+        return self.expectation.mechanism
+
+    @property
+    def released_cells(self) -> DataFrame:
+        return self.pairs.where(F.col(DRAWN) > 0)
 
     @property
     def coding(self) -> Coding:
         return self.table.coding
 
     @property
+    def declared(self) -> Declarations:
+        return self.table.instructions.declared
+
+    @property
     def totals(self) -> list[int]:
         return self.observed.rows
 
-    def pieces(self, replicate: int, coding: Coding | None = None, **placing: Any) -> Pieces:
-        """One replicate, ready to be expanded; `placing` is as for `cut`."""
-        return cut(
-            self.pairs, coding or self.table.coding, replicate, self.observed.rows[replicate - 1], **placing
-        )
-
     @cached_property
     def released_codes(self) -> list[list[int]]:
-        """For each column, the levels that some replicate has. Only these may shape a release."""
-        return codes_in(self.pairs.where(F.col(DRAWN) > 0), self.coding.keys)
+        return codes_in(self.released_cells, self.coding.keys)
 
-    def close(self) -> None:
-        discard(self.pairs)
+    def pieces(self, replicate: int, coding: Coding, *, shuffle: bool, files: int | None) -> Pieces:
+        return cut(self.pairs, coding, replicate, self.totals[replicate - 1], shuffle=shuffle, files=files)
 
-
-def codes_in(cells: DataFrame, keys: list[str]) -> list[list[int]]:
-    found = fetched(cells.select(F.posexplode(F.array(*keys)).alias("column", "code")).distinct())
-    return [sorted(found["code"][found["column"] == i]) for i in range(len(keys))]
+    def digests(self) -> list[str]:
+        return digests_of(self.released_cells, [*self.coding.keys, DRAWN], self.replicates)
 
 
-def draw_replicates(table: Tabulation, mechanism: Mechanism, seed: str, replicates: int) -> Draws:
+def draw_replicates(table: Tabulation, mechanism: Mechanism, seed: str, replicates: int, cache: Cache) -> Draws:
     """Draw, and reduce the draws to their observed figures."""
-    pairs, zeros = keep(draw_cells(table, mechanism, seed, replicates)), table.histogram.zeros
-    try:
-        observed = observe(pairs, zeros, replicates, mechanism.scale)
-        if set(observed.original_rows) != {table.histogram.rows}:
-            raise InputError(
-                "some records were lost between counting and drawing: the input changed meanwhile, or holds "
-                "text that is not valid UTF-8."
-            )
-        together = None
-        if replicates > 1:
-            together = observe_together(pairs, table.coding.keys, zeros, replicates, mechanism.scale)
-    except BaseException:
-        discard(pairs)
-        raise
-    return Draws(table, mechanism, pairs, observed, together)
+    expectation = expectation_of(table, mechanism)
+    grouping = classify(table, mechanism).grouping
+    # Only this key reaches the executors, inside the UDFs; the seed stays on the driver.
+    key = derive_key(seed, table.fingerprint + grouping.fingerprint(), mechanism)
+    pairs = cache.keep(draw_cells(table, expectation, key, replicates))
+
+    zeros = table.histogram.zeros
+    observed = observe(pairs, zeros, replicates, mechanism.scale)
+    if set(observed.original_rows) != {table.histogram.rows}:
+        raise InputError(
+            "some records were lost between counting and drawing: the input changed meanwhile, or holds "
+            "text that is not valid UTF-8."
+        )
+    together = None
+    if replicates > 1:
+        together = observe_together(pairs, table.coding.keys, zeros, replicates, mechanism.scale)
+    draw_id = digest(["draw_id", key.hex()]).hex()[:32]
+    return Draws(table, expectation, draw_id, pairs, observed, together)

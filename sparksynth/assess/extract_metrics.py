@@ -1,0 +1,49 @@
+"""The contents of `metrics.json` for an extract: those of its core, with the risk of whole records."""
+
+from typing import Any
+
+from sparksynth.assess.metrics import table_forecast, table_metrics
+from sparksynth.assess.risk.categories import categories_of_records
+from sparksynth.assess.risk.whole_records import UNFORESEEN, about_attached, attaching_warnings, with_risks
+from sparksynth.extract.extract import Extract
+from sparksynth.extract.records import Records
+from sparksynth.model.figures.copied import copied_by_chance
+from sparksynth.model.figures.expected import Expectation
+from sparksynth.model.histogram import Classes
+
+
+def extract_forecast(extract: Extract, expectation: Expectation, replicates: int, max_k: int) -> dict[str, Any]:
+    metrics = table_forecast(extract.core, expectation, replicates, max_k)
+    if extract.attached:
+        _forecast_whole_records(metrics, extract)
+        metrics["warnings"] = list(attaching_warnings(metrics, expectation.mechanism))
+    return metrics
+
+
+def extract_metrics(records: Records) -> dict[str, Any]:
+    metrics = table_metrics(records.core_draws)
+    if categories := categories_of_records(records):
+        metrics["categories"] = categories
+    if records.extract.attached:
+        _forecast_whole_records(metrics, records.extract)
+        _observe_whole_records(metrics, records)
+        metrics["warnings"] = list(attaching_warnings(metrics, records.core_draws.mechanism))
+    return metrics
+
+
+def _forecast_whole_records(metrics: dict[str, Any], extract: Extract) -> None:
+    """Take out what is expected of the core but cannot be foreseen of whole records."""
+    metrics["attached"] = about_attached(extract)
+    metrics["copied_by_chance"] = copied_by_chance(Classes.of(extract.whole.histogram))
+    expected = with_risks(metrics["expected"], UNFORESEEN)
+    metrics["expected"] = {**expected, "sd": {**expected["sd"], "copied": None}}
+    if together := metrics.get("together"):
+        together["expected"] = with_risks(together["expected"], UNFORESEEN)
+
+
+def _observe_whole_records(metrics: dict[str, Any], records: Records) -> None:
+    metrics["observed"] = list(map(with_risks, metrics["observed"], records.observed.figures))
+    metrics["rows"]["synthetic"] = records.totals
+    metrics["attached"]["dropped_rows"] = records.dropped
+    if records.together:
+        metrics["together"]["observed"] = with_risks(metrics["together"]["observed"], records.together)

@@ -1,0 +1,63 @@
+"""The core of an extract: the columns that are drawn jointly, as a table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from sparksynth import limits
+from sparksynth.errors import InputError
+from sparksynth.model.chain.core import crowded_core, margin_space
+from sparksynth.model.chain.trees import Sample
+from sparksynth.model.columns.scale import Scale
+from sparksynth.model.histogram import Histogram
+from sparksynth.model.seeds import digest
+from sparksynth.names import folded
+from sparksynth.table.domain import Declarations, PublicTable
+from sparksynth.table.frames import SIZE, Cache, margin_of
+from sparksynth.table.original import Original
+from sparksynth.table.tabulate import Tabulation
+
+
+def automatic_core(sample: Sample, names: Sequence[str], scales: Mapping[str, Scale]) -> list[int]:
+    """It is chosen among the categories, if there are any."""
+    categories = [i for i, name in enumerate(names) if name not in scales]
+    return crowded_core(sample, categories or range(len(names)))
+
+
+def core_table(
+    whole: Original, columns: Sequence[int], scales: Mapping[str, Scale], min_group: int, cache: Cache
+) -> Tabulation:
+    """The margin of the whole records on these columns."""
+    coding = whole.coding.subset(columns)
+    space = margin_space(whole.space, columns)
+    possible = space.count()
+    if possible > limits.CELLS:
+        raise InputError(f"the core has more than the limit of {limits.CELLS:.0e} cells. Choose fewer in --core.")
+    cells = cache.keep(margin_of(whole.cells, columns, [], [SIZE]))
+    cells_by_size = {row[SIZE]: row["count"] for row in cells.groupBy(SIZE).count().collect()}
+    # It covers all that the attached columns rest on, so that any change to an extract gets independent noise.
+    described_scales = {name: scale.describe() for name, scale in scales.items()}
+    fingerprint = digest([whole.fingerprint, list(columns), min_group, described_scales]).hex()
+    declared = _declared_of(whole.instructions.declared, coding.names)
+    return Tabulation(
+        cells=cells,
+        coding=coding,
+        space=space,
+        histogram=Histogram({0: possible - sum(cells_by_size.values()), **cells_by_size}),
+        persons=[whole.persons[i] for i in columns],
+        fingerprint=fingerprint,
+        weighting=whole.weighting,
+        instructions=replace(whole.instructions, declared=declared),
+        fitted_steps={name: steps for name, steps in whole.fitted_steps.items() if name in coding.names},
+    )
+
+
+def _declared_of(declared: Declarations, names: Sequence[str]) -> Declarations:
+    """What the declarations make public about these columns."""
+    in_core = set(map(folded, names))
+    permitted = []
+    for table in declared.permitted_combinations:
+        if shared := [i for i, name in enumerate(table.columns) if folded(name) in in_core]:
+            rows = [[row[i] for i in shared] for row in table.rows]
+            permitted.append(PublicTable([table.columns[i] for i in shared], rows))
+    levels = {name: labels for name, labels in declared.levels.items() if folded(name) in in_core}
+    return Declarations(levels, permitted_combinations=permitted)

@@ -1,0 +1,50 @@
+"""Setting an extract's synthetic records beside its real ones, cell by cell."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sparksynth.extract.extract import Extract
+from sparksynth.table.coding import Coding
+from sparksynth.table.draw.observe import Observed, observe, observe_together
+from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, Cache
+
+_WORD_SPAN = 2**62
+
+
+def observe_records(
+    extract: Extract, records: DataFrame, replicates: int, scale: float
+) -> tuple[Observed, dict[str, Any] | None]:
+    """The observed figures of whole records: of each replicate and, if there are several, of all together."""
+    coding = extract.whole.coding
+    zeros = extract.whole.histogram.zeros
+    words = packed(coding, range(len(coding.names)))
+    with Cache() as cache:
+        pairs = cache.keep(paired(extract, records, replicates, words))
+        observed = observe(pairs, zeros, replicates, scale)
+        together = observe_together(pairs, list(words), zeros, replicates, scale) if replicates > 1 else None
+    return observed, together
+
+
+def paired(extract: Extract, records: DataFrame, replicates: int, by: Mapping[str, str]) -> DataFrame:
+    """The real and synthetic persons in each cell. `by` names the SQL that tells cells apart."""
+    columns = [f"{sql} as {name}" for name, sql in by.items()]
+    each_replicate = f"explode(sequence(1, {replicates})) as {REPLICATE}"
+    real = extract.whole.cells.selectExpr(*columns, each_replicate, SIZE, f"0L as {DRAWN}")
+    synthetic = records.selectExpr(*columns, REPLICATE, f"0L as {SIZE}", f"1L as {DRAWN}")
+    return real.union(synthetic).groupBy(*by, REPLICATE).agg(F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN))
+
+
+def packed(coding: Coding, columns: Iterable[int]) -> dict[str, str]:
+    """SQL, by name, for a record's codes as a few long numbers, which are far quicker to compare."""
+    words: list[list[str]] = [[]]
+    span = 1
+    for i in columns:
+        if span * coding.sizes[i] >= _WORD_SPAN:
+            words.append([])
+            span = 1
+        words[-1].append(f"{coding.keys[i]} * {span}L")
+        span *= coding.sizes[i]
+    return {f"word{i}": " + ".join(terms) for i, terms in enumerate(words)}

@@ -1,0 +1,1 @@
+"""The parts of the configuration that `init` writes, each with its comments."""

@@ -1,0 +1,77 @@
+"""Comparing synthetic rows with a table or an extract. The library's `evaluate` is this step alone."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from sparksynth.assess.align import Restore, align, check_columns
+from sparksynth.assess.evaluation import Evaluation, evaluate_extract, evaluate_table
+from sparksynth.assess.measures import Measures
+from sparksynth.extract.bands import prepare_in_bands
+from sparksynth.extract.extract import Extract
+from sparksynth.model.mechanism import Mechanism
+from sparksynth.names import folded
+from sparksynth.preparation import Steps
+from sparksynth.progress import Progress
+from sparksynth.table.counting import Counts
+from sparksynth.table.frames import Cache
+from sparksynth.table.original import Original
+from sparksynth.table.prepare import prepare
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """The synthetic rows that are to be evaluated."""
+
+    replicates: Iterable[Counts]  # each is counted as it is reached
+    mechanism: Mechanism | None
+    is_prepared: bool  # as ours are. Other tools' rows get the original's preparation
+    restore: Restore = str
+
+    def steps_to_match(self, original: Original) -> Mapping[str, Steps]:
+        return {} if self.is_prepared else original.fitted_steps
+
+
+def compare_with_table(
+    table: Original, candidate: Candidate, holdout: Counts | None, measures: Measures, progress: Progress
+) -> Evaluation:
+    measures.check(table.coding.names)
+    steps = candidate.steps_to_match(table)
+    with Cache() as cache:
+        with progress.stage("Counting the synthetic rows"):
+            counted = _counted(candidate, table, (), cache)
+            prepared = [prepare(counts, steps, again=True).counts for counts in counted]
+            aligned = align(table, prepared, candidate.restore, cache)
+        with progress.stage("Measuring"):
+            unseen = prepare(holdout, table.fitted_steps).counts.frame if holdout else None
+            return evaluate_table(aligned, measures, candidate.mechanism, unseen)
+
+
+def compare_with_extract(
+    extract: Extract, candidate: Candidate, holdout: Counts | None, measures: Measures, progress: Progress
+) -> Evaluation:
+    """The identifiers are left out, and the continuous columns are put in the extract's bands."""
+    whole = extract.whole
+    measures.check(whole.coding.names)
+    steps = candidate.steps_to_match(whole)
+    with Cache() as cache:
+        with progress.stage("Counting the synthetic rows"):
+            counted = _counted(candidate, whole, extract.identifiers, cache)
+            prepared = [prepare_in_bands(counts, steps, extract.scales, again=True).counts for counts in counted]
+            aligned = align(whole, prepared, candidate.restore, cache)
+        with progress.stage("Measuring"):
+            unseen = (
+                prepare_in_bands(holdout, whole.fitted_steps, extract.scales).counts.frame if holdout else None
+            )
+            return evaluate_extract(extract, aligned, measures, candidate.mechanism, unseen)
+
+
+def _counted(candidate: Candidate, original: Original, left_out: Collection[str], cache: Cache) -> list[Counts]:
+    """Each replicate's counts, refused unless it has the original's columns."""
+    unwanted = set(map(folded, left_out))
+    replicates = []
+    for counts in candidate.replicates:
+        cache.callback(counts.close)
+        kept = [name for name in counts.names if folded(candidate.restore(name)) not in unwanted]
+        check_columns(original.coding.names, list(map(candidate.restore, kept)))
+        replicates.append(counts if kept == counts.names else counts.margin(kept))
+    return replicates
