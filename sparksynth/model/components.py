@@ -8,6 +8,8 @@ from sparksynth.model.distributions import MODELS, Distribution, MixedPoisson
 from sparksynth.model.distributions.geometric import Geometric
 from sparksynth.model.guarantee import GEOMETRIC
 
+LARGEST_ALPHA = 1e6
+
 
 @dataclass(frozen=True)
 class Law:
@@ -18,7 +20,10 @@ class Law:
 
     @property
     def family(self) -> type[Distribution]:
-        return Geometric if self.model == GEOMETRIC else MODELS.get(self.model, Distribution)
+        """The model's class. An unknown model gets the base class, so that other faults can still be told."""
+        if self.model == GEOMETRIC:
+            return Geometric
+        return MODELS.get(self.model, Distribution)
 
     def uses(self, parameter: str) -> bool:
         """Whether the model has this parameter."""
@@ -28,7 +33,10 @@ class Law:
             return self.model != GEOMETRIC
         if parameter == "nu":
             return self.family.nu_range is not None
-        return self.family.sigma_range[1] > 0 and (parameter == "sigma" or issubclass(self.family, MixedPoisson))
+        has_sigma = self.family.sigma_range[1] > 0
+        if parameter == "sigma":
+            return has_sigma
+        return has_sigma and issubclass(self.family, MixedPoisson)  # sigma_decay
 
     def faults(self) -> Iterator[str]:
         if self.model not in (*MODELS, GEOMETRIC):
@@ -67,7 +75,7 @@ class Births:
 
     def faults(self) -> Iterator[str]:
         for name, alpha in _by_part("alpha", self.alphas):
-            yield from out_of_range(name, alpha, 0, 1e6)
+            yield from out_of_range(name, alpha, 0, LARGEST_ALPHA)
         yield from out_of_range("shrink", self.shrink, 0, 1)
         if self.prior not in (None, "margins", "table"):
             yield f"prior must be 'margins' or 'table', not {self.prior!r}."
@@ -90,33 +98,17 @@ class Totals:
 
 def clashes(law: Law, noise: Noise, births: Births, totals: Totals) -> Iterator[str]:
     """What keeps these four, each sound by itself, from working together."""
-    has_parts, alpha = len(noise.sigmas) > 1, births.alphas[0]
+    has_parts = len(noise.sigmas) > 1
     if noise.decay and not law.uses("sigma_decay"):
         yield f"{law.model} does not use sigma_decay."
     if law.model == GEOMETRIC:
         yield from _against_privacy(births, totals, has_parts)
         return
-    if births.prior and not issubclass(law.family, MixedPoisson):
-        yield f"a prior cannot be used with {law.model}. Use a Poisson mixture such as nbi."
-    if births.shrink and not births.prior:
-        yield "shrink needs a prior to shrink toward."
-    if births.shrink and has_parts:
-        yield "shrink cannot be combined with parts."
-    if alpha and (births.shrink or births.ipf_margins):
-        yield "alpha is not used with shrink or ipf_margins. Leave it out."
-    if totals.fixed and law.model != "poisson" and (law.model, noise.decay) != ("nbi", 1):
-        yield (
-            "fixed totals (fix_total, fix_totals) would inflate small cells under this model. They keep the "
-            "means under --model poisson, and under --model nbi --sigma-decay 1."
-        )
-    if totals.fixed and alpha > 1:
-        yield "alpha must be at most 1 with fixed totals."
-    if totals.fixed and (has_parts or births.prior or births.ipf_margins):
-        yield "fixed totals (fix_total, fix_totals) cannot be combined with parts, a prior or ipf_margins."
-    if births.ipf_margins and law.model not in ("poisson", "nbi"):
-        yield "ipf_margins needs the model poisson or nbi."
-    if births.ipf_margins and (has_parts or births.prior or noise.decay):
-        yield "ipf_margins cannot be combined with parts, a prior or sigma_decay."
+    yield from _against_smoothing(law, births, has_parts)
+    if totals.fixed:
+        yield from _against_fixed_totals(law, noise, births, has_parts)
+    if births.ipf_margins:
+        yield from _against_a_fit(law, noise, births, has_parts)
 
 
 def _against_privacy(births: Births, totals: Totals, has_parts: bool) -> Iterator[str]:
@@ -125,16 +117,57 @@ def _against_privacy(births: Births, totals: Totals, has_parts: bool) -> Iterato
         "a prior from the margins is learnt from the data": births.prior == "margins",
         "ipf_margins fits the means to the data": births.ipf_margins,
     }
-    for cause in (cause for cause, holds in voiding.items() if holds):
-        yield f"{cause}, which would void the guarantee of geometric. Leave that out, or use another --model."
-    unused = {"alpha": any(births.alphas), "a prior": births.prior == "table", "shrink": births.shrink}
-    for name in (
-        name for name, given in (unused | {"scale": totals.scale != 1, "parts": has_parts}).items() if given
-    ):
-        yield f"geometric does not use {name}: its guarantee rests on one law for every cell. Leave that out."
+    for cause, holds in voiding.items():
+        if holds:
+            yield f"{cause}, which would void the guarantee of geometric. Leave that out, or use another --model."
+    unused = {
+        "alpha": any(births.alphas),
+        "a prior": births.prior == "table",
+        "shrink": births.shrink,
+        "scale": totals.scale != 1,
+        "parts": has_parts,
+    }
+    for name, is_set in unused.items():
+        if is_set:
+            yield f"geometric does not use {name}: its guarantee rests on one law for every cell. Leave that out."
+
+
+def _against_smoothing(law: Law, births: Births, has_parts: bool) -> Iterator[str]:
+    if births.prior and not issubclass(law.family, MixedPoisson):
+        yield f"a prior cannot be used with {law.model}. Use a Poisson mixture such as nbi."
+    if births.shrink and not births.prior:
+        yield "shrink needs a prior to shrink toward."
+    if births.shrink and has_parts:
+        yield "shrink cannot be combined with parts."
+    if births.alphas[0] and (births.shrink or births.ipf_margins):
+        yield "alpha is not used with shrink or ipf_margins. Leave it out."
+
+
+def _against_fixed_totals(law: Law, noise: Noise, births: Births, has_parts: bool) -> Iterator[str]:
+    keeps_means = law.model == "poisson" or (law.model == "nbi" and noise.decay == 1)
+    if not keeps_means:
+        yield (
+            "fixed totals (fix_total, fix_totals) would inflate small cells under this model. They keep the "
+            "means under --model poisson, and under --model nbi --sigma-decay 1."
+        )
+    if births.alphas[0] > 1:
+        yield "alpha must be at most 1 with fixed totals."
+    if has_parts or births.prior or births.ipf_margins:
+        yield "fixed totals (fix_total, fix_totals) cannot be combined with parts, a prior or ipf_margins."
+
+
+def _against_a_fit(law: Law, noise: Noise, births: Births, has_parts: bool) -> Iterator[str]:
+    if law.model not in ("poisson", "nbi"):
+        yield "ipf_margins needs the model poisson or nbi."
+    if has_parts or births.prior or noise.decay:
+        yield "ipf_margins cannot be combined with parts, a prior or sigma_decay."
 
 
 def _by_part(name: str, values: Sequence[float]) -> list[tuple[str, float]]:
     """The values with their names, less those that a part only inherits."""
-    own = [(f"{name} of part {n}", value) for n, value in enumerate(values) if value is not values[0]]
-    return [(name, values[0]), *own]
+    inherited, *of_parts = values
+    named = [(name, inherited)]
+    for number, value in enumerate(of_parts, 1):
+        if value is not inherited:
+            named.append((f"{name} of part {number}", value))
+    return named

@@ -28,6 +28,7 @@ class Grouping:
         return part
 
     def part_spaces(self) -> list[Space]:
+        """The possible cells of each part, starting with the rest of the table."""
         rest = self.space.narrowed([~predicate for predicate in self.parts])
         return [rest, *(self.space.narrowed([predicate]) for predicate in self.parts)]
 
@@ -39,4 +40,6 @@ class Grouping:
         """Each cell's probability under the prior or the fit; 1 without either."""
         if self.fit:
             return self.fit.probabilities(codes)
-        return self.prior.probability(self.prior.steps(codes)) if self.prior else np.ones(len(codes))
+        if self.prior:
+            return self.prior.probability(self.prior.steps(codes))
+        return np.ones(len(codes))

@@ -12,6 +12,10 @@ from sparksynth.errors import out_of_range
 GEOMETRIC = "geometric"
 EPSILONS = (0.01, 50.0)
 MOST_THRESHOLD = 1_000_000
+ONE_OF_TWO = (
+    "--model geometric takes one of --threshold, for pure epsilon on declared levels, and --delta, where levels "
+    "are not declared. Give exactly one."
+)
 _DECIMALS = 10**9
 
 
@@ -40,12 +44,15 @@ class Privacy:
         """The least T at which a person alone in a new cell shows with chance delta or less."""
         with localcontext(prec=60):
             q = self.q()
-            return max(1 + math.ceil((Decimal(str(self.delta)) * (1 + q)).ln() / q.ln()), 1)
+            # That chance is q^(T - 1) / (1 + q).
+            exponent = (Decimal(str(self.delta)) * (1 + q)).ln() / q.ln()
+            return max(1 + math.ceil(exponent), 1)
 
     def faults(self, model: str) -> Iterator[str]:
         if model != GEOMETRIC:
-            for name in (name for name, value in vars(self).items() if value is not None):
-                yield f"{model} does not use {name}, and is not differentially private. Use --model geometric."
+            for name, value in vars(self).items():
+                if value is not None:
+                    yield f"{model} does not use {name}, and is not differentially private. Use --model geometric."
             return
         if self.epsilon is None:
             yield (
@@ -54,20 +61,33 @@ class Privacy:
             )
         elif faults := out_of_range("epsilon", self.epsilon, *EPSILONS):
             yield from faults
-        elif self.delta is not None and (out_of_range("delta", self.delta, 0, 1) or self.delta in (0, 1)):
+        elif not self._delta_is_sound():
             yield f"delta must be a number above 0 and below 1, such as 1e-8, not {self.delta!r}."
-        elif (self.delta is None and self.threshold is None) or (
-            self.delta is not None and self.threshold not in (None, self.least_threshold())
-        ):
+        elif not self._has_one_of_two():
             yield ONE_OF_TWO
-        elif self.threshold is not None and not (
-            type(self.threshold) is int and 1 <= self.threshold <= MOST_THRESHOLD
-        ):
+        elif not self._threshold_is_sound():
             yield f"threshold must be a whole number from 1 to {MOST_THRESHOLD:,}, not {self.threshold!r}."
+
+    def _delta_is_sound(self) -> bool:
+        if self.delta is None:
+            return True
+        return not out_of_range("delta", self.delta, 0, 1) and self.delta not in (0, 1)
+
+    def _has_one_of_two(self) -> bool:
+        """Whether there is a threshold or a delta. A delta may come with the threshold that follows from it."""
+        if self.delta is None:
+            return self.threshold is not None
+        return self.threshold in (None, self.least_threshold())
+
+    def _threshold_is_sound(self) -> bool:
+        if self.threshold is None:
+            return True
+        return type(self.threshold) is int and 1 <= self.threshold <= MOST_THRESHOLD
 
     def describe(self, replicates: int, weighted: bool) -> dict[str, Any]:
         """For the manifest. Each replicate spends the budget again."""
-        epsilon, delta = Decimal(repr(self.epsilon)), Decimal(repr(self.delta or 0))
+        epsilon = Decimal(repr(self.epsilon))
+        delta = Decimal(repr(self.delta or 0))
         return {
             "epsilon": self.epsilon,
             "delta": float(delta),
@@ -76,9 +96,3 @@ class Privacy:
             "total_epsilon": float(replicates * epsilon),
             "total_delta": min(float(replicates * delta), 1.0),
         }
-
-
-ONE_OF_TWO = (
-    "--model geometric takes one of --threshold, for pure epsilon on declared levels, and --delta, where levels "
-    "are not declared. Give exactly one."
-)

@@ -11,6 +11,9 @@ from sparksynth import limits
 from sparksynth.errors import InputError, refuse
 from sparksynth.model.arrays import Array
 
+_MOST_FAULTS = 20  # of a file, in one error
+_MOST_DIGITS = 300  # so that a number such as 1e999999999 is never written out
+
 
 @dataclass(frozen=True)
 class Histogram:
@@ -19,7 +22,8 @@ class Histogram:
     cells: Mapping[int, int]
 
     def __post_init__(self) -> None:
-        if any(number < 0 or number != int(number) for pair in self.cells.items() for number in pair):
+        numbers = (number for pair in self.cells.items() for number in pair)
+        if any(number < 0 or number != int(number) for number in numbers):
             raise InputError("a histogram's sizes and numbers of cells must be whole numbers, 0 or more.")
         kept = {int(size): int(cells) for size, cells in sorted(self.cells.items()) if cells}
         object.__setattr__(self, "cells", {0: 0, **kept})
@@ -47,29 +51,51 @@ class Histogram:
     @classmethod
     def from_csv(cls, text: str, name: str = "the histogram") -> "Histogram":
         """Read the text of `histogram.csv`. `name` stands for the file in an error."""
-        lines = text.removeprefix("\ufeff").splitlines()
-        separator = next((mark for mark in ";\t" if lines and mark in lines[0]), ",")
-        split = [[field.strip() for field in next(csv.reader([line], delimiter=separator), [])] for line in lines]
-        records = [(n, fields) for n, fields in enumerate(split, 1) if any(fields)]
-        if not records or [field.lower() for field in records[0][1]] != ["size", "cells"]:
-            raise InputError(f"{name}, line {records[0][0] if records else 1}: the header must be size,cells.")
-        cells: dict[int, int] = {}
-        seen: dict[int, int] = {}
-        faults = []
-        for n, fields in records[1:]:
-            numbers = [number for number in map(_whole, fields) if number is not None]
-            if len(fields) != 2 or len(numbers) != 2:
-                faults.append(f"{name}, line {n}: expected two whole numbers, a size and its number of cells.")
-            elif min(numbers) < 0:
-                faults.append(f"{name}, line {n}: a negative number.")
-            elif seen.setdefault(numbers[0], n) != n:
-                faults.append(f"{name}, line {n}: size {numbers[0]} is repeated from line {seen[numbers[0]]}.")
-            else:
-                cells[numbers[0]] = numbers[1]
-        refuse(faults[:20])
+        records = _records(text)
+        header_line, header = records[0] if records else (1, [])
+        if [field.lower() for field in header] != ["size", "cells"]:
+            raise InputError(f"{name}, line {header_line}: the header must be size,cells.")
+        cells = _cells_by_size(records[1:], name)
         if not any(size and count for size, count in cells.items()):
-            raise InputError(f"{name}, line {records[-1][0]}: the file ends with no non-zero cell.")
+            last_line, _ = records[-1]
+            raise InputError(f"{name}, line {last_line}: the file ends with no non-zero cell.")
         return cls(cells)
+
+
+def _records(text: str) -> list[tuple[int, list[str]]]:
+    """The number and the fields of each line that is not blank."""
+    lines = text.removeprefix("\ufeff").splitlines()
+    first_line = lines[0] if lines else ""
+    separator = next((mark for mark in ";\t" if mark in first_line), ",")
+    records = []
+    for line, content in enumerate(lines, 1):
+        unstripped = next(csv.reader([content], delimiter=separator), [])
+        fields = [field.strip() for field in unstripped]
+        if any(fields):
+            records.append((line, fields))
+    return records
+
+
+def _cells_by_size(records: list[tuple[int, list[str]]], name: str) -> dict[int, int]:
+    """What the records below the header say. Their faults are refused together."""
+    cells: dict[int, int] = {}
+    line_of_size: dict[int, int] = {}
+    faults = []
+    for line, fields in records:
+        numbers = [number for number in map(_whole, fields) if number is not None]
+        if len(fields) != 2 or len(numbers) != 2:
+            faults.append(f"{name}, line {line}: expected two whole numbers, a size and its number of cells.")
+            continue
+        size, count = numbers
+        if size < 0 or count < 0:
+            faults.append(f"{name}, line {line}: a negative number.")
+        elif size in line_of_size:
+            faults.append(f"{name}, line {line}: size {size} is repeated from line {line_of_size[size]}.")
+        else:
+            line_of_size[size] = line
+            cells[size] = count
+    refuse(faults[:_MOST_FAULTS])
+    return cells
 
 
 def _whole(text: str) -> int | None:
@@ -77,7 +103,8 @@ def _whole(text: str) -> int | None:
         number = Decimal(text)
     except InvalidOperation:
         return None
-    return int(number) if number.is_finite() and number.adjusted() < 300 and number == int(number) else None
+    is_whole = number.is_finite() and number.adjusted() < _MOST_DIGITS and number == int(number)
+    return int(number) if is_whole else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +123,14 @@ class Classes:
 
     @classmethod
     def of(cls, histogram: Histogram) -> "Classes":
-        size, cells = np.array([pair for pair in histogram.cells.items() if pair[1]], dtype=float).T
+        occupied = [(size, cells) for size, cells in histogram.cells.items() if cells]
+        size, cells = np.array(occupied, dtype=float).T
         return cls(
-            size, cells, np.zeros(len(size), dtype=int), np.ones(len(size)), histogram.zeros / histogram.rows
+            size=size,
+            cells=cells,
+            part=np.zeros(len(size), dtype=int),
+            probability=np.ones(len(size)),
+            zeros_per_person=histogram.zeros / histogram.rows,
         )
 
     @property

@@ -11,6 +11,9 @@ from sparksynth.model.distributions.geometric import Geometric
 from sparksynth.model.guarantee import GEOMETRIC, Privacy
 from sparksynth.model.histogram import Classes, Histogram
 
+# What a description leaves out, where it has this value.
+_UNUSED = {"nu": None, "sigma_decay": 0, "scale": 1, "prior": None, "shrink": 0}
+
 
 @dataclass(frozen=True)
 class Part:
@@ -46,20 +49,20 @@ class Mechanism:
     delta: float | None = None
 
     def __post_init__(self) -> None:
-        law, noise, births, totals = self.law, self.noise, self.births, self.totals
         refuse(
             [
-                *law.faults(),
-                *noise.faults(law),
-                *births.faults(),
-                *totals.faults(),
+                *self.law.faults(),
+                *self.noise.faults(self.law),
+                *self.births.faults(),
+                *self.totals.faults(),
                 *self.privacy.faults(self.model),
             ]
         )
-        refuse(list(clashes(law, noise, births, totals)))
+        refuse(list(clashes(self.law, self.noise, self.births, self.totals)))
         for name in ("sigma", "alpha", "nu", "sigma_decay", "scale", "shrink", "epsilon", "delta"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, float(getattr(self, name)) + 0.0)
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, float(value) + 0.0)  # adding zero turns -0.0 into 0.0
         if self.delta is not None:
             object.__setattr__(self, "threshold", self.privacy.least_threshold())
 
@@ -103,12 +106,14 @@ class Mechanism:
 
     def part_values(self, name: str) -> list[float]:
         """Sigma or alpha in each part, starting with the rest of the table."""
-        own = [getattr(part, name) for part in self.parts]
-        return [getattr(self, name) if value is None else value for value in [None, *own]]
+        inherited = getattr(self, name)
+        stated = [getattr(part, name) for part in self.parts]
+        return [inherited, *(inherited if value is None else value for value in stated)]
 
     def classes_of(self, histogram: Histogram) -> Classes:
         """The classes of a bare histogram, which is enough unless the mechanism tells cells of one size apart."""
-        if named := [name for name in ("parts", "fix_totals", "prior", "ipf_margins") if getattr(self, name)]:
+        named = [name for name in ("parts", "fix_totals", "prior", "ipf_margins") if getattr(self, name)]
+        if named:
             raise InputError(
                 f"{' and '.join(named)} cannot be planned from a histogram, which does not say where cells are. "
                 "Use --input."
@@ -118,7 +123,7 @@ class Mechanism:
     def describe(self, public: bool = False) -> dict[str, Any]:
         """The parameters in use. Tuned ones are functions of the data, so the public form blurs them."""
         described: dict[str, Any] = {"model": self.model, "sigma": self.sigma, "alpha": self.alpha}
-        for name, unused in {"nu": None, "sigma_decay": 0, "scale": 1, "prior": None, "shrink": 0}.items():
+        for name, unused in _UNUSED.items():
             if getattr(self, name) != unused:
                 described[name] = getattr(self, name)
         described |= {name: value for name, value in vars(self.privacy).items() if value is not None}
@@ -136,4 +141,5 @@ class Mechanism:
 
     @classmethod
     def from_description(cls, described: dict[str, Any]) -> "Mechanism":
-        return cls(**{**described, "parts": tuple(Part(**part) for part in described.get("parts", ()))})
+        parts = tuple(Part(**part) for part in described.get("parts", ()))
+        return cls(**{**described, "parts": parts})

@@ -21,7 +21,7 @@ class Prior:
     """A cell's weight is the product of its weights in some tables, each over its own columns."""
 
     def __init__(self, tables: Sequence[Combinations], space: Space) -> None:
-        self._tables = []
+        self._tables: list[tuple[Combinations, Array]] = []  # each with the steps of its rows
         for table in tables:
             assert table.weights is not None
             steps = np.rint(_STEPS_PER_DOUBLING * np.log2(table.weights.max() / table.weights)).astype(int)
@@ -32,7 +32,8 @@ class Prior:
         """How many steps below the heaviest cell each cell is."""
         rows = [table.find(codes) for table, _ in self._tables]
         total = sum(steps[row] for (_, steps), row in zip(self._tables, rows, strict=True))
-        return np.where(np.min(rows, axis=0) < 0, OUTSIDE, total)
+        unlisted = np.min(rows, axis=0) < 0
+        return np.where(unlisted, OUTSIDE, total)
 
     def probability(self, steps: Array) -> Array:
         return np.where(steps == OUTSIDE, 0, _weight(steps) / self._total)
@@ -54,8 +55,12 @@ class Prior:
             powers = np.array([1 << (bits * step) for step in range(steps.max() + 1)], dtype=object)
             lists.append(replace(table, weights=powers[steps]))
         total = space.narrowed(lists=lists).count()
-        digits = {step: (total >> (bits * step)) % (1 << bits) for step in range(total.bit_length() // bits + 1)}
-        return {step: cells for step, cells in digits.items() if cells}
+        cells_by_step = {}
+        for step in range(total.bit_length() // bits + 1):
+            digit = (total >> (bits * step)) % (1 << bits)
+            if digit:
+                cells_by_step[step] = digit
+        return cells_by_step
 
 
 def _weight(steps: Array | int) -> Array:

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparksynth.model.arrays import Array, floats
+from sparksynth.model.arrays import Array, distinct_pairs, floats
 from sparksynth.model.distributions import MixedPoisson
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.parameters import CellParameters
 
 LEAST_CHANCE = 0.2  # that a random zero stays empty, for the empty cells to tell what alpha added
-_MOST_DISPERSION = 5
 LEAST_NOTICED = 0.2  # of the lost cells, for their number to be estimated
+_MOST_DISPERSION = 5
+_RARELY_LOST = 1e-3  # a unique's chance of being lost, up to which all the lost ones count as noticed
 
 
 def cell_variance(mechanism: Mechanism, drawn: Array, part: Array) -> Array:
@@ -27,21 +28,25 @@ def cell_variance(mechanism: Mechanism, drawn: Array, part: Array) -> Array:
     variance = _plain_variance(mechanism, drawn, part)
     if isinstance(mechanism.distribution, MixedPoisson) or mechanism.is_private:
         return variance
-    law, usual = mechanism.distribution, max(round(mechanism.scale), 1)
+    distribution = mechanism.distribution
+    usual_count = max(round(mechanism.scale), 1)  # of a unique
     for number in range(len(mechanism.noise.sigmas)):
-        unique = _law_of(mechanism, 1, number)
-        missed = law.variance(*unique)[0] - _mean_of(_plain_variance, mechanism, 1, number)
-        variance[(drawn == usual) & (part == number)] += missed / np.exp(law.logpmf(*floats(usual, *unique))[0])
+        mean, sigma = _law_of(mechanism, size=1, part=number)
+        counted = _mean_of(_plain_variance, mechanism, size=1, part=number)
+        missed = distribution.variance(mean, sigma)[0] - counted
+        usual_chance = np.exp(distribution.logpmf(*floats(usual_count, mean, sigma))[0])
+        variance[(drawn == usual_count) & (part == number)] += missed / usual_chance
     return np.maximum(variance, 0)
 
 
 def lost_per_cell(mechanism: Mechanism, drawn: Array, part: Array) -> Array:
     """About how many real cells were lost for each that is released so: the odds of losing a cell of that size."""
-    laws, which = np.unique(drawn + 1j * part, return_inverse=True)
-    size = np.maximum(laws.real / mechanism.scale, 1)
-    log_zero = mechanism.distribution.log_zero(*_law_of(mechanism, size, laws.imag.astype(int)))
-    kept = np.where(laws.real > 0, -np.expm1(log_zero), np.inf)
-    return (np.exp(log_zero) / kept)[which]
+    counts, parts, pair_of = distinct_pairs(drawn, part)
+    size = np.maximum(counts / mechanism.scale, 1)
+    mean, sigma = _law_of(mechanism, size, parts.astype(int))
+    log_zero = mechanism.distribution.log_zero(mean, sigma)
+    kept = np.where(counts > 0, -np.expm1(log_zero), np.inf)
+    return (np.exp(log_zero) / kept)[pair_of]
 
 
 @dataclass(frozen=True)
@@ -63,20 +68,32 @@ class EmptyCell:
     def of(cls, mechanism: Mechanism, part: int) -> "EmptyCell":
         if not mechanism.bears[part]:
             return cls()
-        mean, sigma = _law_of(mechanism, 0, part)
-        p, mu = (
-            float(np.exp(mechanism.distribution.log_zero(mean, sigma)[0])),
-            float(mechanism.distribution.mean_of(mean, sigma)[0]),
-        )
+        distribution = mechanism.distribution
+        p = _chance_of_zero(mechanism, size=0, part=part)
         if p < LEAST_CHANCE:
-            return cls(p)
-        variance = mechanism.distribution.variance(mean, sigma)[0] + mu**2 * (1 + p) / p
-        counted = [_mean_of(figure, mechanism, 0, part) / p for figure in (cell_variance, lost_per_cell)]
-        if mechanism.is_private:  # the cells that the threshold hides are a caveat, and are not estimated
-            return cls(p, mu / p, variance / p, counted[0], counted[1])
-        lost = float(np.exp(mechanism.distribution.log_zero(*_law_of(mechanism, 1, part))[0]))
-        noticed = _mean_of(lost_per_cell, mechanism, 1, part) / lost - counted[1] if lost > 1e-3 else 1.0
-        return cls(p, mu / p, variance / p, counted[0], counted[1], min(noticed, 1.0))
+            return cls(chance=p)
+        mean, sigma = _law_of(mechanism, size=0, part=part)
+        mu = float(distribution.mean_of(mean, sigma)[0])
+        variance = distribution.variance(mean, sigma)[0] + mu**2 * (1 + p) / p
+        wrongly_lost = _mean_of(lost_per_cell, mechanism, size=0, part=part) / p
+        return cls(
+            chance=p,
+            rows=mu / p,
+            variance=variance / p,
+            cell_variance=_mean_of(cell_variance, mechanism, size=0, part=part) / p,
+            lost=wrongly_lost,
+            noticed=_share_noticed(mechanism, part, wrongly_lost),
+        )
+
+
+def _share_noticed(mechanism: Mechanism, part: int, wrongly_lost: float) -> float:
+    """The share of a part's lost uniques that `lost_per_cell` counts, once `wrongly_lost` is taken off."""
+    if mechanism.is_private:  # the cells that the threshold hides are a caveat, and are not estimated
+        return 1.0
+    lost = _chance_of_zero(mechanism, size=1, part=part)
+    if lost > _RARELY_LOST:
+        return min(_mean_of(lost_per_cell, mechanism, size=1, part=part) / lost - wrongly_lost, 1.0)
+    return 1.0
 
 
 def why_alpha_stays(mechanism: Mechanism) -> str | None:
@@ -87,7 +104,7 @@ def why_alpha_stays(mechanism: Mechanism) -> str | None:
     if mechanism.totals.fixed and any(alphas):
         return "under fixed totals born cells take their rows from real ones"
     empty_cells = [EmptyCell.of(mechanism, part) for part in range(len(alphas))]
-    if any(own.chance < LEAST_CHANCE or own.noticed < LEAST_NOTICED for own in empty_cells):
+    if any(cell.chance < LEAST_CHANCE or cell.noticed < LEAST_NOTICED for cell in empty_cells):
         return "alpha is so large that a random zero is too like a real cell"
     return None
 
@@ -98,7 +115,8 @@ def group_dispersion(mechanism: Mechanism) -> float | None:
     None if that grows with the count, or is large. A share of such counts is biased toward the rare levels.
     """
     size = np.array([1.0, 2, 5, 25, 1000])
-    ratio = mechanism.distribution.variance(size, mechanism.sigma * size**-mechanism.sigma_decay) / size
+    sigma = mechanism.sigma * size**-mechanism.sigma_decay
+    ratio = mechanism.distribution.variance(size, sigma) / size
     return float(ratio.max()) if ratio.max() <= _MOST_DISPERSION else None
 
 
@@ -119,9 +137,8 @@ def _threshold_caveat(mechanism: Mechanism) -> str:
     threshold = mechanism.threshold or 0
     sizes = np.array([1.0, threshold, 2 * threshold])
     kept = mechanism.distribution.mean_of(sizes, 0 * sizes) / sizes
-    means = ", ".join(
-        f"a cell of {size:,.0f} at {share:.0%}" for size, share in dict(zip(sizes, kept, strict=True)).items()
-    )
+    kept_by_size = dict(zip(sizes, kept, strict=True))  # a threshold of 1 is told once
+    means = ", ".join(f"a cell of {size:,.0f} at {share:.0%}" for size, share in kept_by_size.items())
     return (
         f"noisy counts under {threshold:,} were released as 0, which biases estimates that rest on small cells, "
         f"and the intervals do not cover that. On average the release has {means} of its size."
@@ -129,18 +146,21 @@ def _threshold_caveat(mechanism: Mechanism) -> str:
 
 
 def _plain_variance(mechanism: Mechanism, drawn: Array, part: Array) -> Array:
-    laws, which = np.unique(drawn + 1j * part, return_inverse=True)
-    s, distribution, decay = laws.real, mechanism.distribution, mechanism.sigma_decay
-    sigma = np.array(mechanism.noise.sigmas, dtype=float)[laws.imag.astype(int)]
-    variance = np.zeros(len(s))
-    s, sigma, released = s[s > 0], sigma[s > 0], s > 0
+    """The estimate that `cell_variance` describes, before anything is added for the uniques."""
+    distribution = mechanism.distribution
+    decay = mechanism.sigma_decay
+    counts, parts, pair_of = distinct_pairs(drawn, part)
+    released = counts > 0
+    s = counts[released]
+    sigma = np.array(mechanism.noise.sigmas, dtype=float)[parts[released].astype(int)]
+    variance = np.zeros(len(counts))
     if isinstance(distribution, MixedPoisson):
         v = distribution.factor_variance(sigma * (s / mechanism.scale) ** -decay)
-        rest = max(1 - decay, 0)
-        variance[released] = s + v * s * (s - rest) / (1 + v) ** (rest * (1 + rest) / 2)
+        undecayed = max(1 - decay, 0)
+        variance[released] = s + v * s * (s - undecayed) / (1 + v) ** (undecayed * (1 + undecayed) / 2)
     else:
         variance[released] = distribution.variance(s, sigma)
-    return variance[which]
+    return variance[pair_of]
 
 
 def _law_of(mechanism: Mechanism, size: Array | int, part: Array | int) -> tuple[Array, Array]:
@@ -150,10 +170,18 @@ def _law_of(mechanism: Mechanism, size: Array | int, part: Array | int) -> tuple
     return CellParameters(mechanism, any_table).of_cells(sizes, parts.astype(int), np.ones(len(sizes)))
 
 
+def _chance_of_zero(mechanism: Mechanism, size: int, part: int) -> float:
+    mean, sigma = _law_of(mechanism, size, part)
+    return float(np.exp(mechanism.distribution.log_zero(mean, sigma)[0]))
+
+
 def _mean_of(
     figure: Callable[[Mechanism, Array, Array], Array], mechanism: Mechanism, size: int, part: int
 ) -> float:
+    """The expected value of a figure of the released count, for a cell of this size and part."""
+
     def value(drawn: Array, _: Array) -> Array:
         return figure(mechanism, drawn, np.full(len(drawn), part))
 
-    return float(mechanism.distribution.expect(value, *_law_of(mechanism, size, part))[0])
+    mean, sigma = _law_of(mechanism, size, part)
+    return float(mechanism.distribution.expect(value, mean, sigma)[0])

@@ -6,7 +6,6 @@ Changing anything here changes the rows that stored seeds give.
 import hashlib
 import json
 import secrets
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -19,7 +18,7 @@ def new_seed() -> str:
     return secrets.token_hex(16)
 
 
-def digest(value: Any) -> bytes:
+def digest(value: object) -> bytes:
     """A hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).digest()
 
@@ -34,5 +33,6 @@ def derive_key(seed: str, fingerprint: str, mechanism: Mechanism) -> bytes:
 
 
 def generator(key: bytes, replicate: int, purpose: str, block: int) -> Generator:
+    """The generator of one block, independent of that of any other block, purpose or replicate."""
     entropy = digest([key.hex(), int(replicate), purpose, int(block)])
     return Generator(np.random.PCG64(int.from_bytes(entropy, "big")))

@@ -28,13 +28,22 @@ class AttachedEstimator(Estimator):
     def pools(self) -> bool:
         return True
 
-    def margin(self, at: Sequence[int], codes: Array, place: Array) -> Margin:
+    def margin(self, columns: Sequence[int], codes: Array, place: Array) -> Margin:
         count = np.bincount(place, self.drawn, len(codes)) / self.replicates
-        inside = [i for i, column in enumerate(self.core_columns) if column in at]
-        first, cell = distinct((in_core := codes[:, self.core_columns])[:, inside])
-        core = self.core.margin(
-            inside, in_core[first], locate(in_core[first][:, inside], self.core.codes[:, inside])
+
+        # The margin of those of the columns that are the core's, as the core numbers them.
+        in_core = [i for i, column in enumerate(self.core_columns) if column in columns]
+        core_codes = codes[:, self.core_columns]
+        first, core_cell = distinct(core_codes[:, in_core])
+        core_place = locate(core_codes[first][:, in_core], self.core.codes[:, in_core])
+        core = self.core.margin(in_core, core_codes[first], core_place)
+
+        share = count / np.maximum(np.bincount(core_cell, count), 1e-9)[core_cell]
+        noise_per_row = 0.0
+        if len(in_core) != len(columns):  # some are attached
+            noise_per_row = (self.dispersion + _TREES * self.replicates) * self.mechanism.scale
+        return Margin(
+            count=share * core.count[core_cell],
+            noise=noise_per_row * count + share**2 * core.noise[core_cell],
+            bias=share * core.bias[core_cell],
         )
-        share = count / np.maximum(np.bincount(cell, count), 1e-9)[cell]
-        own = 0 if len(inside) == len(at) else (self.dispersion + _TREES * self.replicates) * self.mechanism.scale
-        return Margin(share * core.count[cell], own * count + share**2 * core.noise[cell], share * core.bias[cell])

@@ -40,52 +40,61 @@ class Estimator:
         """Whether a model is fitted once, to the replicates' corrected mean, and not to each of them."""
         return self.space is not None
 
-    def totals(self, at: Sequence[int]) -> tuple[Array, Combined]:
+    def totals(self, columns: Sequence[int]) -> tuple[Array, Combined]:
         """The released combinations of these columns, as codes, and the persons in each."""
-        first, place = distinct(self.codes[:, at])
-        own, scale = self.margin(at, self.codes[first], place), self.mechanism.scale
-        persons = np.maximum(own.count, 0) / scale
-        return self.codes[first][:, at], self._pooled(
-            Fit(persons, persons / scale, own.noise / scale**2), own.bias / scale
-        )
+        first, place = distinct(self.codes[:, columns])
+        margin = self.margin(columns, self.codes[first], place)
+        scale = self.mechanism.scale
+        persons = np.maximum(margin.count, 0) / scale
+        mean = Fit(estimate=persons, variance=persons / scale, noise=margin.noise / scale**2)
+        return self.codes[first][:, columns], self._pooled(mean, margin.bias / scale)
 
-    def proportions(self, within: Sequence[int], at: Sequence[int]) -> tuple[Array, Combined]:
-        """The released combinations of `within` and `at`, and each one's share of its group, or NaN."""
-        columns = [*within, *at]
-        (first, place), (heads, group) = distinct(self.codes[:, columns]), distinct(self.codes[:, within])
+    def proportions(self, within: Sequence[int], columns: Sequence[int]) -> tuple[Array, Combined]:
+        """The released combinations of `within` and `columns`, and each one's share of its group, or NaN."""
+        all_columns = [*within, *columns]
+        first, place = distinct(self.codes[:, all_columns])
+        cells = self.margin(all_columns, self.codes[first], place)
+
         # A group is not the sum of its released combinations: the others have cells to take off too.
-        own, groups = (
-            self.margin(columns, self.codes[first], place),
-            self.margin(within, self.codes[heads], group),
-        )
-        whole, whole_noise, whole_bias = (values[group[first]] for values in vars(groups).values())
-        whole = np.where(whole > 0, whole, np.nan)
-        # The replicates are pooled before dividing: a mean of ratios would keep each one's bias.
-        share = np.clip(own.count / whole, 0, 1)
-        noise = ((1 - share) ** 2 * own.noise + share**2 * np.maximum(whole_noise - own.noise, 0)) / whole**2
-        found = Fit(share, share * (1 - share) / whole, noise)
-        return self.codes[first][:, columns], self._pooled(found, (own.bias - share * whole_bias) / whole)
+        first_of_group, group_place = distinct(self.codes[:, within])
+        groups = self.margin(within, self.codes[first_of_group], group_place)
+        group = group_place[first]
+        whole = np.where(groups.count > 0, groups.count, np.nan)[group]
 
-    def loglinear(self, at: Sequence[int], design: Design) -> Combined:
-        place, cells = np.ravel_multi_index(tuple(self.codes[:, at].T), design.sizes), design.matrix.shape[0]
-        if not self.pools:
-            slot, noise = self.replicate * cells + place, self._noise
-            sums = [
-                np.bincount(slot, own, self.replicates * cells).reshape(-1, *design.sizes)
-                for own in (self.drawn, noise)
-            ]
-            found = combine([fit(design, *own) for own in zip(*sums, strict=True)], self.mechanism.scale)
-        else:
-            codes = np.zeros((cells, self.codes.shape[1]), dtype=int)
-            codes[:, at] = np.indices(design.sizes).reshape(len(at), -1).T
-            count, noise, bias = (
-                own.reshape(design.sizes) for own in vars(self.margin(at, codes, place)).values()
-            )
-            # A negative count is fitted as 0. What that adds is one more bias, and widens the intervals.
-            fitted = fit(design, np.maximum(count, 0), noise)
-            found = self._pooled(fitted, fit(design, np.abs(count) + bias).estimate - fitted.estimate)
-        found.estimate[0] -= np.log(self.mechanism.scale)
-        return found
+        # The replicates are pooled before dividing: a mean of ratios would keep each one's bias.
+        share = np.clip(cells.count / whole, 0, 1)
+        noise_of_the_rest = np.maximum(groups.noise[group] - cells.noise, 0)
+        noise = ((1 - share) ** 2 * cells.noise + share**2 * noise_of_the_rest) / whole**2
+        mean = Fit(estimate=share, variance=share * (1 - share) / whole, noise=noise)
+        bias = (cells.bias - share * groups.bias[group]) / whole
+        return self.codes[first][:, all_columns], self._pooled(mean, bias)
+
+    def loglinear(self, columns: Sequence[int], design: Design) -> Combined:
+        """The parameters of a model of these columns, with the intercept at the size of the original."""
+        place = np.ravel_multi_index(tuple(self.codes[:, columns].T), design.sizes)
+        combined = self._fit_pooled(columns, design, place) if self.pools else self._fit_each(design, place)
+        combined.estimate[0] -= np.log(self.mechanism.scale)
+        return combined
+
+    def _fit_each(self, design: Design, place: Array) -> Combined:
+        cells = design.matrix.shape[0]
+        slot = self.replicate * cells + place
+
+        def by_replicate(values: Array) -> Array:
+            return np.bincount(slot, values, self.replicates * cells).reshape(-1, *design.sizes)
+
+        tables = zip(by_replicate(self.drawn), by_replicate(self._noise), strict=True)
+        return combine([fit(design, counts, noise) for counts, noise in tables], self.mechanism.scale)
+
+    def _fit_pooled(self, columns: Sequence[int], design: Design, place: Array) -> Combined:
+        codes = np.zeros((design.matrix.shape[0], self.codes.shape[1]), dtype=int)
+        codes[:, columns] = np.indices(design.sizes).reshape(len(columns), -1).T
+        margin = self.margin(columns, codes, place)
+        count = margin.count.reshape(design.sizes)
+        # A negative count is fitted as 0. What that adds is one more bias, and widens the intervals.
+        fitted = fit(design, np.maximum(count, 0), margin.noise.reshape(design.sizes))
+        shifted = fit(design, np.abs(count) + margin.bias.reshape(design.sizes))
+        return self._pooled(fitted, shifted.estimate - fitted.estimate)
 
     @cached_property
     def _noise(self) -> Array:
@@ -100,25 +109,34 @@ class Estimator:
         return [EmptyCell.of(self.mechanism, part) for part in range(len(self.mechanism.births.alphas))]
 
     def _pooled(self, mean: Fit, bias: Array) -> Combined:
+        """An estimate from the replicates' mean, with errors widened by a bias that averaging leaves whole."""
         widened = replace(mean, noise=mean.noise + self.replicates * bias**2)
         return combine([widened] * self.replicates, self.mechanism.scale)
 
-    def margin(self, at: Sequence[int], codes: Array, place: Array) -> Margin:
+    def margin(self, columns: Sequence[int], codes: Array, place: Array) -> Margin:
         """For the cells of the margin that have these `codes`; each released cell is in the one at its `place`."""
 
         def summed(values: Array) -> Array:
             return np.bincount(place, values, len(codes)) / self.replicates
 
-        count, noise = summed(self.drawn), summed(self._noise)
+        count = summed(self.drawn)
+        noise = summed(self._noise)
         if self.space is None:
             return Margin(count, noise, np.zeros(len(codes)))
-        chance, rows, variance, counted, wrongly_lost, noticed = np.array(
-            [astuple(own) for own in self._empty_cells]
-        ).T
-        possible, guessed = self.space.behind(at, codes, self.replicates * (1 - chance))
-        empty = np.maximum(possible - [summed(self.part == part) for part in range(len(rows))], 0)
+
+        # The fields of `EmptyCell`, each as an array by part.
+        by_part = np.array([astuple(cell) for cell in self._empty_cells])
+        chance, rows, variance, counted, wrongly_lost, noticed = by_part.T
+        possible, guessed = self.space.behind(columns, codes, births=self.replicates * (1 - chance))
+        released = [summed(self.part == part) for part in range(len(by_part))]
+        empty = np.maximum(possible - released, 0)
+
         # A real cell that was lost is empty too, and is wrongly taken off.
-        per_lost = rows / noticed
-        lost = summed(per_lost[self.part] * self._lost)
-        bias = np.maximum(lost - (per_lost * wrongly_lost) @ empty, 0) + rows @ guessed
-        return Margin(count - rows @ empty, np.maximum(noise - counted @ empty, 0) + variance @ empty, bias)
+        rows_per_lost = rows / noticed
+        lost_rows = summed(rows_per_lost[self.part] * self._lost)
+        wrongly_lost_rows = (rows_per_lost * wrongly_lost) @ empty
+        return Margin(
+            count=count - rows @ empty,
+            noise=np.maximum(noise - counted @ empty, 0) + variance @ empty,
+            bias=np.maximum(lost_rows - wrongly_lost_rows, 0) + rows @ guessed,
+        )

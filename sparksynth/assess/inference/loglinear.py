@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -20,8 +20,13 @@ from sparksynth.names import positions
 
 _DENSE = 10_000  # entries, up to which a plain array is quicker
 _VANISHED = 1e-9  # a fitted mean that is on its way to zero
+_MOST_INTERACTING = 12  # columns in one term
+_MOST_STEPS = 500
+_LONGEST_STEP = 8  # in the log of any fitted mean
 
-Matrix = Any  # sparse or dense
+Matrix: TypeAlias = Array | sparse.csr_matrix
+Term = tuple[int, ...]  # the columns of an interaction; () is the intercept
+Cholesky = tuple[Array, bool]  # as SciPy's `cho_factor` gives it
 
 
 class Design:
@@ -33,39 +38,69 @@ class Design:
         levels: Sequence[Sequence[str | None]],
         terms: Sequence[Sequence[str]] | None = None,
     ) -> None:
-        self.sizes = tuple(len(own) for own in levels)
-        every = range(len(names))
-        highest = [tuple(sorted(positions(term, names, "terms"))) for term in terms or ()]
-        highest = highest or list(combinations(every, 2))
-        if any(len(term) > 12 for term in highest):
-            raise InputError("terms: an interaction may have at most 12 columns.")
-        lower = {own for term in highest for n in range(len(term) + 1) for own in combinations(term, n)}
-        self.terms = sorted({(), *((i,) for i in every), *lower}, key=lambda term: (len(term), term))
-        cells, widths = math.prod(self.sizes), [math.prod(self.sizes[i] - 1 for i in term) for term in self.terms]
-        if cells > limits.MODEL_CELLS or sum(widths) > limits.MODEL_PARAMETERS:
+        self.sizes = tuple(len(labels) for labels in levels)
+        self.terms = _all_terms(names, terms)
+        cells = math.prod(self.sizes)
+        parameters = sum(_width(term, self.sizes) for term in self.terms)
+        if cells > limits.MODEL_CELLS or parameters > limits.MODEL_PARAMETERS:
             raise InputError(
-                f"the log-linear model is too large to fit: it has {sum(widths):,} parameters and {cells:,} "
+                f"the log-linear model is too large to fit: it has {parameters:,} parameters and {cells:,} "
                 f"cells, and the limits are {limits.MODEL_PARAMETERS:,} and {limits.MODEL_CELLS:,}. Choose fewer "
                 "columns, or band them."
             )
-        named = [
-            [name + ("<missing>" if label is None else label) for label in own[1:]]
-            for name, own in zip(names, levels, strict=True)
-        ]
-        self.names = [
-            ":".join(own[::-1]) or "(Intercept)"
-            for term in self.terms
-            for own in product(*(named[i] for i in term[::-1]))
-        ]
-        codes, blocks = np.indices(self.sizes).reshape(len(names), -1), []
-        for term, width in zip(self.terms, widths, strict=True):
-            rows = np.flatnonzero((codes[list(term)] > 0).all(axis=0))
-            column = np.zeros(len(rows), dtype=int)
-            for i in term[::-1]:
-                column = column * (self.sizes[i] - 1) + codes[i, rows] - 1
-            blocks.append(sparse.csr_matrix((np.ones(len(rows)), (rows, column)), (cells, width)))
-        matrix = sparse.hstack(blocks).tocsr()
-        self.matrix = matrix if cells * sum(widths) > _DENSE else matrix.toarray()
+        self.names = _parameter_names(self.terms, names, levels)
+        matrix = _indicators(self.terms, self.sizes)
+        self.matrix: Matrix = matrix if cells * parameters > _DENSE else matrix.toarray()
+
+
+def _all_terms(names: Sequence[str], asked: Sequence[Sequence[str]] | None) -> list[Term]:
+    """The terms asked for (by default, every pair), those within them, and every column alone; lowest first."""
+    columns = range(len(names))
+    highest = [tuple(sorted(positions(term, names, "terms"))) for term in asked or ()]
+    if not highest:
+        highest = list(combinations(columns, 2))
+    if any(len(term) > _MOST_INTERACTING for term in highest):
+        raise InputError(f"terms: an interaction may have at most {_MOST_INTERACTING} columns.")
+    terms: set[Term] = {()}
+    terms.update((column,) for column in columns)
+    for term in highest:
+        for order in range(len(term) + 1):
+            terms.update(combinations(term, order))
+    return sorted(terms, key=lambda term: (len(term), term))
+
+
+def _width(term: Term, sizes: Sequence[int]) -> int:
+    """The number of a term's parameters."""
+    return math.prod(sizes[column] - 1 for column in term)
+
+
+def _parameter_names(
+    terms: Sequence[Term], names: Sequence[str], levels: Sequence[Sequence[str | None]]
+) -> list[str]:
+    """Names such as `sexF:age3`. Within a term, the level of the first column changes fastest."""
+    effects = []
+    for name, labels in zip(names, levels, strict=True):
+        effects.append([name + ("<missing>" if label is None else label) for label in labels[1:]])
+    parameters = []
+    for term in terms:
+        last_column_first = [effects[column] for column in reversed(term)]
+        for combination in product(*last_column_first):
+            parameters.append(":".join(reversed(combination)) or "(Intercept)")
+    return parameters
+
+
+def _indicators(terms: Sequence[Term], sizes: Sequence[int]) -> sparse.csr_matrix:
+    """The design matrix: a row for each cell in row-major order, and a column for each parameter."""
+    codes = np.indices(sizes).reshape(len(sizes), -1)
+    blocks = []
+    for term in terms:
+        rows = np.flatnonzero((codes[list(term)] > 0).all(axis=0))  # the cells with no level at its baseline
+        parameter = np.zeros(len(rows), dtype=int)
+        for column in reversed(term):
+            parameter = parameter * (sizes[column] - 1) + codes[column, rows] - 1
+        shape = (math.prod(sizes), _width(term, sizes))
+        blocks.append(sparse.csr_matrix((np.ones(len(rows)), (rows, parameter)), shape))
+    return sparse.hstack(blocks).tocsr()
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,60 +114,85 @@ class Fit:
 
 def fit(design: Design, counts: Array, noise: Array | None = None) -> Fit:
     """The fit to a table of `counts`, whose synthesis variances are `noise`."""
-    live = np.ones(design.sizes, dtype=bool)
-    for term in design.terms:  # the cells of a zero margin are fitted as exactly zero
-        live &= counts.sum(axis=tuple(i for i in range(counts.ndim) if i not in term), keepdims=True) > 0
-    rows, y = np.flatnonzero(live), counts.ravel().astype(float)
-    results = np.full((3, len(design.names)), np.nan)
+    y = counts.ravel().astype(float)
+    rows = _live_cells(design, counts)
+    results = np.full((3, len(design.names)), np.nan)  # a row for each field of `Fit`
     while len(rows):
-        basis, finite = _identified(live_rows := design.matrix[rows])
-        x = live_rows[:, basis]
-        estimate, mean, factor = _newton(x, y[rows])
+        live_design = design.matrix[rows]
+        basis, finite = _identified(live_design)
+        x = live_design[:, basis]
+        estimate, mean, cholesky = _newton(x, y[rows])
         vanished = (y[rows] == 0) & (mean < _VANISHED)
-        if not vanished.any():
-            inverse = linalg.cho_solve(factor, np.eye(len(basis)))
-            meat = _gram(x, np.zeros(len(rows)) if noise is None else noise.ravel()[rows])
-            results[:, basis] = estimate, np.diag(inverse), (inverse * (meat @ inverse)).sum(axis=0)
-            results[:, ~finite] = np.nan
-            break
-        rows = rows[~vanished]  # an estimate can also be infinite with no zero margin
+        if vanished.any():  # an estimate can also be infinite with no zero margin
+            rows = rows[~vanished]
+            continue
+        covariance = linalg.cho_solve(cholesky, np.eye(len(basis)))
+        # What the synthesis adds is the diagonal of the sandwich: covariance, meat, covariance.
+        meat = _gram(x, np.zeros(len(rows)) if noise is None else noise.ravel()[rows])
+        sandwich = (covariance * (meat @ covariance)).sum(axis=0)
+        results[:, basis] = estimate, np.diag(covariance), sandwich
+        results[:, ~finite] = np.nan
+        break
     return Fit(*results)
 
 
+def _live_cells(design: Design, counts: Array) -> Array:
+    """The rows of the design that are in no zero margin. The others are fitted as exactly zero."""
+    live = np.ones(design.sizes, dtype=bool)
+    for term in design.terms:
+        other_columns = tuple(column for column in range(counts.ndim) if column not in term)
+        live &= counts.sum(axis=other_columns, keepdims=True) > 0
+    return np.flatnonzero(live)
+
+
 def _gram(x: Matrix, weights: Array) -> Array:
-    return (x.T @ sparse.diags(weights) @ x).toarray() if sparse.issparse(x) else (x.T * weights) @ x
+    """X' W X, as a plain array."""
+    if isinstance(x, np.ndarray):
+        return (x.T * weights) @ x
+    return (x.T @ sparse.diags(weights) @ x).toarray()
 
 
 def _identified(x: Matrix) -> tuple[Array, Array]:
     """Columns that span the design on these cells, and which parameters these cells determine."""
-    upper, order, rank, _ = linalg.lapack.dpstrf(_gram(x, np.ones(x.shape[0])), tol=1e-7)
-    basis, finite = order[:rank] - 1, np.zeros(x.shape[1], dtype=bool)
+    upper, pivots, rank, _ = linalg.lapack.dpstrf(_gram(x, np.ones(x.shape[0])), tol=1e-7)
+    basis = pivots[:rank] - 1  # LAPACK counts from 1
+    # The other columns in terms of the basis. A parameter is determined if none of them draws on its column.
     slack = np.zeros((rank, 1))
     if rank < x.shape[1]:
         slack = linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
+    finite = np.zeros(x.shape[1], dtype=bool)
     finite[basis] = np.abs(slack).max(axis=1) < 1e-6
     return basis, finite
 
 
-def _newton(x: Matrix, y: Array) -> tuple[Array, Array, tuple[Array, bool]]:
+def _newton(x: Matrix, y: Array) -> tuple[Array, Array, Cholesky]:
     """The estimates, the fitted means, and the Cholesky factor of the information. It stops if a mean vanishes."""
-
-    def factorised(mean: Array) -> tuple[Array, bool]:
-        information = _gram(x, mean)
-        information[np.diag_indices_from(information)] *= 1 + 1e-14
-        return linalg.cho_factor(information, check_finite=False)
-
-    estimate = linalg.cho_solve(factorised(y + 0.5), x.T @ ((y + 0.5) * np.log(y + 0.5)))
-    for _ in range(500):
+    start = y + 0.5
+    estimate = linalg.cho_solve(_factorised_information(x, start), x.T @ (start * np.log(start)))
+    for _ in range(_MOST_STEPS):
         mean = np.exp(x @ estimate)
-        factor = factorised(mean)
-        step = linalg.cho_solve(factor, x.T @ (y - mean))
-        change = x @ step
+        cholesky = _factorised_information(x, mean)
+        step = linalg.cho_solve(cholesky, x.T @ (y - mean))
+        change = x @ step  # in the log of each mean
         gain = float(change**2 @ mean)
-        if gain < 1e-18 * max(y.sum(), 1e6) and (np.abs(change).max() < 1e-3 or (mean[y == 0] < _VANISHED).any()):
-            return estimate + step, mean, factor
-        length = min(1.0, 8 / np.abs(change).max())
-        while gain > 1e-6 and length * (y @ change) < mean @ np.expm1(length * change):
-            length /= 2
-        estimate = estimate + length * step
+        if gain < 1e-18 * max(y.sum(), 1e6):
+            has_settled = np.abs(change).max() < 1e-3
+            has_vanished = (mean[y == 0] < _VANISHED).any()
+            if has_settled or has_vanished:
+                return estimate + step, mean, cholesky
+        estimate = estimate + _step_length(y, mean, change, gain) * step
     raise InputError("the log-linear fit did not converge. Choose fewer columns or terms.")
+
+
+def _factorised_information(x: Matrix, mean: Array) -> Cholesky:
+    information = _gram(x, mean)
+    information[np.diag_indices_from(information)] *= 1 + 1e-14  # so that rounding leaves it positive definite
+    return linalg.cho_factor(information, check_finite=False)
+
+
+def _step_length(y: Array, mean: Array, change: Array, gain: float) -> float:
+    """The share of Newton's step to take: halved while it would lower the likelihood, unless the gain is tiny."""
+    length = min(1.0, _LONGEST_STEP / np.abs(change).max())
+    while gain > 1e-6 and length * (y @ change) < mean @ np.expm1(length * change):
+        length /= 2
+    return length

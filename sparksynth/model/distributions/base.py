@@ -11,6 +11,12 @@ from scipy.special import xlogy
 from sparksynth.model.arrays import Array, floats
 from sparksynth.model.distributions.long_sums import long_sum
 
+_REDRAWN_CHANCE = 0.1  # of a positive count, above which zeros are simply drawn again
+_FIRST_STRETCH = 32  # counts of the distribution function that are worked out at once
+_LONGEST_STRETCH = 2**20
+_LARGEST_SUMMED_MEAN = 1e9
+_NODE_STEP = 0.45  # between the nodes of an integral over log t
+
 
 class Distribution(ABC):
     """A law for the synthetic count s with a given mean.
@@ -57,9 +63,8 @@ class Distribution(ABC):
     def between(self, low: Array, high: Array, mean: Array, sigma: Array) -> Array:
         """P(low <= s <= high)."""
         first, last = self._support(mean, sigma)
-        return np.clip(
-            self._sum(lambda k, row: 1.0, np.maximum(low, first), np.minimum(high, last), mean, sigma), 0, 1
-        )
+        total = self._sum(lambda k, row: 1.0, np.maximum(low, first), np.minimum(high, last), mean, sigma)
+        return np.clip(total, 0, 1)
 
     def variance(self, mean: Array, sigma: Array) -> Array:
         return self.expect(lambda k, row: (k - mean[row]) ** 2, mean, sigma)
@@ -77,22 +82,36 @@ class Distribution(ABC):
     def draw_positive(self, mean: float, sigma: float, n: int, rng: Generator) -> Array:
         """n counts, given that each is above zero."""
         chance = -np.expm1(self.log_zero(*floats(mean, sigma))[0])
+        if chance > _REDRAWN_CHANCE:
+            return self._positive_by_redrawing(mean, sigma, n, rng)
+        return self._positive_by_inversion(mean, sigma, chance, n, rng)
+
+    def _positive_by_redrawing(self, mean: float, sigma: float, n: int, rng: Generator) -> Array:
         counts = np.zeros(n, dtype=np.int64)
-        if chance > 0.1:
-            while len(todo := np.flatnonzero(counts == 0)):
-                counts[todo] = self.draw(np.full(len(todo), mean), np.full(len(todo), sigma), rng)
-            return counts
-        # Invert the distribution function, extending its table until it covers the largest uniform.
-        left, todo, first, length = rng.random(n) * chance, np.arange(n), 1, 32
+        todo = np.arange(n)
         while len(todo):
-            mass = np.cumsum(np.exp(self.logpmf(*floats(np.arange(first, first + length), mean, sigma))))
-            found = np.searchsorted(mass, left[todo], side="right")
+            counts[todo] = self.draw(np.full(len(todo), mean), np.full(len(todo), sigma), rng)
+            todo = np.flatnonzero(counts == 0)
+        return counts
+
+    def _positive_by_inversion(self, mean: float, sigma: float, chance: float, n: int, rng: Generator) -> Array:
+        """Inverts the distribution function, extending its table until it covers the largest uniform."""
+        counts = np.zeros(n, dtype=np.int64)
+        uncovered = rng.random(n) * chance
+        todo = np.arange(n)
+        first = 1
+        length = _FIRST_STRETCH
+        while len(todo):
+            k = np.arange(first, first + length)
+            mass = np.cumsum(np.exp(self.logpmf(*floats(k, mean, sigma))))
+            place = np.searchsorted(mass, uncovered[todo], side="right")
             if mass[-1] < chance * 1e-17:  # only rounding error is left
-                found[:] = 0
-            counts[todo] = first + found
-            todo = todo[found == length]
-            left[todo] -= mass[-1]
-            first, length = first + length, min(2 * length, 2**20)
+                place[:] = 0
+            counts[todo] = first + place
+            todo = todo[place == length]
+            uncovered[todo] -= mass[-1]
+            first += length
+            length = min(2 * length, _LONGEST_STRETCH)
         return counts
 
     def _support(self, mean: Array, sigma: Array) -> tuple[Array, Array]:
@@ -103,11 +122,14 @@ class Distribution(ABC):
 
     def expect(self, value: Callable[[Array, Array], Array], mean: Array, sigma: Array) -> Array:
         """E[value(s, row)], for a value that is smooth in s above the smallest counts."""
-        return self._sum(value, *self._support(mean, sigma), mean, sigma)
+        first, last = self._support(mean, sigma)
+        return self._sum(value, first, last, mean, sigma)
 
     def _sum(
         self, value: Callable[[Array, Array], Array | float], low: Array, high: Array, mean: Array, sigma: Array
     ) -> Array:
+        """The sum of value(k, row) P(s = k), for k from `low` to `high`."""
+
         def term(k: Array, row: Array) -> Array:
             return value(k, row) * np.exp(self.logpmf(k, mean[row], sigma[row]))
 
@@ -122,6 +144,7 @@ class MixedPoisson(Distribution):
         """One draw of G for each sigma."""
 
     def factor_variance(self, sigma: Array) -> Array:
+        """The variance of G."""
         return sigma
 
     def draw(self, mean: Array, sigma: Array, rng: Generator) -> Array:
@@ -135,35 +158,36 @@ class MixedPoisson(Distribution):
 
     def between(self, low: Array, high: Array, mean: Array, sigma: Array) -> Array:
         # Log-gamma differences lose their digits above 1e9, where s / mean is G for all purposes.
-        shrink = np.minimum(1, 1e9 / mean)
+        shrink = np.minimum(1, _LARGEST_SUMMED_MEAN / mean)
         return super().between(np.ceil(low * shrink), np.floor(high * shrink), mean * shrink, sigma)
 
     def mean_root(self, mean: Array, sigma: Array) -> Array:
         # sqrt(s) is the integral of (1 - exp(-ts)) / (2 sqrt(pi t)) over log t, and E[exp(-ts)] is P(s = 0)
         # at the mean scaled by 1 - exp(-t). The tails beyond the nodes are geometric series.
-        t, step = _nodes(mean)
-        zero = self._scaled(0, t, mean, sigma)
-        terms = -np.expm1(zero) / np.sqrt(t)
-        tails = (terms[:, 0] + terms[:, -1]) / np.expm1(step / 2)
-        return step * (terms.sum(axis=1) + tails) / (2 * np.sqrt(np.pi))
+        t = _nodes(mean)
+        log_zero = self._scaled_logpmf(0, t, mean, sigma)
+        terms = -np.expm1(log_zero) / np.sqrt(t)
+        tails = (terms[:, 0] + terms[:, -1]) / np.expm1(_NODE_STEP / 2)
+        return _NODE_STEP * (terms.sum(axis=1) + tails) / (2 * np.sqrt(np.pi))
 
     def mean_entropy(self, mean: Array, sigma: Array) -> Array:
         # log(s / mean) is the integral of exp(-t mean) - exp(-ts) over log t. The centre is kept at 1 or
         # more, so that the integrand has died away by the last node.
-        t, step = _nodes(mean)
+        t = _nodes(mean)
         centre = np.maximum(mean, 1)
-        tilted = np.exp(self._scaled(1, t, mean, sigma) - t) / -np.expm1(-t)
+        tilted = np.exp(self._scaled_logpmf(1, t, mean, sigma) - t) / -np.expm1(-t)
         terms = mean[:, None] * np.exp(-t * centre[:, None]) - tilted
-        return step * terms.sum(axis=1) + mean * np.log(centre / mean)
+        return _NODE_STEP * terms.sum(axis=1) + mean * np.log(centre / mean)
 
-    def _scaled(self, k: int, t: Array, mean: Array, sigma: Array) -> Array:
+    def _scaled_logpmf(self, k: int, t: Array, mean: Array, sigma: Array) -> Array:
+        """log P(s = k) at the mean scaled by 1 - exp(-t), with a row for each mean and a column for each t."""
         ks, means, sigmas = floats(k, -np.expm1(-t) * mean[:, None], sigma[:, None])
         return self.logpmf(ks.ravel(), means.ravel(), sigmas.ravel()).reshape(means.shape)
 
 
-def _nodes(mean: Array) -> tuple[Array, float]:
-    step = 0.45
-    return np.exp(np.arange(-28 - np.log(mean.max(initial=1)), 4.5, step)), step
+def _nodes(mean: Array) -> Array:
+    """The values of t, evenly spaced in log t, from far below 1 / mean to where exp(-t) is nothing."""
+    return np.exp(np.arange(-28 - np.log(mean.max(initial=1)), 4.5, _NODE_STEP))
 
 
 def positive(sigma: Array) -> Array:

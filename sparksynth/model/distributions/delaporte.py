@@ -18,14 +18,15 @@ class Delaporte(MixedPoisson):
 
     def logpmf(self, k: Array, mean: Array, sigma: Array) -> Array:
         """A convolution over the Poisson part j, for whole k only. `between` does without it."""
-        steady, noisy = self.nu * mean, (1 - self.nu) * mean
+        steady, noisy = self._means_of_parts(mean)
         # Tail counts are in the other part, so the Poisson part can stop far above its own mean.
         last = np.minimum(k, steady + 40 * np.sqrt(steady) + 200)
         total = np.full(len(k), -np.inf)
         for j in range(int(last.max(initial=0)) + 1):
-            at = last >= j
-            both = log_poisson(np.array(float(j)), steady[at]) + _NOISY.logpmf(k[at] - j, noisy[at], sigma[at])
-            total[at] = np.logaddexp(total[at], both)
+            rows = last >= j
+            of_steady = log_poisson(np.array(float(j)), steady[rows])
+            of_noisy = _NOISY.logpmf(k[rows] - j, noisy[rows], sigma[rows])
+            total[rows] = np.logaddexp(total[rows], of_steady + of_noisy)
         return total
 
     def factor(self, sigma: Array, rng: Generator) -> Array:
@@ -37,9 +38,14 @@ class Delaporte(MixedPoisson):
     def between(self, low: Array, high: Array, mean: Array, sigma: Array) -> Array:
         return np.clip(self._cdf(high, mean, sigma) - self._cdf(low - 1, mean, sigma), 0, 1)
 
+    def _means_of_parts(self, mean: Array) -> tuple[Array, Array]:
+        """The mean of the Poisson part, and that of the negative binomial one."""
+        return self.nu * mean, (1 - self.nu) * mean
+
     def _cdf(self, k: Array, mean: Array, sigma: Array) -> Array:
         """P(s <= k): a sum over the room m that the Poisson part leaves for the other."""
-        steady, noisy, sigma = self.nu * mean, (1 - self.nu) * mean, np.maximum(sigma, 1e-13)
+        steady, noisy = self._means_of_parts(mean)
+        sigma = np.maximum(sigma, 1e-13)
         odds = sigma * noisy
 
         def term(m: Array, row: Array) -> Array:
@@ -47,6 +53,7 @@ class Delaporte(MixedPoisson):
             return fits * np.exp(log_poisson(k[row] - m, steady[row]))
 
         reach = 8 * np.sqrt(steady) + 16
-        first, last = np.maximum(np.floor(k - steady - reach), 0), np.minimum(np.ceil(k - steady + reach), k)
+        first = np.maximum(np.floor(k - steady - reach), 0)
+        last = np.minimum(np.ceil(k - steady + reach), k)
         peaks = [(k - steady, np.sqrt(steady)), (noisy, _NOISY.spread(noisy, sigma))]
         return long_sum(term, first, last, peaks)

@@ -11,6 +11,9 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import Distribution
 from sparksynth.model.distributions.special import deviance, log_poisson_peak
 
+_FLAT = 30  # where the count and the standard deviation are both above this, the density is flat
+_HUGE_SHAPE = 1e6
+
 
 class DiscretisedGamma(Distribution):
     sigma_range = (0.0, 100.0)
@@ -23,18 +26,21 @@ class DiscretisedGamma(Distribution):
     def draw(self, mean: Array, sigma: Array, rng: Generator) -> Array:
         shape = (mean / np.maximum(self._sd(mean, sigma), mean * 1e-20)) ** 2
         value = np.where(sigma > 0, rng.gamma(shape, mean / shape), mean)
-        return (np.floor(value) + (rng.random(len(mean)) < value % 1)).astype(np.int64)
+        rounds_up = rng.random(len(mean)) < value % 1
+        return (np.floor(value) + rounds_up).astype(np.int64)
 
     def logpmf(self, k: Array, mean: Array, sigma: Array) -> Array:
         # P(s = k) is the mean of a triangle centred on k: a second difference of E[(t - X)+] in t. Where
         # the density is flat on that scale the difference cancels, and the density itself serves better.
         sd = self._sd(mean, sigma)
+        # Without noise, it is the triangle's height at the mean.
         chance = np.where(k <= mean, np.maximum(1 - (mean - k), 0), np.maximum(mean - (k - 1), 0))
-        flat = (sd > 30) & (k > 30)
+        flat = (sd > _FLAT) & (k > _FLAT)
         rough = (sd > 0) & ~flat
         chance[flat] = 0
-        for step, difference, average in ((-1, 1, 1 / 12), (0, -2, 10 / 12), (1, 1, 1 / 12)):
+        for step, difference in ((-1, 1), (0, -2), (1, 1)):
             chance[rough] += difference * _overshoot(k[rough] + step, mean[rough], sd[rough])
+        for step, average in ((-1, 1 / 12), (0, 10 / 12), (1, 1 / 12)):
             chance[flat] += average * _density(k[flat] + step, mean[flat], sd[flat])
         with np.errstate(divide="ignore"):
             bernoulli = (sd == 0) & (k == 0) & (mean < 1)
@@ -45,6 +51,7 @@ class DiscretisedGamma(Distribution):
 
 
 def _density(x: Array, mean: Array, sd: Array) -> Array:
+    """The gamma density at x."""
     shape = (mean / sd) ** 2
     return np.exp(log_poisson_peak(shape) - deviance(shape, shape * x / mean)) * shape / x
 
@@ -53,10 +60,12 @@ def _overshoot(t: Array, mean: Array, sd: Array) -> Array:
     """The mean distance by which the gamma variable passes t, on the side away from its mean."""
     result = np.zeros(len(t))
     shape = (mean / sd) ** 2
-    exact = (t > 0) & (shape < 1e6)
-    a, x, m = shape[exact], t[exact], mean[exact]
-    beyond = np.where(x < m, gammainc(a, a * x / m), gammaincc(a, a * x / m))
-    result[exact] = m / a * x * _density(x, m, sd[exact]) - np.abs(x - m) * beyond
+    exact = (t > 0) & (shape < _HUGE_SHAPE)
+    a = shape[exact]
+    x = t[exact]
+    mu = mean[exact]
+    beyond = np.where(x < mu, gammainc(a, a * x / mu), gammaincc(a, a * x / mu))
+    result[exact] = mu / a * x * _density(x, mu, sd[exact]) - np.abs(x - mu) * beyond
     # SciPy's incomplete gamma fails for huge shapes, where a normal with a skewness term is as good.
     normal = (t > 0) & ~exact
     z = np.clip((t - mean)[normal] / sd[normal], -40, 40)

@@ -23,25 +23,31 @@ class Geometric(Distribution):
 
     def __init__(self, privacy: Privacy) -> None:
         super().__init__()
-        self.rate, self.threshold, self.bears = float(privacy.rate), int(privacy.threshold or 0), privacy.is_pure
+        self.rate = float(privacy.rate)
+        self.threshold = int(privacy.threshold or 0)
+        self.bears = privacy.is_pure
         self.q = np.exp(-self.rate)
 
     def is_live(self, mean: Array) -> Array:
         return (mean > 0) | self.bears
 
     def mean_of(self, mean: Array, sigma: Array) -> Array:
-        return self._moments(mean)[0]
+        expected, _ = self._moments(mean)
+        return expected
 
     def logpmf(self, k: Array, mean: Array, sigma: Array) -> Array:
-        size, gap = np.rint(mean), self.threshold - np.rint(mean)
-        shown = np.log(np.tanh(self.rate / 2)) - self.rate * np.abs(k - size)
-        hidden = np.where(
-            gap > 0, np.log1p(-self._at_least(np.maximum(gap, 1))), self.rate * (gap - 1) - np.log1p(self.q)
-        )
-        return np.where(k == 0, hidden, np.where(k >= self.threshold, shown, -np.inf))
+        size = np.rint(mean)
+        gap = self.threshold - size
+        hidden_if_small = np.log1p(-self._at_least(np.maximum(gap, 1)))
+        hidden_if_large = self.rate * (gap - 1) - np.log1p(self.q)
+        hidden = np.where(gap > 0, hidden_if_small, hidden_if_large)
+        noisy = np.log(np.tanh(self.rate / 2)) - self.rate * np.abs(k - size)
+        shown = np.where(k >= self.threshold, noisy, -np.inf)
+        return np.where(k == 0, hidden, shown)
 
     def between(self, low: Array, high: Array, mean: Array, sigma: Array) -> Array:
-        first, size = np.maximum(low, self.threshold), np.rint(mean)
+        size = np.rint(mean)
+        first = np.maximum(low, self.threshold)
         shown = np.maximum(self._at_least(first - size) - self._at_least(high + 1 - size), 0)
         return shown + (low <= 0) * np.exp(self.log_zero(mean, sigma))
 
@@ -52,7 +58,8 @@ class Geometric(Distribution):
         return np.sqrt(self.variance(mean, sigma))
 
     def variance(self, mean: Array, sigma: Array) -> Array:
-        return self._moments(mean)[1]
+        _, variance = self._moments(mean)
+        return variance
 
     def mean_root(self, mean: Array, sigma: Array) -> Array:
         return self.expect(lambda k, row: np.sqrt(k), mean, sigma)
@@ -61,22 +68,38 @@ class Geometric(Distribution):
         return self.expect(lambda k, row: xlogy(k, k / mean[row]), mean, sigma)
 
     def expect(self, value: Callable[[Array, Array], Array], mean: Array, sigma: Array) -> Array:
-        reach, rows = int(np.ceil(_TAIL / self.rate)), np.arange(len(mean))
+        reach = int(np.ceil(_TAIL / self.rate))
+        terms = 2 * reach + 1
+        rows = np.arange(len(mean))
         total = value(np.zeros(len(mean)), rows) * np.exp(self.log_zero(mean, sigma))
-        for some in np.array_split(rows, 1 + len(mean) * 2 * reach // _TERMS_AT_ONCE):
-            first = np.maximum(np.rint(mean[some]) - reach, self.threshold)
-            k, row = (first[:, None] + np.arange(2 * reach + 1)).ravel(), np.repeat(some, 2 * reach + 1)
-            total += np.bincount(row, value(k, row) * np.exp(self.logpmf(k, mean[row], sigma[row])), len(mean))
+        batches = 1 + len(mean) * 2 * reach // _TERMS_AT_ONCE
+        for batch in np.array_split(rows, batches):
+            first = np.maximum(np.rint(mean[batch]) - reach, self.threshold)
+            k = (first[:, None] + np.arange(terms)).ravel()
+            row = np.repeat(batch, terms)
+            chance = np.exp(self.logpmf(k, mean[row], sigma[row]))
+            total += np.bincount(row, value(k, row) * chance, len(mean))
         return total
 
     def _moments(self, size: Array) -> tuple[Array, Array]:
         """The mean and the variance. Past any point, each tail of Z is that point and a geometric number."""
-        m, v, edge = 1 / np.expm1(self.rate), self.q / np.expm1(-self.rate) ** 2, self.threshold
-        shown, hidden = self._at_least(edge - size), self._at_least(size - edge + 1)
-        bias = -hidden * (edge - 1 - m)
-        large = size + bias, 2 * v + hidden * (size**2 - v - (size - edge + 1 + m) ** 2) - bias**2
-        small = shown * (edge + m), shown * (v + hidden * (edge + m) ** 2)
-        return np.where(size < edge, small[0], large[0]), np.where(size < edge, small[1], large[1])
+        tail_mean = 1 / np.expm1(self.rate)
+        tail_variance = self.q / np.expm1(-self.rate) ** 2
+        shown = self._at_least(self.threshold - size)
+        hidden = self._at_least(size - self.threshold + 1)
+
+        # A cell under the threshold is either 0 or in the upper tail.
+        small_mean = shown * (self.threshold + tail_mean)
+        small_variance = shown * (tail_variance + hidden * (self.threshold + tail_mean) ** 2)
+
+        # Any other is f + Z, with the lower tail moved to 0.
+        bias = -hidden * (self.threshold - 1 - tail_mean)
+        added_square = size**2 - tail_variance - (size - self.threshold + 1 + tail_mean) ** 2
+        large_mean = size + bias
+        large_variance = 2 * tail_variance + hidden * added_square - bias**2
+
+        is_small = size < self.threshold
+        return np.where(is_small, small_mean, large_mean), np.where(is_small, small_variance, large_variance)
 
     def _at_least(self, z: Array) -> Array:
         """P(Z >= z)."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from sparksynth.model.arrays import Array
 
-_LADDER = np.concatenate([np.arange(0, 64, 4), 64 * 1.3 ** np.arange(130)])
-_STEPS = np.arange(-9.0, 10.0)
+_LADDER = np.concatenate([np.arange(0, 64, 4), 64 * 1.3 ** np.arange(130)])  # cuts that widen from zero
+_STEPS = np.arange(-9.0, 10.0)  # cuts around a peak, in its widths
+_NODES = 4  # of the Gauss rule, whose formulas are for this number alone
 _ROWS_AT_ONCE = 4096
 
 
@@ -23,26 +24,41 @@ def long_sum(
     total = np.zeros(len(low))
     for start in range(0, len(low), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        first, end = low[rows, None], np.maximum(high[rows] + 1, low[rows])[:, None]
-        ladder = _LADDER[end.max() > _LADDER]
-        cuts = [first, end, np.broadcast_to(ladder, (len(first), len(ladder)))]
-        cuts += [centre[rows, None] + np.maximum(width[rows, None], 4) * _STEPS for centre, width in peaks]
-        edges = np.sort(np.clip(np.rint(np.hstack(cuts)), first, end), axis=1)
+        edges = _panel_edges(low, high, peaks, rows)
         row, panel = np.nonzero(np.diff(edges, axis=1))
-        nodes, weights = _gauss_rule(edges[row, panel], edges[row, panel + 1] - edges[row, panel])
-        row = np.tile(row, 4)
-        total[rows] = np.bincount(row, weights * term(nodes, row + start), len(first))
+        first = edges[row, panel]
+        nodes, weights = _gauss_rule(first, edges[row, panel + 1] - first)
+        row_of_node = np.tile(row, _NODES)
+        total[rows] = np.bincount(row_of_node, weights * term(nodes, row_of_node + start), len(edges))
     return total
+
+
+def _panel_edges(low: Array, high: Array, peaks: Sequence[tuple[Array, Array]], rows: slice) -> Array:
+    """For each of these rows, the sorted whole numbers at which its range is cut. Some may be equal."""
+    first = low[rows, None]
+    end = np.maximum(high[rows] + 1, low[rows])[:, None]
+    ladder = _LADDER[end.max() > _LADDER]
+    cuts = [first, end, np.broadcast_to(ladder, (len(first), len(ladder)))]
+    for centre, width in peaks:
+        cuts.append(centre[rows, None] + np.maximum(width[rows, None], _NODES) * _STEPS)
+    return np.sort(np.clip(np.rint(np.hstack(cuts)), first, end), axis=1)
 
 
 def _gauss_rule(first: Array, n: Array) -> tuple[Array, Array]:
     """Nodes and weights for n whole numbers from `first`: the roots of the fourth Gram polynomial."""
+    # With these coefficients of the recurrence, that polynomial is x^4 - (b1 + b2 + b3) x^2 + b1 b3.
     b1, b2, b3 = (np.maximum(j * j * (n * n - j * j) / (4 * (4 * j * j - 1)), 0) for j in (1, 2, 3))
     half = (b1 + b2 + b3) / 2
     gap = np.sqrt(half * half - b1 * b3)
-    outer, inner = half + gap, half - gap
-    share = np.where(n > 1, (b1 - inner) / np.maximum(2 * gap, 1e-9), 0.5) * n / 2
-    outer, inner = np.sqrt(outer), np.where(n == 2, 0.5, np.sqrt(inner))
-    nodes = np.tile(first + (n - 1) / 2, 4) + np.concatenate([-outer, -inner, inner, outer])
-    weights = np.concatenate([share, n / 2 - share, n / 2 - share, share])
-    return np.where(np.tile(n, 4) <= 4, np.rint(nodes), nodes), weights
+    outer_square = half + gap
+    inner_square = half - gap
+
+    outer = np.sqrt(outer_square)
+    inner = np.where(n == 2, 0.5, np.sqrt(inner_square))
+    nodes = np.tile(first + (n - 1) / 2, _NODES) + np.concatenate([-outer, -inner, inner, outer])
+    is_exact = np.tile(n, _NODES) <= _NODES
+
+    outer_weight = np.where(n > 1, (b1 - inner_square) / np.maximum(2 * gap, 1e-9), 0.5) * n / 2
+    inner_weight = n / 2 - outer_weight
+    weights = np.concatenate([outer_weight, inner_weight, inner_weight, outer_weight])
+    return np.where(is_exact, np.rint(nodes), nodes), weights

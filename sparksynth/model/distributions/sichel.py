@@ -8,6 +8,10 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.distributions.base import MixedPoisson, positive
 from sparksynth.model.distributions.special import log_scaled_bessel
 
+_TINY = 1e-3
+_BISECTIONS = 16
+_LONGEST_STEP = 300  # from the mode of log G, so that nothing overflows
+
 
 class Sichel(MixedPoisson):
     sigma_range = (0.0, 1e3)
@@ -15,22 +19,24 @@ class Sichel(MixedPoisson):
 
     def logpmf(self, k: Array, mean: Array, sigma: Array) -> Array:
         sigma = positive(sigma)
-        levels, which = np.unique(1 / sigma, return_inverse=True)
-        rate = mean / self._ratio(levels)[which]
+        omegas, law_of = np.unique(1 / sigma, return_inverse=True)
+        rate = mean / self._ratio(omegas)[law_of]
         stretch = 2 * sigma * rate
         root = np.sqrt(1 + stretch)
-        bessel = log_scaled_bessel(k + self.nu, root / sigma) - log_scaled_bessel(self.nu, levels)[which]
+        bessel = log_scaled_bessel(k + self.nu, root / sigma) - log_scaled_bessel(self.nu, omegas)[law_of]
         powers = k * np.log(rate) - (k + self.nu) * np.log1p(stretch) / 2
         result = bessel + powers - gammaln(k + 1) - 2 * rate / (1 + root)
         # At k = 0 and a tiny mean the Bessel terms cancel; integrate the slope in the mean instead.
-        tiny = (k == 0) & (stretch < 1e-3) & (mean < 1e-3)
-        roots = [np.sqrt(1 + stretch[tiny] * (0.5 + side / np.sqrt(12))) for side in (-1, 1)]
-        result[tiny] = -rate[tiny] * sum(self._ratio(at / sigma[tiny]) / at for at in roots) / 2
+        tiny = (k == 0) & (stretch < _TINY) & (mean < _TINY)
+        # The root at each node of the two-point Gauss rule.
+        nodes = [np.sqrt(1 + stretch[tiny] * (0.5 + side / np.sqrt(12))) for side in (-1, 1)]
+        slopes = [self._ratio(node / sigma[tiny]) / node for node in nodes]
+        result[tiny] = -rate[tiny] * sum(slopes) / 2
         return result
 
     def factor(self, sigma: Array, rng: Generator) -> Array:
-        levels, which = np.unique(1 / positive(sigma), return_inverse=True)
-        return np.exp(self._log_gig(levels, which, rng)) / self._ratio(levels)[which]
+        omegas, law_of = np.unique(1 / positive(sigma), return_inverse=True)
+        return np.exp(self._log_gig(omegas, law_of, rng)) / self._ratio(omegas)[law_of]
 
     def factor_variance(self, sigma: Array) -> Array:
         c = self._ratio(1 / positive(sigma))
@@ -40,34 +46,46 @@ class Sichel(MixedPoisson):
         """K(nu + 1, x) / K(nu, x): at x = 1/sigma, the mean of the unscaled factor."""
         return np.exp(log_scaled_bessel(self.nu + 1, x) - log_scaled_bessel(self.nu, x))
 
-    def _log_gig(self, omega: Array, which: Array, rng: Generator) -> Array:
-        """Draws from the density exp(nu y - omega cosh y), with omega[which] for each.
+    def _log_gig(self, omega: Array, law_of: Array, rng: Generator) -> Array:
+        """Draws from the density exp(nu y - omega cosh y), with omega[law_of] for each.
 
         It is log-concave, so it lies under a flat top with two exponential tails, which start where it
         has fallen by a factor e. SciPy's sampler takes one omega at a time, and sigma decay has thousands.
         """
         mode = np.arcsinh(self.nu / omega)
-
-        def fall(step: Array, at: Array | slice) -> Array:
-            return 2 * omega[at] * np.sinh(mode[at] + step / 2) * np.sinh(step / 2) - self.nu * step
-
-        reach = []
-        for side in (-1, 1):
-            low, high = np.full(len(omega), -60.0), np.full(len(omega), 5.0)
-            for _ in range(16):
-                middle = (low + high) / 2
-                past = fall(side * np.exp(middle), slice(None)) > 1
-                low, high = np.where(past, low, middle), np.where(past, middle, high)
-            reach.append(np.exp(high))
-        result, todo = mode[which], np.arange(len(which))
+        left_reach = self._reach(-1, omega, mode)
+        right_reach = self._reach(1, omega, mode)
+        result = mode[law_of]
+        todo = np.arange(len(law_of))
         while len(todo):
-            at = which[todo]
-            left, right = reach[0][at], reach[1][at]
-            width = np.where(rng.random(len(at)) * (left + right) < left, -left, right)
-            in_tail = rng.random(len(at)) < 1 / (1 + np.e)
-            units = np.where(in_tail, 1 + rng.standard_exponential(len(at)), rng.random(len(at)))
-            step = np.clip(width * units, -300, 300)
-            kept = rng.standard_exponential(len(at)) > fall(step, at) - in_tail * units
+            n = len(todo)
+            law = law_of[todo]
+            left = left_reach[law]
+            right = right_reach[law]
+            goes_left = rng.random(n) * (left + right) < left
+            width = np.where(goes_left, -left, right)
+            in_tail = rng.random(n) < 1 / (1 + np.e)
+            tail_units = 1 + rng.standard_exponential(n)
+            top_units = rng.random(n)
+            units = np.where(in_tail, tail_units, top_units)
+            step = np.clip(width * units, -_LONGEST_STEP, _LONGEST_STEP)
+            below_envelope = self._fall(step, omega[law], mode[law]) - in_tail * units
+            kept = rng.standard_exponential(n) > below_envelope
             result[todo[kept]] += step[kept]
             todo = todo[~kept]
         return result
+
+    def _fall(self, step: Array, omega: Array, mode: Array) -> Array:
+        """How far the log of that density is below its top, at this step from the mode."""
+        return 2 * omega * np.sinh(mode + step / 2) * np.sinh(step / 2) - self.nu * step
+
+    def _reach(self, side: int, omega: Array, mode: Array) -> Array:
+        """How far to one side of the mode the density has fallen by a factor e, by bisection of the log."""
+        low = np.full(len(omega), -60.0)
+        high = np.full(len(omega), 5.0)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            past = self._fall(side * np.exp(middle), omega, mode) > 1
+            low = np.where(past, low, middle)
+            high = np.where(past, middle, high)
+        return np.exp(high)

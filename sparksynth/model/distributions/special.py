@@ -5,6 +5,9 @@ from scipy.special import gammaln, kve, xlog1py, xlogy
 
 from sparksynth.model.arrays import Array, floats
 
+_STIRLING_FROM = 100
+_DEBYE_RADIUS = 150  # of the order and the argument together, beyond which the expansion serves
+
 
 def deviance(k: Array, mean: Array) -> Array:
     """k log(k / mean) - k + mean."""
@@ -15,9 +18,9 @@ def deviance(k: Array, mean: Array) -> Array:
 
 def log_poisson_peak(k: Array) -> Array:
     """log P(Poisson(k) = k)."""
-    large = np.maximum(k, 100)
+    large = np.maximum(k, _STIRLING_FROM)
     stirling = -0.5 * np.log(2 * np.pi * large) - 1 / (12 * large) + 1 / (360 * large**3)
-    return np.where(k < 100, xlogy(k, k) - k - gammaln(k + 1), stirling)
+    return np.where(k < _STIRLING_FROM, xlogy(k, k) - k - gammaln(k + 1), stirling)
 
 
 def log_poisson(k: Array, mean: Array) -> Array:
@@ -30,7 +33,7 @@ def log_scaled_bessel(order: Array | float, x: Array) -> Array:
     v, x = floats(np.abs(order), x)
     radius = np.hypot(v, x)
     result = np.empty(v.shape)
-    far = radius > 150
+    far = radius > _DEBYE_RADIUS
     result[far] = _debye(v[far], x[far], radius[far])
     result[~far] = np.log(kve(v[~far], x[~far]))
     # K overflows only where x is far below the order, and there its power series needs two terms.

@@ -11,7 +11,7 @@ from sparksynth.model.arrays import Array, ragged_range
 
 
 def split(totals: Array, lengths: Array, mass: Array, sigma: float, rng: Generator) -> Array:
-    """Share each total among its own run of `mass`, by halving all the runs together."""
+    """A count for each `mass`. Each total is shared among a run of them, by halving all the runs together."""
     counts = np.zeros(len(mass), dtype=np.int64)
     cumulative = np.concatenate([[0], np.cumsum(mass, dtype=np.longdouble)])
     end = np.cumsum(lengths)
@@ -29,7 +29,10 @@ def split(totals: Array, lengths: Array, mass: Array, sigma: float, rng: Generat
             both = (left > 0) & (right > 0)
             share[both] = rng.beta(left[both] / sigma, right[both] / sigma)
         taken = rng.binomial(totals, share)
-        first, end, totals = np.append(first, middle), np.append(middle, end), np.append(taken, totals - taken)
+        # The left halves, and then the right ones, are the next runs.
+        first = np.append(first, middle)
+        end = np.append(middle, end)
+        totals = np.append(taken, totals - taken)
     return counts
 
 
@@ -42,8 +45,12 @@ def clusters(totals: Array, mass: Array, sigma: float, rng: Generator) -> tuple[
     owner, place = ragged_range(totals)
     person = np.arange(len(owner))
     starts = rng.random(len(owner)) * (mass[owner] + sigma * place) < mass[owner]
-    leader = np.where(starts, person, person - place + rng.integers(np.maximum(place, 1)))
-    while ((above := leader[leader]) != leader).any():
+    earlier_person = person - place + rng.integers(np.maximum(place, 1))
+    leader = np.where(starts, person, earlier_person)
+    while True:  # follow each chain back to the person who started the cluster
+        above = leader[leader]
+        if (above == leader).all():
+            break
         leader = above
     leaders, sizes = np.unique(leader, return_counts=True)
     return owner[leaders], sizes

@@ -27,7 +27,9 @@ def most_rows(scale: float, replicates: int = 1) -> int:
 
 def copied_by_chance(classes: Classes) -> float:
     """The share of the uniques of one random half of the records that are in the other half."""
-    size, cells = classes.size[classes.size > 0], classes.cells[classes.size > 0]
+    real = classes.size > 0
+    size = classes.size[real]
+    cells = classes.cells[real]
     alone_in_a_half = cells * size * np.exp2(size.min() - size)  # but for a factor, which could underflow
     return float(alone_in_a_half[size > 1].sum() / alone_in_a_half.sum())
 
@@ -36,20 +38,31 @@ def with_copied(
     figures: dict[str, Any], uniques: float, released: float, tallies: Sequence[Tally]
 ) -> dict[str, Any]:
     """The figures, led by `copied` and `exposed`. Of the `uniques`, `released` have a row in the release."""
-    shares = []
-    for tally in tallies:
-        large = tally[:, tally[1] >= LEAST_CELLS]
-        shares += [ratio(*group) for group in large.T] or [ratio(*tally.sum(axis=1))]
-    own = {"copied": ratio(released, uniques), "exposed": max((s for s in shares if s is not None), default=None)}
+    shares = [share for tally in tallies for share in _shares_of_uniques(tally)]
+    risks = {"copied": ratio(released, uniques), "exposed": _largest(shares)}
     reasons = {
         "copied": "nobody is unique in the original",
         "exposed": "no real cell is released with a small count",
     }
-    undefined = {name: reason for name, reason in reasons.items() if own[name] is None}
-    return {**own, **figures, "undefined": undefined | figures.get("undefined", {})}
+    undefined = {name: reason for name, reason in reasons.items() if risks[name] is None}
+    return {**risks, **figures, "undefined": undefined | figures.get("undefined", {})}
+
+
+def _shares_of_uniques(tally: Tally) -> list[float | None]:
+    """The share of uniques in each group with enough cells; if there is no such group, in all of them together."""
+    groups = tally[:, tally[1] >= LEAST_CELLS].T
+    if not len(groups):
+        groups = tally.sum(axis=1, keepdims=True).T
+    return [ratio(uniques, cells) for uniques, cells in groups]
 
 
 def worst(figures: dict[str, Any], name: str) -> float | None:
     """The largest observed `copied` or `exposed` in `metrics.json`: of any replicate, or of all together."""
-    together = [figures["together"]["observed"]] if "together" in figures else []
-    return max((own[name] for own in figures["observed"] + together if own[name] is not None), default=None)
+    observed = list(figures["observed"])
+    if "together" in figures:
+        observed.append(figures["together"]["observed"])
+    return _largest([risks[name] for risks in observed])
+
+
+def _largest(shares: Sequence[float | None]) -> float | None:
+    return max((share for share in shares if share is not None), default=None)

@@ -15,7 +15,8 @@ PER_MILLE = {"0.5": 5, "1": 10, "5": 50, "10": 100, "50": 500}  # "within p%", i
 LARGE = 100  # the size from which a cell counts as large
 SIZES = {"1": slice(1, 2), "2": slice(2, 3), "3+": slice(3, None)}
 BINS_PER_DECADE = 10  # of cell sizes above MOST, in figures
-PERCENT_STEP, PERCENT_MOST = 10, 300  # the bins of percentage differences
+PERCENT_STEP = 10  # the width of a bin of percentage differences
+PERCENT_MOST = 300  # where those bins end
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,10 @@ def ratio(top: float, bottom: float) -> float | None:
 
 
 def taus(joint: Array) -> dict[str, list[float | None]]:
-    total, original, synthetic = joint.sum(), joint.sum(axis=1), joint.sum(axis=0)
+    """Each tau metric, as a list by k."""
+    total = joint.sum()
+    original = joint.sum(axis=1)
+    synthetic = joint.sum(axis=0)
     ks = range(len(joint) - 1)
     return {
         "tau1": [ratio(synthetic[k], total) for k in ks],
@@ -56,27 +60,29 @@ def taus(joint: Array) -> dict[str, list[float | None]]:
 def summarise(tally: Tally) -> dict[str, Any]:
     """The figures that `metrics.json` gives both as expected and as observed."""
     joint = tally.joint
-    groups = {
-        "all": (tally.within + joint[0, 0], joint.sum()),
-        "nonzero": (tally.within, joint[1:].sum()),
-        "large": (tally.within_large, tally.large),
-    }
+    by_s = {s: joint[:, columns] for s, columns in SIZES.items()}
     figures: dict[str, Any] = {
         **taus(joint),
         "within": {
-            name: {p: ratio(count, cells) for p, count in zip(PER_MILLE, counts, strict=True)}
-            for name, (counts, cells) in groups.items()
+            "all": _shares_within(tally.within + joint[0, 0], joint.sum()),
+            "nonzero": _shares_within(tally.within, joint[1:].sum()),
+            "large": _shares_within(tally.within_large, tally.large),
         },
-        "real_given_s": {s: ratio(joint[1:, at].sum(), joint[:, at].sum()) for s, at in SIZES.items()},
-        "unique_given_s": {s: ratio(joint[1, at].sum(), joint[:, at].sum()) for s, at in SIZES.items()},
-        "released_cells": {s: float(joint[:, at].sum()) for s, at in SIZES.items()},
+        "real_given_s": {s: ratio(cells[1:].sum(), cells.sum()) for s, cells in by_s.items()},
+        "unique_given_s": {s: ratio(cells[1].sum(), cells.sum()) for s, cells in by_s.items()},
+        "released_cells": {s: float(cells.sum()) for s, cells in by_s.items()},
         "born_cells": float(joint[0, 1:].sum()),
         "lost_cells": float(joint[1:, 0].sum()),
     }
     return {**figures, "undefined": _reasons(figures)}
 
 
+def _shares_within(counts: Array, cells: float) -> dict[str, float | None]:
+    return {p: ratio(count, cells) for p, count in zip(PER_MILLE, counts, strict=True)}
+
+
 def _reasons(figures: dict[str, Any]) -> dict[str, str]:
+    """Why each figure that is None is so."""
     reasons = {}
     for name, table in (("tau3", "original"), ("tau4", "synthetic")):
         for k, value in enumerate(figures[name]):

@@ -7,12 +7,13 @@ chosen so that h is above p, and an empty cell that is hit is born with chance p
 
 import math
 from decimal import Decimal, localcontext
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.random import Generator
 
-from sparksynth.model.arrays import Array, distinct
-from sparksynth.model.draws.independent import Drawn
+from sparksynth.model.arrays import INT64_ROOM, Array, distinct
+from sparksynth.model.draws.independent import Drawn, merged_cells, observed_or_born
 from sparksynth.model.guarantee import Privacy
 from sparksynth.model.private.stream import Stream
 from sparksynth.model.space import Sampler, Space
@@ -26,30 +27,39 @@ class UniformSampler(Sampler):
 
     def __init__(self, space: Space) -> None:
         super().__init__(space, dtype=object)
-        self.steps = [(own, table.astype(np.int64) if table.max() < 2**62 else table) for own, table in self.steps]
+        for i, step in enumerate(self.steps):
+            if step.table.max() < INT64_ROOM:
+                self.steps[i] = step._replace(table=step.table.astype(np.int64))
 
-    def _below(self, totals: Array, rng: Any) -> Array:
-        return np.asarray(rng.below(totals))
+    def _below(self, totals: Array, rng: Generator) -> Array:
+        return np.asarray(cast(Stream, rng).below(totals))
 
 
 class PrivateThrows:
-    """They depend on the possible cells alone, which are public."""
+    """The throws that find the born cells. They depend on the possible cells alone, which are public."""
 
     def __init__(self, space: Space, privacy: Privacy, key: bytes) -> None:
-        self.privacy, self.key, self.cells = privacy, key, space.count() if privacy.is_pure else 0
-        self.throws = self.mean = 0
+        self.privacy = privacy
+        self.key = key
+        self.cells = space.count() if privacy.is_pure else 0
+        self.throws = 0
+        self.mean = 0  # of the number of points in one throw
         if self.cells:
             with localcontext(prec=self._precision):
                 needed = int(-self.cells * (1 - self._birth_chance()).ln()) + 2
-            self.throws = -(-needed * len(space.sizes) // _CODES_PER_THROW)
-            self.mean, self.sampler = -(-needed // self.throws), UniformSampler(space)
+            self.throws = _divide_up(needed * len(space.sizes), _CODES_PER_THROW)
+            self.mean = _divide_up(needed, self.throws)
+            self.sampler = UniformSampler(space)
         self.points = float(self.throws * self.mean)
 
     def throw(self, replicate: int, number: int) -> Array:
         """The distinct cells that this throw hits."""
-        stream: Any = Stream(self.key, replicate, "private births", number)
-        codes = self.sampler.draw(stream.poisson(self.mean), stream)
-        return codes[distinct(codes)[0]]
+        stream = Stream(self.key, replicate, "private births", number)
+        points = stream.poisson(self.mean)
+        # A stream stands in for the generator, as a uniform sampler asks it for integers alone.
+        codes = self.sampler.draw(points, cast(Generator, stream))
+        first, _ = distinct(codes)
+        return codes[first]
 
     def kept_digits(self, bits: int) -> int:
         """The first binary digits of p / h."""
@@ -74,16 +84,25 @@ class PrivateDraw:
 
     def __call__(self, replicate: int, block: int, codes: Array, size: Array) -> Drawn:
         """Given a block's observed cells and points (size 0) in any order: its observed and born cells."""
-        privacy, stream = self.births.privacy, Stream(self.births.key, replicate, "private counts", block)
-        first, rank = distinct(codes)
-        codes, size = codes[first], np.bincount(rank, size).astype(np.int64)
-        real, hit, drawn = np.flatnonzero(size), np.flatnonzero(size == 0), np.zeros(len(size), np.int64)
+        rate = self.births.privacy.rate
+        threshold = int(self.births.privacy.threshold or 0)
+        stream = Stream(self.births.key, replicate, "private counts", block)
+        codes, size = merged_cells(codes, size)
+        drawn = np.zeros(len(size), np.int64)
+
         # The difference of two geometric numbers is the two-sided noise.
-        drawn[real] = (
-            size[real] + stream.geometric(privacy.rate, len(real)) - stream.geometric(privacy.rate, len(real))
-        )
-        drawn[drawn < (threshold := int(privacy.threshold or 0))] = 0
+        real = np.flatnonzero(size)
+        added = stream.geometric(rate, len(real))
+        taken = stream.geometric(rate, len(real))
+        drawn[real] = size[real] + added - taken
+        drawn[drawn < threshold] = 0
+
+        hit = np.flatnonzero(size == 0)
         born = hit[stream.chance(self.births.kept_digits, len(hit))]
-        drawn[born] = stream.geometric(privacy.rate, len(born)) + threshold
-        kept = (size > 0) | (drawn > 0)
-        return codes[kept], size[kept], drawn[kept]
+        drawn[born] = stream.geometric(rate, len(born)) + threshold
+        return observed_or_born(codes, size, drawn)
+
+
+def _divide_up(top: int, bottom: int) -> int:
+    """The quotient rounded up, exactly for integers of any size."""
+    return -(-top // bottom)

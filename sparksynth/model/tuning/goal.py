@@ -43,10 +43,15 @@ class Goal:
         return self.sigma is None and Law(self.model).uses("sigma")
 
     @property
-    def sigma_target(self) -> tuple[str, Any] | None:
+    def sigma_target(self) -> tuple[str, float | str] | None:
         """The figure for which sigma is solved, and its target."""
+        if not self.sigma_is_free:
+            return None
         targets = {"copied": self.target_copied, "tau3": self.target_tau3, "tau4": self.target_tau4}
-        return next((own for own in targets.items() if own[1] is not None and self.sigma_is_free), None)
+        for metric, target in targets.items():
+            if target is not None:
+                return metric, target
+        return None
 
     @property
     def tau4_sets_alpha(self) -> bool:
@@ -60,16 +65,7 @@ class Goal:
         if self.model == GEOMETRIC:
             yield from self._against_privacy()
             return
-        for_sigma = {"target_copied": self.target_copied, "target_tau3": self.target_tau3}
-        for name, target in {**for_sigma, "target_tau4": self.target_tau4}.items():
-            word = f", or {CHANCE}" if name == "target_copied" else ""
-            if (
-                target is not None
-                and not (word and target == CHANCE)
-                and (out_of_range(name, target, 0, 1) or not target)
-            ):
-                yield f"{name} must be a number above 0 and at most 1{word}, not {target!r}."
-        given = [name for name, target in for_sigma.items() if target is not None]
+        yield from self._bad_targets()
         if isinstance(self.alpha, str) and self.alpha != MATCH_ZEROS:
             yield f"alpha must be a number or {MATCH_ZEROS}, not {self.alpha!r}."
         if self.sigma_is_free and not self.sigma_target:
@@ -77,23 +73,38 @@ class Goal:
                 "sigma has no default, as the amount of protection is your decision. Give --sigma, "
                 "--target-copied or --target-tau4, or use --model poisson; `sparksynth plan` compares the choices."
             )
-        if len(given) > 1:
+        for_sigma = self._stated("target_copied", "target_tau3")
+        if len(for_sigma) > 1:
             yield "target_copied and target_tau3 are both met by solving for sigma. Give one."
-        if given and not self.sigma_is_free:
-            yield f"{given[0]} is met by solving for sigma. Leave sigma out, and use a model that has one."
+        if for_sigma and not self.sigma_is_free:
+            yield f"{for_sigma[0]} is met by solving for sigma. Leave sigma out, and use a model that has one."
         if self.tau4_sets_alpha and self.alpha is not None:
             yield "target_tau4 has nothing to solve for, as sigma and alpha are both set. Leave one out."
         no_alpha = self.options.get("shrink") or self.options.get("ipf_margins")
         if no_alpha and (self.tau4_sets_alpha or self.alpha == MATCH_ZEROS):
             yield "alpha is not used with shrink or ipf_margins, so it cannot be solved for."
-        if given and self.tau4_sets_alpha and self.options.get("fix_totals") is not None:
-            yield f"with fixed totals, give {given[0]} or target_tau4 but not both."
+        if for_sigma and self.tau4_sets_alpha and self.options.get("fix_totals") is not None:
+            yield f"with fixed totals, give {for_sigma[0]} or target_tau4 but not both."
+
+    def _stated(self, *names: str) -> list[str]:
+        """Those of these fields that have a value."""
+        return [name for name in names if getattr(self, name) is not None]
+
+    def _bad_targets(self) -> Iterator[str]:
+        for name in self._stated("target_copied", "target_tau3", "target_tau4"):
+            target = getattr(self, name)
+            may_be_chance = name == "target_copied"
+            if may_be_chance and target == CHANCE:
+                continue
+            if out_of_range(name, target, 0, 1) or not target:
+                or_chance = f", or {CHANCE}" if may_be_chance else ""
+                yield f"{name} must be a number above 0 and at most 1{or_chance}, not {target!r}."
 
     def _against_privacy(self) -> Iterator[str]:
-        tuned = [
-            name for name in ("target_copied", "target_tau4", "target_tau3") if getattr(self, name) is not None
-        ]
-        for name in tuned + [f"alpha = {MATCH_ZEROS}"] * (self.alpha == MATCH_ZEROS):
+        tuned = self._stated("target_copied", "target_tau4", "target_tau3")
+        if self.alpha == MATCH_ZEROS:
+            tuned.append(f"alpha = {MATCH_ZEROS}")
+        for name in tuned:
             yield (
                 f"{name} tunes the noise to the data, which would void the guarantee of geometric. Leave it out: "
                 "--epsilon sets the noise, and --threshold the born cells."
