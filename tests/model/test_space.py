@@ -17,7 +17,9 @@ def random_space(seed):
     random = rng(seed)
     sizes = tuple(int(size) for size in random.integers(1, 6, 5))
     cells = np.indices(sizes).reshape(5, -1).T
-    possible, constraints, lists = np.ones(len(cells), dtype=bool), [], []
+    possible = np.ones(len(cells), dtype=bool)
+    constraints = []
+    lists = []
     for number in range(random.integers(0, 6)):
         columns = tuple(int(i) for i in random.choice(5, random.integers(1, 4), replace=False))
         truth = random.random([sizes[i] for i in columns]) < 0.85
@@ -46,7 +48,8 @@ def test_draws_stay_in_their_stratum(seed):
     if not possible.any():
         assert space.count() == 0
         return
-    sampler, cell = Sampler(space, (0, 3)), cells[possible][-1]
+    sampler = Sampler(space, (0, 3))
+    cell = cells[possible][-1]
     inside = possible & (cells[:, [0, 3]] == cell[[0, 3]]).all(axis=1)
     assert sampler.mass(cell[None]) == inside.sum()
     places = np.ravel_multi_index(sampler.draw(10_000, rng(), np.tile(cell, (10_000, 1))).T, space.sizes)

@@ -32,7 +32,8 @@ def test_intervals_cover_at_the_default_alpha_and_would_not_with_it_left_in(name
 def test_the_cells_lost_under_a_large_alpha_widen_the_intervals_enough():
     counts = census_counts(30_000)[:, :, [0, 2]].sum(axis=(1, 4))
     study = np.argwhere(counts), counts[counts > 0], Space(counts.shape)
-    random, covered = rng(), []
+    random = rng()
+    covered = []
     for _ in range(40):
         estimator, _ = release_of(*study, {"sigma": 1, "sigma_decay": 1, "alpha": 0.5}, random.bytes(16))
         found = estimator.totals([])[1]
@@ -42,7 +43,8 @@ def test_the_cells_lost_under_a_large_alpha_widen_the_intervals_enough():
 
 def test_alpha_is_taken_off_for_each_possible_cell_that_is_not_released(spark, tmp_path, monkeypatch):
     """By brute force, with a rule, a part, a list, typed and missing labels, and a level that nobody has."""
-    random, levels = rng(), {"a": range(6), "b": [0.5, 1e10, None], "c": "wxyz", "d": range(7), "e": range(4)}
+    random = rng()
+    levels = {"a": range(6), "b": [0.5, 1e10, None], "c": "wxyz", "d": range(7), "e": range(4)}
     cells = [cell for cell in itertools.product(*levels.values()) if cell[4] == cell[3] % 4]
     cells = [cell for cell in cells if not (cell[0] < 2 and cell[1] == 0.5)]
     people = [
@@ -61,31 +63,32 @@ def test_alpha_is_taken_off_for_each_possible_cell_that_is_not_released(spark, t
         seed=1,
         no_report=True,
     )
-    rows, release = released(tmp_path / "release/data"), Release(tmp_path)
+    rows = released(tmp_path / "release/data")
+    release = Release(tmp_path)
     alphas = {cell: 0.3 if cell[2] == "x" else 0.1 for cell in cells}
-    corrected = {
-        cell: rows[cell] or -alpha * (1 + alpha) for cell, alpha in alphas.items()
-    }  # P(0) = 1 / (1 + alpha)
+    # A random zero stays empty with chance 1 / (1 + alpha).
+    corrected = {cell: rows[cell] or -alpha * (1 + alpha) for cell, alpha in alphas.items()}
 
-    def totals(at):
+    def totals(columns):
         sums = Counter()
         for cell, value in corrected.items():
-            sums[tuple(cell[i] for i in at)] += value
+            sums[tuple(cell[i] for i in columns)] += value
         return sums
 
     def keys(found):
         return [tuple(None if pd.isna(x) else x for x in row) for row in found.index.to_frame().to_numpy(object)]
 
-    for at in ([0], [1], [4], [0, 1], [2, 3], [0, 1, 2, 3, 4]):
-        found = release.totals(["abcde"[i] for i in at])
-        assert found["estimate"].tolist() == pytest.approx([max(totals(at)[key], 0) for key in keys(found)])
+    for columns in ([0], [1], [4], [0, 1], [2, 3], [0, 1, 2, 3, 4]):
+        found = release.totals(["abcde"[i] for i in columns])
+        assert found["estimate"].tolist() == pytest.approx([max(totals(columns)[key], 0) for key in keys(found)])
     shares = release.proportions(["a"], within=["c"])
     by_hand = [max(totals([2, 0])[key], 0) / totals([2])[key[:1]] for key in keys(shares)]
     assert shares["estimate"].tolist() == pytest.approx(by_hand)
     fitted = release.loglinear(["c"]).loc["cx"]
     assert fitted["estimate"] == pytest.approx(np.log(totals([2])["x",] / totals([2])["w",])) and fitted["se"] > 0
     assert read_json(tmp_path / "release/manifest.json")["possible_cells"]["labels"][3:] == [None, None]
-    manifest = read_json(path := tmp_path / "release/manifest.json")
+    path = tmp_path / "release/manifest.json"
+    manifest = read_json(path)
     manifest["possible_cells"]["labels"][2][0] = "spelt otherwise"
     path.write_text(json.dumps(manifest))
     assert "'c', as read from these files" in Release(tmp_path).totals()["caveat"].iloc[0]

@@ -35,17 +35,14 @@ def glm(counts, formula, keep=True):
 )
 @pytest.mark.filterwarnings("ignore::Warning:statsmodels")
 def test_the_fit_and_the_sandwich_equal_statsmodels(terms, formula):
-    counts, noise, design = (
-        rng().poisson(rng().lognormal(4, 1.5, (3, 2, 4))) + 1,
-        rng().random((3, 2, 4)) * 90,
-        Design(list("abc"), LEVELS, terms),
-    )
-    ours, (theirs, names) = fit(design, counts, noise), glm(counts, formula)
-    order, x, inverse = (
-        [design.names.index(name) for name in names],
-        theirs.model.exog,
-        theirs.cov_params().to_numpy(),
-    )
+    counts = rng().poisson(rng().lognormal(4, 1.5, (3, 2, 4))) + 1
+    noise = rng().random((3, 2, 4)) * 90
+    design = Design(list("abc"), LEVELS, terms)
+    ours = fit(design, counts, noise)
+    theirs, names = glm(counts, formula)
+    order = [design.names.index(name) for name in names]
+    x = theirs.model.exog
+    inverse = theirs.cov_params().to_numpy()
     assert sorted(order) == list(range(len(design.names)))
     assert ours.estimate[order] == pytest.approx(theirs.params.to_numpy(), abs=1e-8)
     assert ours.variance[order] == pytest.approx(np.diag(inverse), rel=1e-6)
@@ -56,9 +53,11 @@ def test_the_fit_and_the_sandwich_equal_statsmodels(terms, formula):
 
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_a_zero_margin_flags_its_parameter_and_spares_the_rest():
-    counts, design = rng().poisson(30, (3, 2, 4)), Design(list("abc"), LEVELS)
+    counts = rng().poisson(30, (3, 2, 4))
+    design = Design(list("abc"), LEVELS)
     counts[1, :, 2] = 0
-    ours, (theirs, names) = fit(design, counts), glm(counts, "n ~ (a + b + c) ** 2", counts > 0)
+    ours = fit(design, counts)
+    theirs, names = glm(counts, "n ~ (a + b + c) ** 2", counts > 0)
     assert [name for name, value in zip(design.names, ours.estimate, strict=True) if np.isnan(value)] == ["aq:cy"]
     for name, value in zip(names, theirs.params, strict=True):
         assert name == "aq:cy" or ours.estimate[design.names.index(name)] == pytest.approx(value, abs=1e-7)
@@ -82,7 +81,8 @@ def test_a_model_too_large_is_refused_with_its_size():
 
 def test_overlap_and_the_trimmed_difference():
     assert overlap(*floats([0, 0, 0, 0], 1, [0, 0, 1.959964, 9], [1, 2, 1, 1])) == pytest.approx([1, 0.75, 0.5, 0])
-    ones, percents = np.ones(10), np.array([-900, 1, 2, 3, 4, 5, 6, 7, 8, 5000])
+    ones = np.ones(10)
+    percents = np.array([-900, 1, 2, 3, 4, 5, 6, 7, 8, 5000])
     compared = compare(
         Design(["a"], [list("0123456789")]),
         Fit(ones, ones, ones),
@@ -106,7 +106,8 @@ def test_overlap_and_the_trimmed_difference():
     ids=str,
 )
 def test_a_cells_variance_is_estimated_without_bias(options):
-    mechanism, k = Mechanism(sigma=0.8, alpha=0, **options), np.arange(1501)
+    mechanism = Mechanism(sigma=0.8, alpha=0, **options)
+    k = np.arange(1501)
     for size in (1, 2, 9):
         pmf = mechanism.distribution.pmf_table(
             1500, *floats(mechanism.scale * size, 0.8 * size**-mechanism.sigma_decay)
@@ -116,7 +117,8 @@ def test_a_cells_variance_is_estimated_without_bias(options):
 
 @pytest.mark.parametrize("options", [{"model": "gaf", "nu": 0}, {"model": "double-poisson", "scale": 2}], ids=str)
 def test_the_variance_of_a_unique_is_unbiased_under_the_other_models(options):
-    mechanism, k = Mechanism(sigma=1.5, alpha=0, **options), np.arange(201)
+    mechanism = Mechanism(sigma=1.5, alpha=0, **options)
+    k = np.arange(201)
     pmf = mechanism.distribution.pmf_table(200, *floats(mechanism.scale, 1.5))[0]
     assert pmf @ cell_variance(mechanism, k, 0 * k) == pytest.approx(pmf @ (k - mechanism.scale) ** 2, rel=1e-5)
 

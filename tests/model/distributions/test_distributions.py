@@ -15,9 +15,13 @@ from tests.support import fit_p_value, read_rows, rng, shared
 def laws():
     """Each model, with a low and a high nu if it has one."""
     for name, model in MODELS.items():
-        for share in (0.45, 0.7) if model.nu_range else (None,):
-            nu = share and model.nu_range[0] + share * (model.nu_range[1] - model.nu_range[0])
-            yield pytest.param(model(nu), id=f"{name}-{nu:.1f}" if share else name)
+        if not model.nu_range:
+            yield pytest.param(model(None), id=name)
+            continue
+        low, high = model.nu_range
+        for share in (0.45, 0.7):
+            nu = low + share * (high - low)
+            yield pytest.param(model(nu), id=f"{name}-{nu:.1f}")
 
 
 every_law = pytest.mark.parametrize("law", list(laws()))
@@ -90,7 +94,8 @@ def test_double_poisson_is_efrons_law_for_some_parameter():
 @every_law
 @pytest.mark.parametrize(("mean", "sigma"), [(0.05, 0.5), (1, 0.3), (3, 1.0), (40, 0.2)])
 def test_draws_have_the_mean_variance_and_pmf(law, mean, sigma):
-    sample, probabilities = draws(law, mean, sigma), pmf(law, mean, sigma, 3000 if mean > 1 else 1000)
+    sample = draws(law, mean, sigma)
+    probabilities = pmf(law, mean, sigma, 3000 if mean > 1 else 1000)
     k = np.arange(len(probabilities))
     variance = law.variance(*floats(mean, min(sigma, law.sigma_range[1])))[0]
     assert [probabilities.sum(), probabilities @ k, probabilities @ (k - mean) ** 2] == pytest.approx(
@@ -112,7 +117,8 @@ def test_draws_reject_a_wrong_parameter(law):
 
 @every_law
 def test_each_cell_follows_its_own_parameters(law):
-    means, sigmas = np.tile([1.0, 7.0], 50_000), np.minimum(np.tile([2.0, 0.1], 50_000), law.sigma_range[1])
+    means = np.tile([1.0, 7.0], 50_000)
+    sigmas = np.minimum(np.tile([2.0, 0.1], 50_000), law.sigma_range[1])
     sample = law.draw(means, sigmas, rng())
     assert min(fit_p_value(sample[i::2], pmf(law, means[i], sigmas[i])) for i in (0, 1)) > 1e-5
 
@@ -146,13 +152,16 @@ def test_draws_have_no_cap(law):
 @pytest.mark.parametrize(("mean", "sigma"), [(0.3, 1.0), (2, 0.4), (150, 0.05), (400, 0.5)])
 def test_quadratures_equal_plain_sums(law, mean, sigma):
     probabilities = pmf(law, mean, sigma, int(400 + 25 * mean))
-    k, at = np.arange(len(probabilities)), floats(mean, min(sigma, law.sigma_range[1]))
+    k = np.arange(len(probabilities))
+    parameters = floats(mean, min(sigma, law.sigma_range[1]))
     for low, high in ((np.ceil(mean * 0.5), np.floor(mean * 1.5)), (np.ceil(mean * 0.99), np.floor(mean * 1.01))):
-        assert law.between(*floats(low, high), *at)[0] == pytest.approx(
+        assert law.between(*floats(low, high), *parameters)[0] == pytest.approx(
             probabilities[int(low) : int(high) + 1].sum(), abs=1e-6
         )
-    assert law.mean_root(*at)[0] == pytest.approx(probabilities @ np.sqrt(k), rel=1e-6)
-    assert law.mean_entropy(*at)[0] == pytest.approx(probabilities @ xlogy(k, k / mean), rel=1e-4, abs=1e-6)
+    assert law.mean_root(*parameters)[0] == pytest.approx(probabilities @ np.sqrt(k), rel=1e-6)
+    assert law.mean_entropy(*parameters)[0] == pytest.approx(
+        probabilities @ xlogy(k, k / mean), rel=1e-4, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("mean", [1e6, 1e9, 1e13])

@@ -20,7 +20,8 @@ from tests.support import fit_p_value, rng
 @pytest.mark.parametrize("model", ["nbi", "pig"])
 @pytest.mark.parametrize("alpha", [0.07, 2.0])
 def test_random_zeros_follow_the_pmf_without_being_listed(model, alpha):
-    mechanism, grouping = Mechanism(model=model, sigma=3, alpha=alpha), Grouping(Space((1000, 1500)))
+    mechanism = Mechanism(model=model, sigma=3, alpha=alpha)
+    grouping = Grouping(Space((1000, 1500)))
     parameters = CellParameters(mechanism, Classes.of(Histogram({0: 1_500_000, 1: 1})))
     births = BirthThrows(grouping, parameters, b"key")
     points = np.concatenate([births.throw(1, number) for number in range(births.throws)])
@@ -41,7 +42,7 @@ def test_every_part_of_the_seeding_gives_a_new_stream():
         derive_key("seed", "table2", mechanism),
         derive_key("seed", "table", Mechanism(sigma=2, alpha=0)),
     ]
-    streams = [generator(own, 1, "counts", 0) for own in (key, *others)]
+    streams = [generator(derived, 1, "counts", 0) for derived in (key, *others)]
     streams += [generator(key, 2, "counts", 0), generator(key, 1, "births", 0), generator(key, 1, "counts", 1)]
     correlations = np.corrcoef([stream.random(20_000) for stream in streams])
     assert np.abs(correlations - np.eye(7)).max() < 4.5 / np.sqrt(20_000)
@@ -50,7 +51,8 @@ def test_every_part_of_the_seeding_gives_a_new_stream():
 
 @pytest.mark.parametrize("sigma", [0, 0.7])
 def test_a_split_is_exact_and_follows_its_law(sigma):
-    mass, runs = np.array([1, 0, 0.2, 30, 4.0]), 40_000
+    mass = np.array([1, 0, 0.2, 30, 4.0])
+    runs = 40_000
     counts = split(np.full(runs, 35), np.full(runs, 5), np.tile(mass, runs), sigma, rng()).reshape(runs, 5)
     assert (counts.sum(axis=1) == 35).all() and not counts[:, 1].any()
     for i in (0, 2, 3, 4):
@@ -63,7 +65,10 @@ def test_a_split_is_exact_and_follows_its_law(sigma):
 
 
 def test_clusters_on_uniform_cells_are_a_dirichlet_multinomial():
-    runs, cells, mass, sigma = 40_000, 6, 3.0, 1.5
+    runs = 40_000
+    cells = 6
+    mass = 3.0
+    sigma = 1.5
     owner, sizes = clusters(np.full(runs, 10), np.full(runs, mass), sigma, rng())
     first_cell = np.bincount(owner, sizes * (rng(2).integers(cells, size=len(sizes)) == 0), runs).astype(int)
     shape = mass / sigma / cells
@@ -74,7 +79,8 @@ def test_the_ipf_fit_equals_a_glms_fitted_means():
     import pandas as pd
     import statsmodels.api as sm
 
-    counts, possible = rng().poisson(4.0, (4, 3, 5)).astype(float), np.ones((4, 3, 5), dtype=bool)
+    counts = rng().poisson(4.0, (4, 3, 5)).astype(float)
+    possible = np.ones((4, 3, 5), dtype=bool)
     possible[1, 2, :2] = False
     counts[~possible] = 0
     fit, classes = ipf.fit(counts, possible, [(0, 1), (2, 0), (1, 2)])

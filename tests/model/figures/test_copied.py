@@ -13,7 +13,8 @@ SIZES = np.repeat(list(HISTOGRAM.cells)[1:], list(HISTOGRAM.cells.values())[1:])
 
 def largest_share(key, most):
     """Of uniques among the cells with one key, and the standard error of the noisiest share that could be it."""
-    cells, uniques = (np.bincount(key, weights, most + 1)[1 : most + 1] for weights in (None, SIZES == 1))
+    cells = np.bincount(key, None, most + 1)[1 : most + 1]
+    uniques = np.bincount(key, SIZES == 1, most + 1)[1 : most + 1]
     share = uniques[cells >= 20] / cells[cells >= 20]
     return share.max(), np.sqrt(0.25 / cells[cells >= 20][share.argmax()])
 
@@ -35,9 +36,12 @@ def largest_share(key, most):
     ids=str,
 )
 def test_expected_figures_are_those_of_a_simulation(options):
-    mechanism, random = Mechanism(**{"sigma": 1.3, "alpha": 0.01, **options}), rng()
-    plan, law = sparksynth.plan(HISTOGRAM, mechanism, replicates=2), mechanism.distribution
-    mean, sigma = mechanism.scale * SIZES, mechanism.sigma * SIZES.astype(float) ** -mechanism.sigma_decay
+    mechanism = Mechanism(**{"sigma": 1.3, "alpha": 0.01, **options})
+    plan = sparksynth.plan(HISTOGRAM, mechanism, replicates=2)
+    law = mechanism.distribution
+    mean = mechanism.scale * SIZES
+    sigma = mechanism.sigma * SIZES.astype(float) ** -mechanism.sigma_decay
+    random = rng()
     one, two = (law.draw(mean.astype(float), sigma, random) for _ in range(2))
     most = max(10, int(10 * mechanism.scale))
     both = max(largest_share(one + two, 2 * most), largest_share(np.sign(one) + np.sign(two), 2))

@@ -28,7 +28,8 @@ def agrees(expected, sample):
 
 @pytest.mark.parametrize("mechanism", MECHANISMS, ids=lambda mechanism: str(mechanism.describe()))
 def test_expected_values_and_deviations_agree_with_simulation(mechanism):
-    expected, (f, s) = sparksynth.plan(SMALL, mechanism)["expected"], simulate(mechanism, 300)
+    expected = sparksynth.plan(SMALL, mechanism)["expected"]
+    f, s = simulate(mechanism, 300)
     for k in range(4):
         agrees(expected["tau1"][k], (s == k).mean(axis=1))
         agrees(expected["tau3"][k], (s[:, f == k] == k).mean(axis=1))
@@ -37,9 +38,9 @@ def test_expected_values_and_deviations_agree_with_simulation(mechanism):
         within = np.abs(s - f) * 100 <= f * float(p)
         agrees(expected["within"]["all"][p], within.mean(axis=1))
         agrees(expected["within"]["nonzero"][p], within[:, f > 0].mean(axis=1))
-    for name, at in {"1": s == 1, "2": s == 2, "3+": s >= 3}.items():
-        agrees(expected["real_given_s"][name], at[:, f > 0].sum(axis=1) / at.sum(axis=1))
-        agrees(expected["unique_given_s"][name], at[:, f == 1].sum(axis=1) / at.sum(axis=1))
+    for name, shown in {"1": s == 1, "2": s == 2, "3+": s >= 3}.items():
+        agrees(expected["real_given_s"][name], shown[:, f > 0].sum(axis=1) / shown.sum(axis=1))
+        agrees(expected["unique_given_s"][name], shown[:, f == 1].sum(axis=1) / shown.sum(axis=1))
     agrees(expected["rows"], s.sum(axis=1))
     agrees(expected["born_cells"], (s[:, f == 0] > 0).sum(axis=1))
     agrees(expected["lost_cells"], (s[:, f > 0] == 0).sum(axis=1))
@@ -56,10 +57,8 @@ def test_expected_values_and_deviations_agree_with_simulation(mechanism):
 @pytest.mark.parametrize("replicates", [2, 5])
 def test_the_risk_of_releases_together_agrees_with_simulation(replicates):
     mechanism = Mechanism(model="pig", sigma=1, alpha=0.2)
-    expected, (f, s) = (
-        sparksynth.plan(SMALL, mechanism, replicates=replicates)["together"]["expected"],
-        simulate(mechanism, 100 * replicates),
-    )
+    expected = sparksynth.plan(SMALL, mechanism, replicates=replicates)["together"]["expected"]
+    f, s = simulate(mechanism, 100 * replicates)
     mean = np.floor(s.reshape(100, replicates, -1).mean(axis=1) + 0.5)
     for k in range(4):
         agrees(expected["tau3"][k], (mean[:, f == k] == k).mean(axis=1))
@@ -67,7 +66,8 @@ def test_the_risk_of_releases_together_agrees_with_simulation(replicates):
 
 
 def test_the_papers_tables_are_met():
-    histogram, plans = census_histogram(), {}
+    histogram = census_histogram()
+    plans = {}
 
     def expected(row):
         mechanism = Mechanism(model=row["model"], sigma=float(row["sigma"]), alpha=float(row["alpha"]))

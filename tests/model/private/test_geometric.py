@@ -37,11 +37,11 @@ def test_geometric_numbers_follow_their_rate_and_no_other(rate):
 
 @pytest.mark.parametrize("mean", [1, 7])
 def test_poisson_numbers(mean):
-    own = stream()
-    sample = np.array([own.poisson(mean) for _ in range(4_000)])
+    source = stream()
+    sample = np.array([source.poisson(mean) for _ in range(4_000)])
     assert fit_p_value(sample, stats.poisson.pmf(range(40), mean)) > 1e-5
     assert fit_p_value(sample, stats.poisson.pmf(range(40), mean * 1.25)) < 1e-6
-    assert abs(own.poisson(4_000_000) - 4_000_000) < 4.5 * 2_000
+    assert abs(source.poisson(4_000_000) - 4_000_000) < 4.5 * 2_000
 
 
 @pytest.mark.parametrize("bound", [3 * 2**61, 3 * 2**200])
@@ -66,7 +66,7 @@ def test_every_possible_cell_is_hit_alike_even_past_64_bits(width):
     seen = Counter(map(tuple, codes[:, :3].tolist()))
     starts = [space.narrowed(lists=[Combinations((0, 1, 2), np.array([start]))]).count() for start in seen]
     assert sum(starts) == space.count()
-    assert stats.chisquare(list(seen.values()), [20_000 * own / sum(starts) for own in starts]).pvalue > 1e-5
+    assert stats.chisquare(list(seen.values()), [20_000 * cells / sum(starts) for cells in starts]).pvalue > 1e-5
 
 
 @pytest.mark.parametrize(("sizes", "threshold"), [((2,), 1), ((3, 3), 300), ((1000,) * 60, 405)])
@@ -83,9 +83,10 @@ def test_the_noise_is_opendps():
     dp.enable_features("contrib")
     theirs = dp.m.make_laplace(dp.vector_domain(dp.atom_domain(T=int)), dp.l1_distance(T=int), scale=1 / 0.8)
     assert theirs.map(1) == pytest.approx(0.8)
-    own, noise = stream(), np.clip(theirs([0] * 50_000), -6, 6)  # theirs has no seed, so the level is very strict
+    source = stream()
+    noise = np.clip(theirs([0] * 50_000), -6, 6)  # theirs has no seed, so the level is very strict
     for rate, alike in ((Fraction(4, 5), True), (Fraction(1), False)):
-        ours = np.clip(own.geometric(rate, 50_000) - own.geometric(rate, 50_000), -6, 6)
+        ours = np.clip(source.geometric(rate, 50_000) - source.geometric(rate, 50_000), -6, 6)
         assert (stats.chi2_contingency([np.bincount(noise + 6), np.bincount(ours + 6)])[1] > 1e-9) == alike
 
 
@@ -109,7 +110,8 @@ def test_the_threshold_is_the_least_for_which_opendp_finds_that_delta(epsilon, d
 def test_expected_figures_equal_plain_sums():
     histogram = sparksynth.Histogram({0: 500, 1: 300, 2: 100, 4: 50, 150: 3})
     expected = sparksynth.plan(histogram, geometric(epsilon=0.7, threshold=3))["expected"]
-    k, laws = np.arange(301), {f: geometric_pmf(f, 0.7, 3, 300) for f in histogram.cells}
+    k = np.arange(301)
+    laws = {f: geometric_pmf(f, 0.7, 3, 300) for f in histogram.cells}
 
     def total(value, sizes=tuple(histogram.cells)):
         return sum(histogram.cells[f] * laws[f] @ value(f) for f in sizes)

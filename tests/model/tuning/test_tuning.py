@@ -23,7 +23,8 @@ histograms = st.builds(
     st.integers(1, 10**6),
     st.dictionaries(log_uniform(2, 1e9).map(int) | st.just(10**9), st.integers(1, 10**5), max_size=8),
 )
-models, sigmas = st.sampled_from(["nbi", "pig"]), log_uniform(1e-6, 1e3) | st.sampled_from([1e-6, 1e3])
+models = st.sampled_from(["nbi", "pig"])
+sigmas = log_uniform(1e-6, 1e3) | st.sampled_from([1e-6, 1e3])
 
 
 def exact(histogram, mechanism):
@@ -40,12 +41,10 @@ def exact(histogram, mechanism):
         laws = {size: chances(mpmath.mpf(size or mechanism.alpha)) for size in histogram.cells}
         lost = sum(cells * laws[size][0] for size, cells in histogram.cells.items() if size)
         ones = sum(cells * laws[size][1] for size, cells in histogram.cells.items())
-        return tuple(
-            map(
-                float,
-                (lost, histogram.zeros * (1 - laws[0][0]), laws[1][1], histogram.cells[1] * laws[1][1] / ones),
-            )
-        )
+        born = histogram.zeros * (1 - laws[0][0])
+        tau3 = laws[1][1]
+        tau4 = histogram.cells[1] * tau3 / ones
+        return float(lost), float(born), float(tau3), float(tau4)
 
 
 @given(histograms, models, sigmas)
