@@ -28,12 +28,14 @@ class Held:
 
 
 def held_rows(names: list[str], rows: list[list[str | None]], needed: Needed) -> Held:
-    columns = {
-        name: pa.chunked_array([[row[i] for row in rows]], pa.string())
-        for i, name in enumerate(names)
-        if name and needed(name)
-    }
-    return Held([name for name in names if name], columns, pa.chunked_array([pa.repeat(1, len(rows))]))
+    """The table of these rows, each of which is one record. A column with no name is left out."""
+    columns = {}
+    for i, name in enumerate(names):
+        if name and needed(name):
+            texts = [row[i] for row in rows]
+            columns[name] = pa.chunked_array([texts], pa.string())
+    copies = pa.chunked_array([pa.repeat(1, len(rows))])
+    return Held([name for name in names if name], columns, copies)
 
 
 def by_value(column: pa.ChunkedArray, change: Callable[[pa.Array], pa.Array]) -> pa.ChunkedArray:
@@ -46,6 +48,7 @@ def by_value(column: pa.ChunkedArray, change: Callable[[pa.Array], pa.Array]) ->
 
 
 def check_size(place: Place) -> None:
+    """Refuse a file that is too big for the driver to hold."""
     if place.size() > limits.DRIVER_FILE_BYTES:
         raise InputError(
             f"{place} is past the limit of {limits.DRIVER_FILE_BYTES:,} bytes for its format. Export it as CSV "

@@ -6,13 +6,15 @@ import io
 import lzma
 import zipfile
 import zlib
-from typing import IO, Any
+from typing import IO, cast
 
 from sparksynth.errors import InputError
 from sparksynth.io.stores.place import Place, buffered
 
 DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MAGIC = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
+MAGIC_BYTES = 8  # enough to tell them apart
+_BZIP2_BLOCK_BYTES = 2_000_000  # enough for a whole block
 
 
 def is_clutter(name: str) -> bool:
@@ -21,44 +23,66 @@ def is_clutter(name: str) -> bool:
 
 
 def compression(place: Place) -> str | None:
-    return packing_of(place.listed.start if place.listed and place.listed.start is not None else _start(place, 8))
+    """How the file is compressed, if it is."""
+    if place.listed and place.listed.start is not None:
+        return packing_of(place.listed.start)
+    return packing_of(_read_start(place, MAGIC_BYTES))
 
 
-def _start(place: Place, length: int) -> bytes:
-    data = place.read(length)
+def _read_start(place: Place, length: int) -> bytes:
+    """The file's first bytes as they are stored. A few are remembered, so that a store is not asked again."""
+    start = place.read(length)
     if place.listed:
-        place.listed.start = data[:8]
-    return data
+        place.listed.start = start[:MAGIC_BYTES]
+    return start
 
 
 def packing_of(start: bytes) -> str | None:
+    """The compression of a file that begins so, if any."""
     kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
-    return None if kind == "bz2" and start[4:7] != b"1AY" else kind
+    if kind == "bz2" and start[4:7] != b"1AY":  # text too can begin with BZh, but has no block's mark after it
+        return None
+    return kind
 
 
 def unpacked(raw: IO[bytes], kind: str | None, name: str) -> IO[bytes]:
     """A stream of the contents of a compressed file."""
     raw = buffered(raw)
+    if kind == "gz":
+        return cast(IO[bytes], gzip.open(raw))
+    if kind == "bz2":
+        return bz2.open(raw)
+    if kind == "xz":
+        return lzma.open(raw)
     if kind == "zip":
-        archive = zipfile.ZipFile(raw)
-        files = [own for own in archive.namelist() if not own.endswith("/")]
-        members = [own for own in files if not any(map(is_clutter, own.removeprefix("./").split("/")))]
-        members = [own for own in members if own.rpartition("/")[2] != "_SUCCESS"]
-        if len(members) != 1:
-            raise InputError(f"{name} holds {len(members)} files. Unpack it, and give the one to read.")
-        return archive.open(members[0])
-    opener: Any = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}.get(kind or "")
-    return opener(raw) if opener else raw
+        return _only_member(zipfile.ZipFile(raw), name)
+    return raw
+
+
+def _only_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    members = [member for member in archive.namelist() if _holds_data(member)]
+    if len(members) != 1:
+        raise InputError(f"{name} holds {len(members)} files. Unpack it, and give the one to read.")
+    return archive.open(members[0])
+
+
+def _holds_data(member: str) -> bool:
+    if member.endswith("/"):
+        return False
+    names = member.removeprefix("./").split("/")
+    return names[-1] != "_SUCCESS" and not any(map(is_clutter, names))
 
 
 def head(place: Place, length: int) -> bytes:
-    """The first bytes of a file's contents, unpacked if it is compressed."""
+    """The first bytes of a file's contents, unpacked if it is compressed. A `length` of -1 gives them all."""
     try:
-        if not (kind := packing_of(data := _start(place, length))):
-            return data
-        if len(data) == length:  # bzip2 needs a whole block, and zip the end of the file
-            data += place.read(-1 if kind == "zip" else 2_000_000, length)
-        return unpacked(io.BytesIO(data), kind, str(place)).read(length)
+        stored = _read_start(place, length)
+        kind = packing_of(stored)
+        if not kind:
+            return stored
+        if len(stored) == length:  # bzip2 needs a whole block, and zip the end of the file
+            stored += place.read(-1 if kind == "zip" else _BZIP2_BLOCK_BYTES, length)
+        return unpacked(io.BytesIO(stored), kind, str(place)).read(length)
     except PermissionError:
         raise InputError(f"{place} cannot be read: permission denied.") from None
     except RuntimeError:

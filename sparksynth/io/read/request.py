@@ -1,10 +1,13 @@
-"""What a job wants of a source: which columns and records, counted. Every reader hands its rows to it."""
+"""What a job wants of a source: which columns and records, counted. Every reader hands its rows to it.
+
+A reader's rows may be *remarked*: each then ends in two more columns, its number of copies and a remark, which is
+null if the row is a record.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
-from operator import and_
+from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -16,12 +19,13 @@ from sparksynth.table import unmatched
 from sparksynth.table.counting import Counts, StandIns, count
 from sparksynth.table.frames import RECORDS
 from sparksynth.table.labels import Field, holds_labels
-from sparksynth.table.sql.comparisons import equalities, is_conjunction
+from sparksynth.table.sql.comparisons import Use, equalities, is_conjunction
 from sparksynth.table.sql.conditions import condition
 from sparksynth.table.sql.tokens import VIEW, names_in
 from sparksynth.table.variable import Variable
 
 _INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__|_row")  # unnamed, from pandas, Dask and R's jsonlite
+_STAR_ARGUMENT = re.compile(r"[(,]\s*\*")  # as in hash(*), which uses every column
 
 
 @dataclass(eq=False)
@@ -41,17 +45,24 @@ class Request:
 
     @cached_property
     def filtered(self) -> set[str]:
+        """The folded names that the filter uses."""
         return {folded(name) for name in names_in(self.where or "")}
 
     @cached_property
     def _named(self) -> set[str]:
-        return {*map(folded, [*(self.columns or ()), self.weight or ""]), *self.filtered} - {""}
+        """The folded names that the columns, the weight or the filter give."""
+        names = {folded(name) for name in self.columns or ()}
+        if self.weight:
+            names.add(folded(self.weight))
+        return (names | self.filtered) - {""}
 
     def needs(self, name: str) -> bool:
-        starred = name and re.search(r"[(,]\s*\*", self.where or "")
-        return (
-            folded(name) in self._named or bool(starred) or (self.columns is None and not _INDEX.fullmatch(name))
-        )
+        """Whether the values of this column must be read."""
+        if folded(name) in self._named:
+            return True
+        if name and _STAR_ARGUMENT.search(self.where or ""):
+            return True
+        return self.columns is None and not _INDEX.fullmatch(name)
 
     def doubt(self, strays: Sequence[str]) -> None:
         """Refuse rows that do not look like records, unless a filter may be there to drop them."""
@@ -66,65 +77,95 @@ class Request:
         variables: Mapping[str, Variable] | None = None,
         meant: str | None = None,
     ) -> Counts:
-        """`remarked` is as for `count`. `meant` is the filter, if it names views among the columns."""
-        self._unfiltered, self._variables = rows, variables or {}
+        """The counts of the rows that pass. `meant` is the filter, if it names views among the columns."""
+        self._unfiltered = rows
+        self._variables = variables or {}
         if self.where:
-            wanted = condition(
-                rows.drop(*rows.columns[-2:]) if remarked else rows, self.where, "the filter", meant
-            )
-            if remarked:  # a row that is no record must stay, for its remark
-                wanted = F.when(F.col(rows.columns[-1]).isNull(), wanted).otherwise(True)
-            rows = rows.where(wanted)
+            rows = _kept_rows(rows, self.where, remarked, meant)
         if meant:
-            rows = rows.drop(*(name for name in rows.columns if name.startswith(VIEW)))
+            views = [name for name in rows.columns if name.startswith(VIEW)]
+            rows = rows.drop(*views)
         counts = count(rows, self._chosen(rows, remarked), self.weight, remarked, self.stand_ins)
         return replace(counts, fields=tuple(map(self._described, counts.fields)))
 
-    def _chosen(self, rows: DataFrame, remarked: bool) -> Sequence[str] | None:
+    def _chosen(self, rows: DataFrame, remarked: bool) -> Sequence[str]:
+        """The columns to count: those that were named, or else all but the weight and any unnamed index."""
         if self.columns is not None:
             return self.columns
-        fields = rows.schema.fields[: -2 if remarked else None]
-        index = [own.name for own in fields if _INDEX.fullmatch(own.name)]
+        schema = rows.schema.fields[:-2] if remarked else rows.schema.fields
+        index = [column.name for column in schema if _INDEX.fullmatch(column.name)]
         notice = f"left out the unnamed index {listing(index)}. Name it in --columns to keep it."
         if index and notice not in self.notices:
             self.notices.append(notice)
-        kept = [own.name for own in fields if holds_labels(own.dataType) or not self.labels_only]
-        return [name for name in kept if name not in index and folded(name) != folded(self.weight or "")]
+        names = [column.name for column in schema if holds_labels(column.dataType) or not self.labels_only]
+        return [name for name in names if name not in index and folded(name) != folded(self.weight or "")]
 
-    def _described(self, own: Field) -> Field:
-        return replace(own, variable=self._variables.get(own.name, own.variable))
+    def _described(self, column: Field) -> Field:
+        """The column, with what its file says about it."""
+        return replace(column, variable=self._variables.get(column.name, column.variable))
 
-    def unmatched(self, found: bool) -> list[str]:
-        """Warnings for labels in the filter that no record has. `found` is whether it kept any record.
+    def unmatched(self, kept_any: bool) -> list[str]:
+        """Warnings for labels in the filter that no record has. `kept_any` is whether it kept any record.
 
         It takes a second look at their columns, so those that the kept records must have are not looked for.
         """
-        rows, where = self._unfiltered, self.where
-        if rows is None or not where:
+        rows = self._unfiltered
+        if rows is None or not self.where:
             return []
-        fields = [self._described(Field.of(own)) for own in rows.schema if holds_labels(own.dataType)]
-        fields = [own for own in fields if folded(own.name) in self.filtered]
-        uses = equalities(where, {own.name.lower() for own in fields}) if found and is_conjunction(where) else []
-        sure = [use for use in uses if not use.negated and len(use.constants) == 1]
+        fields = [self._described(Field.of(column)) for column in rows.schema if holds_labels(column.dataType)]
+        fields = [column for column in fields if folded(column.name) in self.filtered]
+        required = _required_equalities(self.where, fields) if kept_any else []
         mentions = [
-            own
-            for own in unmatched.in_sql(where, fields, "--where")
-            if not any(
-                (use.column, *use.constants) == (fields[own.columns[0]].name.lower(), own.value) for use in sure
-            )
+            mention
+            for mention in unmatched.in_sql(self.where, fields, "--where")
+            if not _is_among(mention, required, fields)
         ]
         if not mentions:
             return []
-        if not self._variables:  # and those narrow the look, as to one partition
-            narrowing = [condition(rows, where[use.start : use.end], "the filter") for use in sure]
-            rows = rows.where(reduce(and_, narrowing, F.lit(True)))
-        remarked = rows.columns[-1].strip("_") == ""
-        labels = [F.col(quoted(own.name)).cast("string").alias(f"c{i}") for i, own in enumerate(fields)]
-        cells = rows.select(*labels, (F.col(rows.columns[-2]) if remarked else F.lit(1)).alias(RECORDS))
-        return unmatched.in_cells(cells, fields, mentions)
+        if not self._variables:  # what the kept records must have narrows the look, as to one partition
+            rows = _narrowed(rows, self.where, required)
+        return unmatched.in_cells(_as_cells(rows, fields), fields, mentions)
 
 
 def remark_columns(names: Sequence[str]) -> list[str]:
     """Names for a row's copies and its remark, which none of these columns has."""
     remark = "_" * (1 + max(map(len, names)))
     return [f"{remark}_", remark]
+
+
+def _kept_rows(rows: DataFrame, where: str, remarked: bool, meant: str | None) -> DataFrame:
+    if not remarked:
+        return rows.where(condition(rows, where, "the filter", meant))
+    copies, remark = rows.columns[-2:]
+    holds = condition(rows.drop(copies, remark), where, "the filter", meant)
+    # A row that is no record must stay, for its remark.
+    return rows.where(F.when(F.col(remark).isNull(), holds).otherwise(True))
+
+
+def _required_equalities(where: str, fields: Sequence[Field]) -> list[Use]:
+    """The filter's comparisons of a column with one label, which every record that it keeps must have."""
+    if not is_conjunction(where):
+        return []
+    uses = equalities(where, {column.name.lower() for column in fields})
+    return [use for use in uses if not use.negated and len(use.constants) == 1]
+
+
+def _is_among(mention: unmatched.Mention, uses: Sequence[Use], fields: Sequence[Field]) -> bool:
+    name = fields[mention.columns[0]].name.lower()
+    return any(use.column == name and use.constants == (mention.value,) for use in uses)
+
+
+def _narrowed(rows: DataFrame, where: str, uses: Sequence[Use]) -> DataFrame:
+    """The rows for which these stretches of the filter hold."""
+    all_hold = F.lit(True)
+    for use in uses:
+        all_hold = all_hold & condition(rows, where[use.start : use.end], "the filter")
+    return rows.where(all_hold)
+
+
+def _as_cells(rows: DataFrame, fields: Sequence[Field]) -> DataFrame:
+    """Each row's labels as text, and the number of records that it stands for."""
+    remarked = rows.columns[-1].strip("_") == ""  # as `remark_columns` names it
+    records = F.col(rows.columns[-2]) if remarked else F.lit(1)
+    labels = [F.col(quoted(column.name)).cast("string").alias(f"c{i}") for i, column in enumerate(fields)]
+    return rows.select(*labels, records.alias(RECORDS))

@@ -35,6 +35,10 @@ _UNREAD = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype html|html|table)": "a web page or XML. Save it as .xlsx or CSV",
 }
 _OLE = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_WORKBOOK_MEMBERS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_JSON = rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:'
+_HEAD_BYTES = 4096
 
 
 def package_file(start: bytes) -> str | None:
@@ -43,35 +47,60 @@ def package_file(start: bytes) -> str | None:
 
 
 def workbook_file(place: Place) -> str | None:
-    if (start := place.read(4)) != b"PK\x03\x04":
-        return "xls" if start == _OLE else None
-    with suppress(*DAMAGED), place.open() as file:
-        marks = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
-        return next((marks[name] for name in zipfile.ZipFile(file).namelist() if name in marks), None)
+    """Which kind of workbook the file is, if any."""
+    start = place.read(4)
+    if start == _OLE:
+        return "xls"
+    if start == _ZIP:
+        with suppress(*DAMAGED), place.open() as file:
+            for member in zipfile.ZipFile(file).namelist():
+                if member in _WORKBOOK_MEMBERS:
+                    return _WORKBOOK_MEMBERS[member]
     return None
 
 
 def detect_format(files: Files) -> str:
-    found = {}
-    for place in files.places:
-        suffix = re.sub(r"\.(gz|bz2|xz)$", "", place.name.lower()).rpartition(".")[2]
-        found[next((name for name, suffixes in _SUFFIXES.items() if suffix in suffixes), "csv")] = place
-    if len(found) > 1:
-        raise InputError(
-            f"{files.base} holds files of different formats, such as "
-            f"{listing(place.name for place in found.values())}. Choose some with a glob, as in 'folder/*.csv'."
-        )
-    (named,), first = found, files.places[0]
+    """The format that the first file's bytes show, or else the one that all their names do."""
+    by_name = _format_by_names(files)
+    first = files.places[0]
     if workbook_file(first):
         return "excel"
-    start = head(first, 4096)
+    start = head(first, _HEAD_BYTES)
+    if by_bytes := _binary_format(start):
+        return by_bytes
+    for mark, description in _UNREAD.items():
+        if re.match(mark, start):
+            raise InputError(f"{first} is {description}.")
+
+    if by_name not in ("csv", "excel"):
+        return by_name
+    if re.match(_JSON, start):
+        return "json"
+    if by_name == "excel" and start.startswith(b"PK"):  # many programs give text the name of a workbook
+        return "excel"
+    return "csv"
+
+
+def _binary_format(start: bytes) -> str | None:
     if kind := package_file(start):
         return PACKAGES[kind]
-    if binary := next((name for name, mark in _BINARY.items() if re.match(mark, start) and b"\0" in start), None):
-        return binary
-    if cause := next((words for mark, words in _UNREAD.items() if re.match(mark, start)), None):
-        raise InputError(f"{first} is {cause}.")
-    if named in ("csv", "excel"):  # many programs give text the name of a workbook
-        is_json = re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', start)
-        return "json" if is_json else "excel" if named == "excel" and start.startswith(b"PK") else "csv"
-    return named
+    if b"\0" not in start:  # text can begin with the same letters
+        return None
+    return next((kind for kind, mark in _BINARY.items() if re.match(mark, start)), None)
+
+
+def _format_by_names(files: Files) -> str:
+    examples = {_format_by_name(place.name): place.name for place in files.places}
+    if len(examples) > 1:
+        raise InputError(
+            f"{files.base} holds files of different formats, such as "
+            f"{listing(examples.values())}. Choose some with a glob, as in 'folder/*.csv'."
+        )
+    (kind,) = examples
+    return kind
+
+
+def _format_by_name(name: str) -> str:
+    unpacked_name = re.sub(r"\.(gz|bz2|xz)$", "", name.lower())
+    suffix = unpacked_name.rpartition(".")[2]
+    return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), "csv")

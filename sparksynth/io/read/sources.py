@@ -1,15 +1,22 @@
-"""Counting the records of any source. Every command reads through here."""
+"""Counting the records of any source. Every command reads through here.
 
-import re
+`_count` chooses a reader by what the source is, and `_count_files` by the format of plain files.
+
+To add a format of file, name it in `_FILE_FORMATS`, give its marks to `signatures.py`, and add one branch:
+
+- to `_driver_reader`, if a file is read whole, into a `Held` table;
+- to `_count_files`, if tasks can share a file. That reader hands a DataFrame to `Request.count`.
+"""
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import DataFrame, SparkSession
 
-from sparksynth.errors import InputError, StoreError, exhaustion, spark_complaint
+from sparksynth.errors import InputError, StoreError
+from sparksynth.io.read import failures
 from sparksynth.io.read.columnar import reader as columnar
 from sparksynth.io.read.columnar.json_files import is_document, read_document
 from sparksynth.io.read.desktop.driver_files import count_held
@@ -19,31 +26,25 @@ from sparksynth.io.read.desktop.workbook import read_workbook
 from sparksynth.io.read.held import Held
 from sparksynth.io.read.lake import folders as lake_folders
 from sparksynth.io.read.lake import tables as lake_tables
-from sparksynth.io.read.lake.tables import TABLE_FORMATS, Opened, Wanted
+from sparksynth.io.read.lake.folders import TABLE_FORMATS, VERSIONED_FORMATS
+from sparksynth.io.read.lake.tables import Opened
+from sparksynth.io.read.lake.versions import Wanted
 from sparksynth.io.read.listing import Files, list_files
 from sparksynth.io.read.release import read_written
 from sparksynth.io.read.request import Request
 from sparksynth.io.read.signatures import detect_format
-from sparksynth.io.read.tasks import cause_in
 from sparksynth.io.read.text.delimited import count_delimited
 from sparksynth.io.read.text.dialect import TextOptions
 from sparksynth.io.stores.catalog import name_parts
-from sparksynth.io.stores.faults import store_fault
 from sparksynth.io.stores.locating import locate
 from sparksynth.io.stores.place import Place, has_jvm, is_remote
 from sparksynth.table.counting import Counts, StandIns
 from sparksynth.table.runtime import runtime_of
-from sparksynth.table.sql.conditions import failure
 
 _PACKAGES = ("spss", "stata", "sas")
-_FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro", "excel", *_PACKAGES)
-_ONLY_OURS = ("csv", "excel", *_PACKAGES)
+_FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro", "excel", *_PACKAGES)  # any other is left to Spark
+_ONLY_OURS = ("csv", "excel", *_PACKAGES)  # those that are never left to a Connect server's reader
 _ALIASES = {"tsv": "csv", "delimited": "csv", "jsonl": "json", "xlsx": "excel", "sav": "spss", "dta": "stata"}
-# Errors that come from what a file holds, as against a failure of the cluster.
-_DATA_ERROR = re.compile(
-    "FAILED_READ_FILE|MALFORMED|Malformed|CANNOT_READ|CAST_|DIVIDE_BY|INCONSISTENT_BEHAVIOR|not a Parquet file|"
-    "SchemaColumnConvert|EOFException|ZipException|INVALID_JSON|COLUMN_ALREADY_EXISTS"
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,115 +91,114 @@ def read_counts(
     labels_only: bool = False,
     stand_ins: StandIns | None = None,
 ) -> Reading:
+    """The counted records of the source, and what the user should be told of how they were read."""
     request = Request(columns, weight, source.where, labels_only, stand_ins)
     try:
         counts = _count(spark, source, request)
-        request.warnings += (unmatched := request.unmatched(counts.records > 0))
+        filter_warnings = request.unmatched(kept_any=counts.records > 0)
     except InputError:
         raise
     except Exception as error:
-        if fault := store_fault(error, str(source)):
-            raise fault from None
-        if "DATA_SOURCE_NOT_FOUND" in str(error):
-            raise InputError(
-                f"{source} cannot be read: Spark has no reader for its format. Add the connector's jar with "
-                "--jars or --packages, or check --input-format. The embedded engine reads Delta without one."
-            ) from None
-        if exhaustion(error):
-            raise
-        if cause := cause_in(error):
-            raise InputError(f"{source} cannot be read: {cause}.") from None
-        damaged = f"{source} cannot be read: a file is damaged or unlike the others"
-        if source.where and (_DATA_ERROR.search(str(error)) or runtime_of(spark).embedded):
-            raise failure(error, f"{damaged}, or --where fails on one of its values.") from None
-        if _DATA_ERROR.search(str(error)):
-            raise InputError(f"{damaged}.") from None
-        if isinstance(error, AnalysisException | ParseException) and not runtime_of(spark).embedded:
-            raise InputError(f"{source} cannot be read: {spark_complaint(error)}.") from None
+        if explanation := failures.explained(spark, error, str(source), source.where):
+            raise explanation from None
         raise
     if not counts.records and not allow_empty:
         counts.close()
-        kept = f" for which {source.where!r} holds" if source.where else ""
-        raise InputError(" ".join([f"there are no records in {source}{kept}.", *unmatched]))
+        raise failures.no_records(str(source), source.where, filter_warnings)
+    request.warnings += filter_warnings
     if source.where:
         request.notices.append(f"kept only the records for which {source.where!r} holds.")
     return Reading(counts, request.notices, request.warnings, request.table)
 
 
 def _count(spark: SparkSession, source: Source, request: Request) -> Counts:
-    if source.data and not isinstance(source.data, str):
+    """The counts, from the first of these ways that suits the source."""
+    if source.data and not isinstance(source.data, str):  # a DataFrame
         return request.count(source.data)
-    source, wanted = _with_path(source), Wanted.of(source.version, source.options)
+
+    source = _with_path(source)
+    wanted = Wanted.of(source.version, source.options)
     if source.table:
-        return _count_table(
-            lake_tables.by_name(spark, name_parts(source.table, "input_table"), wanted), source, request
-        )
-    kind = source.format and _ALIASES.get(source.format.lower(), source.format.lower())
-    if not source.path or not (place := _place(spark, source.path, kind)):
+        opened = lake_tables.by_name(spark, name_parts(source.table, "input_table"), wanted)
+        return _count_table(opened, source, request)
+
+    kind = _named_format(source)
+    place = _reachable_place(spark, source.path, kind)
+    if place is None:
         return _count_on_server(spark, source, str(kind), wanted, request)
-    if (table := _table_kind(place)) or kind in TABLE_FORMATS:
-        if not table and not place.exists():
-            raise InputError(f"there is no file or folder {place}.")
-        if table:
-            return _count_table(lake_tables.by_path(spark, place, table, wanted), source, request)
-        list_files(place)  # which names the table that it is a part of, if it is
-        raise InputError(f"{place} is not the root of a {kind} table. Check the path and --input-format.")
+
+    if table_kind := _lake_format(place, kind):
+        opened = lake_tables.by_path(spark, place, table_kind, wanted)
+        return _count_table(opened, source, request)
+
     wanted.refuse_for(source)
     if kind and (kind not in _FILE_FORMATS or source.by_spark):
-        sinks = list_files(place).sinks if place.exists() or any(place.matches()) else ()
-        if others := [root for root in sinks if root != place.path.rstrip("/")]:  # Spark heeds only a root's log
-            raise lake_folders.part_of_table(source, others[0], lake_folders.SINK)
-        return request.count(columnar.spark_reader(spark, kind, source.options, str(source)).load(place.uri))
+        return _count_by_spark(spark, place, kind, source, request)
     return _count_files(spark, list_files(place), kind, source, request)
 
 
-def _with_path(source: Source) -> Source:
-    """Spark also takes a path as an option, and as in parquet.`/path` in place of a table's name."""
-    parts = name_parts(source.table, "input_table") if source.table else []
-    if len(parts) == 2 and "/" in parts[1]:
-        return replace(source, table=None, format=parts[0], data=parts[1], by_spark=True)
-    paths = [key for key in source.options if key.lower() == "path"]
-    if paths and not (source.path or source.table):
-        others = {key: value for key, value in source.options.items() if key not in paths}
-        return replace(source, data=source.options[paths[0]], options=others, by_spark=True)
-    return source
+def _count_files(spark: SparkSession, files: Files, kind: str | None, source: Source, request: Request) -> Counts:
+    """The counts of plain files, from the reader of their format."""
+    if not kind:
+        kind = "csv" if source.text.widths else detect_format(files)
+    _check_settings(kind, source, request)
+
+    if kind == "csv":
+        return count_delimited(spark, files, source.text, request)
+    if read_file := _driver_reader(files, kind, source, request):
+        return count_held(spark, files, read_file, request)
+    return _count_columnar(spark, files, kind, source, request)
 
 
-def _place(spark: SparkSession, path: str, kind: str | None) -> Place | None:
-    """None if only a Connect server can reach it, and has a reader for its format."""
-    if kind in TABLE_FORMATS and "/" not in path and not locate(path, spark).exists():
-        return None  # their readers also take a table's name
-    if has_jvm(spark) or runtime_of(spark).embedded or not is_remote(path) or not kind or kind in _ONLY_OURS:
-        return locate(path, spark)
-    try:
-        (place := locate(path, spark)).exists()
-    except StoreError:
-        return None
-    return place
+def _driver_reader(files: Files, kind: str, source: Source, request: Request) -> Callable[[Place], Held] | None:
+    """The reader of one file, for the formats that cannot be split among tasks."""
+    if source.written:
+        return partial(read_written, manifest=source.written)
+    if kind in _PACKAGES:
+        return partial(
+            read_package,
+            package=kind,
+            needed=request.needs,
+            options=source.codes,
+            encoding=source.text.encoding,
+            private=source.private,
+        )
+    if kind == "excel":
+        return partial(read_workbook, sheet=source.sheet, options=source.text, needed=request.needs)
+    if kind == "json" and not source.options and is_document(files.places[0]):
+        return partial(read_document, needed=request.needs)
+    return None
 
 
-def _table_kind(place: Place) -> str | None:
-    if lake_folders.ICEBERG_METADATA.fullmatch(place.name):
-        return "iceberg"
-    kind = lake_folders.kind_of(place) if place.is_folder() else None
-    return kind if kind in TABLE_FORMATS else None
+def _count_columnar(spark: SparkSession, files: Files, kind: str, source: Source, request: Request) -> Counts:
+    rows, variables = columnar.read(spark, files, kind, source.options, request)
+    if not rows.columns:
+        raise failures.no_records(str(source))
+    return request.count(rows, variables=variables)
 
 
 def _count_table(opened: Opened, source: Source, request: Request) -> Counts:
     request.table = opened.record()
     if opened.format in TABLE_FORMATS:
-        state = {"delta": "version", "iceberg": "snapshot"}.get(opened.format, "")
-        at = "" if opened.version is None else f", at {state} {opened.version} (--input-version)"
-        request.notices.append(f"read the live rows of the {opened.format.title()} table {source}{at}.")
+        request.notices.append(opened.notice(str(source)))
     return request.count(opened.rows)
 
 
+def _count_by_spark(spark: SparkSession, place: Place, kind: str, source: Source, request: Request) -> Counts:
+    """The counts of a path that Spark reads by itself, once we have seen that its files are of no table."""
+    if place.exists() or any(place.matches()):
+        for sink in list_files(place).sinks:
+            if sink != place.path.rstrip("/"):  # Spark heeds a sink's log only when it is given the root
+                raise lake_folders.part_of_table(source, sink, lake_folders.SINK)
+    reader = columnar.spark_reader(spark, kind, source.options, str(source))
+    return request.count(reader.load(place.uri))
+
+
 def _count_on_server(spark: SparkSession, source: Source, kind: str, wanted: Wanted, request: Request) -> Counts:
+    """The counts of a source that we cannot look at: it has no path, or one that only Spark can reach."""
     reader = columnar.spark_reader(spark, kind, wanted.options, str(source))
-    if kind in ("delta", "iceberg"):
-        reader = reader.option("versionAsOf", wanted.version) if wanted.version else reader
-        version = int(wanted.version) if wanted.version and wanted.version.isdecimal() else None
-        return _count_table(Opened(reader.load(source.path), kind, version, wanted.time), source, request)
+    if kind in VERSIONED_FORMATS:
+        return _count_table(lake_tables.on_server(reader, source.path, kind, wanted), source, request)
     wanted.refuse_for(source)
     rows = reader.load(source.path)
     if source.path and kind != "hudi":
@@ -206,8 +206,58 @@ def _count_on_server(spark: SparkSession, source: Source, kind: str, wanted: Wan
     return request.count(rows)
 
 
-def _count_files(spark: SparkSession, files: Files, kind: str | None, source: Source, request: Request) -> Counts:
-    kind = kind or ("csv" if source.text.widths else detect_format(files))
+def _with_path(source: Source) -> Source:
+    """Spark also takes a path as in parquet.`/path` in place of a table's name, and as an option."""
+    parts = name_parts(source.table, "input_table") if source.table else []
+    if len(parts) == 2 and "/" in parts[1]:
+        kind, path = parts
+        return replace(source, table=None, format=kind, data=path, by_spark=True)
+    path_keys = [key for key in source.options if key.lower() == "path"]
+    if path_keys and not (source.path or source.table):
+        other_options = {key: value for key, value in source.options.items() if key not in path_keys}
+        return replace(source, data=source.options[path_keys[0]], options=other_options, by_spark=True)
+    return source
+
+
+def _named_format(source: Source) -> str | None:
+    """Our name for the format that the user gave, if any."""
+    if source.format is None:
+        return None
+    name = source.format.lower()
+    return _ALIASES.get(name, name)
+
+
+def _reachable_place(spark: SparkSession, path: str | None, kind: str | None) -> Place | None:
+    """None if there is no path, or if only a Connect server can reach it, and has a reader for its format."""
+    if not path:
+        return None
+    if kind in TABLE_FORMATS and "/" not in path and not locate(path, spark).exists():
+        return None  # their readers also take a table's name
+    under_connect = not has_jvm(spark) and not runtime_of(spark).embedded
+    server_could_read = under_connect and is_remote(path) and kind and kind not in _ONLY_OURS
+    if not server_could_read:
+        return locate(path, spark)
+    try:
+        place = locate(path, spark)
+        place.exists()  # only to learn whether the store answers us
+    except StoreError:
+        return None
+    return place
+
+
+def _lake_format(place: Place, named_kind: str | None) -> str | None:
+    """The format of the lake table at this place. If there is none, the user must not have named one."""
+    table_kind = lake_folders.table_format(place)
+    if table_kind or named_kind not in TABLE_FORMATS:
+        return table_kind
+    if not place.exists():
+        raise InputError(f"there is no file or folder {place}.")
+    list_files(place)  # which names the table that it is a part of, if it is
+    raise InputError(f"{place} is not the root of a {named_kind} table. Check the path and --input-format.")
+
+
+def _check_settings(kind: str, source: Source, request: Request) -> None:
+    """Refuse, or warn of, the settings that do not suit this format."""
     if source.codes.codes and kind not in _PACKAGES:
         request.warnings.append(f"--codes changes nothing, as {source} is not an SPSS, Stata or SAS file.")
     if kind == "json" and source.private and request.columns is None and not request.labels_only:
@@ -215,36 +265,7 @@ def _count_files(spark: SparkSession, files: Files, kind: str | None, source: So
             f"the columns of {source} would be learnt from its records, which would void the guarantee of "
             "geometric. Name them with --columns."
         )
-    if kind == "csv":
-        if source.options:
-            raise InputError(
-                "--input-option does not apply to delimited text. Use --delimiter, --encoding and their kin."
-            )
-        return count_delimited(spark, files, source.text, request)
-    if read := _on_driver(files, kind, source, request):
-        return count_held(spark, files, read, request)
-    rows, variables = columnar.read(spark, files, kind, source.options, request)
-    if not rows.columns:
-        raise InputError(f"there are no records in {source}.")
-    return request.count(rows, variables=variables)
-
-
-def _on_driver(files: Files, kind: str, source: Source, request: Request) -> Callable[[Place], Held] | None:
-    """The reader of one file, for the formats that cannot be split among tasks."""
-    needs = request.needs
-    if source.written:
-        return partial(read_written, manifest=source.written)
-    if kind in _PACKAGES:
-        return partial(
-            read_package,
-            package=kind,
-            needed=needs,
-            options=source.codes,
-            encoding=source.text.encoding,
-            private=source.private,
+    if kind == "csv" and source.options:
+        raise InputError(
+            "--input-option does not apply to delimited text. Use --delimiter, --encoding and their kin."
         )
-    if kind == "excel":
-        return partial(read_workbook, sheet=source.sheet, options=source.text, needed=needs)
-    if kind == "json" and not source.options and is_document(files.places[0]):
-        return partial(read_document, needed=needs)
-    return None

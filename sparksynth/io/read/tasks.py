@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -18,6 +18,7 @@ from sparksynth.table.runtime import runtime_of
 Task = TypeVar("Task")
 MALFORMED = "MALFORMED_FILE"  # among the words by which Spark tells a bad file from a failed job
 _REFUSAL = "REFUSED_BY_READER"
+_MOST_PARTITIONS = 1_000  # on Spark
 
 
 def refusal(cause: str) -> ValueError:
@@ -26,8 +27,9 @@ def refusal(cause: str) -> ValueError:
 
 
 def cause_in(error: BaseException) -> str | None:
-    found = re.search(f"{_REFUSAL}:([0-9a-f]+)", str(error))
-    return bytes.fromhex(found[1]).decode() if found else None
+    """The cause of the `refusal` that the engine's error wraps, if it wraps one."""
+    match = re.search(f"{_REFUSAL}:([0-9a-f]+)", str(error))
+    return bytes.fromhex(match[1]).decode() if match else None
 
 
 def reads_in_python(spark: SparkSession, files: Files) -> bool:
@@ -43,6 +45,8 @@ def from_tasks(
     read: Callable[[Task], Iterable[pa.RecordBatch]],
     schema: T.StructType | str,
 ) -> DataFrame:
+    """The rows that `read` gives for all the tasks."""
+
     def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for number in batch.column(0).to_pylist():
@@ -51,10 +55,14 @@ def from_tasks(
                 except (pa.ArrowInvalid, UnicodeError, *DAMAGED):
                     raise ValueError(MALFORMED) from None
 
-    threads = max(min(len(tasks), (os.cpu_count() or 1) if runtime_of(spark).embedded else 1_000), 1)
-    mapper: Callable[..., Any] = spark.range(0, len(tasks), 1, threads).mapInArrow
+    cores = os.cpu_count() or 1
+    most_partitions = cores if runtime_of(spark).embedded else _MOST_PARTITIONS
+    partitions = max(min(len(tasks), most_partitions), 1)
+    task_numbers = spark.range(0, len(tasks), 1, partitions)
+    mapper: Callable[..., DataFrame] = task_numbers.mapInArrow
     return mapper(udf, schema)
 
 
 def repeated(values: Iterable[str | None], rows: int) -> list[pa.Array]:
+    """For each value, a column of text that has it in every row."""
     return [pa.repeat(pa.scalar(value, pa.string()), rows) for value in values]

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from urllib.parse import unquote
 
 from sparksynth.errors import InputError
@@ -10,11 +10,22 @@ from sparksynth.io.stores.faults import unless_closed
 from sparksynth.io.stores.local_place import LocalPlace
 from sparksynth.io.stores.place import Place
 
+TABLE_FORMATS = ("delta", "iceberg", "hudi")
+VERSIONED_FORMATS = ("delta", "iceberg")  # those of which a version can be chosen
 SINK = "streaming sink"
 LOGS = {"_delta_log": "delta", ".hoodie": "hudi", "_spark_metadata": SINK}
 ICEBERG_METADATA = re.compile(r"(?:v(\d+)|\d+-[0-9a-f-]{36})(\.gz)?\.metadata\.json(\.gz)?")
 # Hive pads its numbers to seven digits. Eight are more often a date.
 _ACID = re.compile(r"(?:^|/)((base|delta_\d{7})_\d{7}(_\w+)?|delete_delta_\d+_\w+|(base|delta)_[\d_]+_v\d+)(/|$)")
+_SINK_BATCH = re.compile(r"(\d+)(\.compact)?")
+
+
+def table_format(place: Place) -> str | None:
+    """The format of the lake table whose root, or whose Iceberg metadata file, this is."""
+    if ICEBERG_METADATA.fullmatch(place.name):
+        return "iceberg"
+    kind = kind_of(place) if place.is_folder() else None
+    return kind if kind in TABLE_FORMATS else None
 
 
 def kind_of(folder: Place, names: Iterable[str] | None = None) -> str | None:
@@ -25,8 +36,9 @@ def kind_of(folder: Place, names: Iterable[str] | None = None) -> str | None:
         return (folder / name).exists() if listed is None else name in listed
 
     with unless_closed():  # a folder above the input may be closed to us
-        if kind := next((kind for log, kind in LOGS.items() if has(log)), None):
-            return kind
+        for log, kind in LOGS.items():
+            if has(log):
+                return kind
         if has("metadata") and any(map(ICEBERG_METADATA.fullmatch, (folder / "metadata").names())):
             return "iceberg"
     return None
@@ -34,20 +46,26 @@ def kind_of(folder: Place, names: Iterable[str] | None = None) -> str | None:
 
 def roots_above(folder: Place) -> Iterator[tuple[Place, str]]:
     """The tables and sinks that this folder is, or is in."""
-    above = [folder, *folder.ancestors()]
+    candidates = [folder, *folder.ancestors()]
     if not isinstance(folder, LocalPlace):  # a table may have a bucket to itself
-        above.append(above[-1].parent)
-    return ((own, kind) for own in above if "//" not in own.path[-2:] and (kind := kind_of(own)))
+        candidates.append(candidates[-1].parent)
+    for candidate in candidates:
+        if candidate.path.endswith("//"):  # a bare scheme, above the bucket
+            continue
+        if kind := kind_of(candidate):
+            yield candidate, kind
 
 
 def roots_among(base: Place, entries: Iterable[Place]) -> Iterator[tuple[Place, str]]:
-    """Those that a listing shows."""
+    """The tables and sinks whose marks are in a listing of `base`."""
     for entry in entries:
         names = base.below(entry).split("/")
-        marks = {i: LOGS[name] for i, name in enumerate(names) if name in LOGS}
+        kinds = {depth: LOGS[name] for depth, name in enumerate(names) if name in LOGS}
         if names[-2:-1] == ["metadata"] and ICEBERG_METADATA.fullmatch(names[-1]):
-            marks[len(names) - 2] = "iceberg"
-        yield from ((base / "/".join(names[:i]) if i else base, kind) for i, kind in marks.items())
+            kinds[len(names) - 2] = "iceberg"
+        for depth, kind in kinds.items():
+            root = base / "/".join(names[:depth]) if depth else base
+            yield root, kind
 
 
 def part_of_table(source: object, root: object, kind: str) -> InputError:
@@ -73,27 +91,37 @@ def transactional(source: object) -> InputError:
     )
 
 
-def committed(sink: Place) -> Callable[[list[Place], bool], list[Place]]:
-    """A filter that drops the sink's files that its log does not list. Told that it has them all, it checks so."""
-    log = sink / "_spark_metadata"
-    batches = sorted(
-        (int(found[1]), name) for name in log.names() if (found := re.fullmatch(r"(\d+)(\.compact)?", name))
-    )
-    first = max((number for number, name in batches if name.endswith(".compact")), default=0)
-    live: set[str] = set()
+def committed(sink: Place, files: list[Place], whole: bool) -> list[Place]:
+    """The files, less those of the sink that its log does not list. Of the `whole` sink, none may be gone."""
+    live_names = _live_names(sink)
+    if whole:
+        lost = live_names - {file.name for file in files if sink.holds(file)}
+        if lost:
+            raise InputError(f"{len(lost):,} of the files that the streaming sink {sink} committed are gone.")
+    return [file for file in files if file.name in live_names or not sink.holds(file)]
+
+
+def _live_names(sink: Place) -> set[str]:
+    """The names of the files that the sink has committed and not deleted."""
+    names: set[str] = set()
     try:
-        for _, name in (batch for batch in batches if batch[0] >= first):
-            for entry in map(json.loads, (log / name).read_text().splitlines()[1:]):
+        for batch in _current_batches(sink / "_spark_metadata"):
+            lines = batch.read_text().splitlines()[1:]  # the first gives the log's version
+            for entry in map(json.loads, lines):
                 # Each file has a name of its own, and the sink may have been moved.
-                (live.add if entry.get("action", "add") == "add" else live.discard)(
-                    unquote(entry["path"].rpartition("/")[2])
-                )
+                name = unquote(entry["path"].rpartition("/")[2])
+                if entry.get("action", "add") == "add":
+                    names.add(name)
+                else:
+                    names.discard(name)
     except (json.JSONDecodeError, KeyError):
         raise InputError(f"the log of the streaming sink {sink} is damaged.") from None
+    return names
 
-    def kept(files: list[Place], whole: bool) -> list[Place]:
-        if whole and (lost := live - {file.name for file in files if sink.holds(file)}):
-            raise InputError(f"{len(lost):,} of the files that the streaming sink {sink} committed are gone.")
-        return [file for file in files if file.name in live or not sink.holds(file)]
 
-    return kept
+def _current_batches(log: Place) -> list[Place]:
+    """The log's files in order, from the last compact one, which sums up all before it."""
+    matches = filter(None, map(_SINK_BATCH.fullmatch, log.names()))
+    batches = sorted((int(match[1]), match[0]) for match in matches)
+    last_compact = max((number for number, name in batches if name.endswith(".compact")), default=0)
+    return [log / name for number, name in batches if number >= last_compact]

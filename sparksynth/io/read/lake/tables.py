@@ -1,19 +1,18 @@
 """Tables by name, and Delta, Iceberg and Hudi tables by path: their live rows, at a version that is recorded."""
 
-import gzip
-import json
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote, unquote
 
 from pyspark.errors import AnalysisException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
 from sparksynth.errors import InputError, UnsupportedError, text_of
 from sparksynth.io.read.lake import folders as lake
+from sparksynth.io.read.lake import versions
+from sparksynth.io.read.lake.versions import Wanted
 from sparksynth.io.stores.catalog import described, identifier, is_in_memory
 from sparksynth.io.stores.faults import store_fault
 from sparksynth.io.stores.local_place import LocalPlace
@@ -21,112 +20,193 @@ from sparksynth.io.stores.locating import locate
 from sparksynth.io.stores.place import Place, has_jvm
 from sparksynth.table.runtime import runtime_of
 
-TABLE_FORMATS = ("delta", "iceberg", "hudi")
 _PARTITIONS_CHECKED = 50  # of a catalog table, for being tables themselves
-_VERSION_OPTIONS = ("versionasof", "snapshot-id", "branch", "tag")
-_TIME_OPTIONS = ("timestampasof", "as-of-timestamp", "as.of.instant")
-_PROBES = {"_delta_log/*.json": "delta", "metadata/*.metadata.json": "iceberg", "_spark_metadata/*": lake.SINK}
-_PROBES[".hoodie/hoodie.properties"] = "hudi"
+_STATE_IN_NAME = re.compile("(snapshot_id|branch|tag|at_timestamp)_")  # Iceberg's, as in db.people.tag_before
+_BELOW_DATA_FOLDER = re.compile("(/[^/=]+=[^/]*)*/[^/]*$")  # a file's name, and its partition folders
+_PROBES = {
+    "_delta_log/*.json": "delta",
+    "metadata/*.metadata.json": "iceberg",
+    "_spark_metadata/*": lake.SINK,
+    ".hoodie/hoodie.properties": "hudi",
+}
 
 
 @dataclass(frozen=True)
 class Opened:
+    """The rows of a table, and which state of it they are."""
+
     rows: DataFrame
     format: str | None = None
     version: int | None = None  # Delta's version or Iceberg's snapshot
     as_of: str | None = None  # a time that was asked for in its place
 
     def record(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "rows" and value is not None}
+        """What a run records of the table."""
+        facts = {"format": self.format, "version": self.version, "as_of": self.as_of}
+        return {key: value for key, value in facts.items() if value is not None}
 
-
-@dataclass(frozen=True)
-class Wanted:
-    """The state of a table that the user asks for, and the reader's other options."""
-
-    version: str | None
-    time: str | None
-    options: Mapping[str, str]
-
-    @classmethod
-    def of(cls, version: str | None, options: Mapping[str, str]) -> "Wanted":
-        versions = [value for key, value in options.items() if key.lower() in _VERSION_OPTIONS]
-        times = [value for key, value in options.items() if key.lower() in _TIME_OPTIONS]
-        if len(given := [*versions, *times, *filter(None, [version])]) > 1:
-            raise InputError("give one version of the input, by --input-version or by an --input-option.")
-        others = {key: value for key, value in options.items() if key.lower() not in _VERSION_OPTIONS}
-        return cls(given[0] if given and not times else None, next(iter(times), None), others)
-
-    def refuse_for(self, source: object) -> None:
-        if self.version is not None:
-            raise InputError(f"{source} is not a Delta or Iceberg table, so it has no version to choose.")
+    def notice(self, source: str) -> str:
+        """What the user is told of a lake table."""
+        reading = f"read the live rows of the {str(self.format).title()} table {source}"
+        if self.version is None:
+            return f"{reading}."
+        noun = "version" if self.format == "delta" else "snapshot"
+        return f"{reading}, at {noun} {self.version} (--input-version)."
 
 
 def by_path(spark: SparkSession, place: Place, kind: str, wanted: Wanted) -> Opened:
+    """The lake table whose root, or whose Iceberg metadata file, is at this place."""
     runtime = runtime_of(spark)
-    if runtime.embedded and kind != "delta":
-        raise UnsupportedError(f"the {kind.title()} table {place} can be read only by Spark, with its jar.")
-    if runtime.embedded and place.is_object and quote(place.path, safe="/:=") != place.path:
-        raise UnsupportedError(f"only Spark, with its jar, finds a Delta table under a name such as {place}.")
-    version, uri = None, place.uri
+    if runtime.embedded:
+        _check_embedded_reads(place, kind)
+    version = None
     if kind == "hudi":
         wanted.refuse_for(place)
     elif not wanted.time:
-        version = _delta_version(place, wanted.version) if kind == "delta" else _snapshot(place, wanted.version)
-    if isinstance(place, LocalPlace):
-        uri = runtime.table_uri(place.path)
+        version = versions.at_path(place, kind, wanted.version)
+
+    uri = runtime.table_uri(place.path) if isinstance(place, LocalPlace) else place.uri
     reader = spark.read.format(kind).options(**wanted.options)
+    # The current rows come first, as `option` changes the reader.
     current = None if runtime.embedded or wanted.version else reader.load(uri)
     pinned = None if version is None else reader.option("versionAsOf", version).load(uri)
     return Opened(_steady(current, pinned), kind, version, wanted.time)
 
 
 def by_name(spark: SparkSession, parts: list[str], wanted: Wanted) -> Opened:
-    name, facts = identifier(parts), _facts(spark, parts)
-    kind, properties = facts.get("Provider", "").lower(), facts.get("Table Properties", "").lower()
+    """The table or view of a catalog whose name has these parts."""
+    name = identifier(parts)
+    facts = _facts(spark, parts)
+    kind = facts.provider
     reader = spark.read.options(**wanted.options)
-    if kind not in ("delta", "iceberg"):
-        wanted.refuse_for(".".join(parts))
-        if "transactional=true" in properties:
-            raise lake.transactional(".".join(parts))
-        if kind != "hudi" and facts.get("Location"):
-            check_location(spark, ".".join(parts), facts["Location"], sink_is_read=kind != "hive")
+    if kind not in lake.VERSIONED_FORMATS:
+        _check_unversioned(spark, ".".join(parts), facts, wanted)
         return Opened(reader.table(name), kind or None)
-    if wanted.time or re.match("(snapshot_id|branch|tag|at_timestamp)_", parts[-1]):
-        return Opened(reader.table(name), kind, None, wanted.time or parts[-1])
-    version = _named_version(spark, name, kind, properties, wanted.version)
-    current, pinned = None if wanted.version else reader.table(name), None
-    if version is not None and wanted.options:
-        pinned = reader.option("versionAsOf" if kind == "delta" else "snapshot-id", version).table(name)
-    elif version is not None:
+    if wanted.time or _STATE_IN_NAME.match(parts[-1]):
+        return Opened(reader.table(name), kind, as_of=wanted.time or parts[-1])
+
+    version = versions.in_catalog(spark, name, kind, facts.properties, wanted.version)
+    # The current rows come first, as `option` changes the reader.
+    current = None if wanted.version else reader.table(name)
+    if version is None:
+        pinned = None
+    elif wanted.options:
+        version_option = "versionAsOf" if kind == "delta" else "snapshot-id"
+        pinned = reader.option(version_option, version).table(name)
+    else:
         pinned = spark.sql(f"SELECT * FROM {name} VERSION AS OF {version}")
     return Opened(_steady(current, pinned), kind, version)
 
 
-def check_location(spark: SparkSession, source: object, uri: str, sink_is_read: bool) -> None:
-    """Refuse plain files that Spark is to read by itself, if they are part of a table."""
-    lake.check_not_transactional(source, [uri])
-    uri, found = uri.rstrip("/"), []
-    if has_jvm(spark):
-        place = locate(uri, spark)
-        uri, found = place.path.rstrip("/"), [(root.path, kind) for root, kind in lake.roots_above(place)]
-        inside = [place / name for name in place.names() if "=" in name][:_PARTITIONS_CHECKED]
-        found += [(own.path, kind) for own in inside if (kind := lake.kind_of(own, own.names()))]
-    else:
-        depth = len(re.findall("/+[^/]+", uri.partition(":")[2]))
-        folders = [uri.rsplit("/", up)[0] for up in range(depth)]
-        found = [(own, kind) for own in folders for mark, kind in _PROBES.items() if sees(spark, f"{own}/{mark}")]
-    for root, kind in found:
-        if not (kind == lake.SINK and sink_is_read and root.rstrip("/") == uri):
-            raise lake.part_of_table(source, root, kind)
+def on_server(reader: DataFrameReader, path: str | None, kind: str, wanted: Wanted) -> Opened:
+    """A Delta or Iceberg table that only Spark can find. Its version is known only if it was asked for."""
+    version = None
+    if wanted.version:
+        reader = reader.option("versionAsOf", wanted.version)
+        if wanted.version.isdecimal():  # as against a branch or a tag
+            version = int(wanted.version)
+    return Opened(reader.load(path), kind, version, wanted.time)
+
+
+def _steady(current: DataFrame | None, pinned: DataFrame | None) -> DataFrame:
+    """The pinned rows, which no writer can change. But a snapshot has the columns of its day, not those of now."""
+    if pinned is None:
+        assert current is not None
+        return current
+    if current is not None and current.schema != pinned.schema:
+        return current
+    return pinned
+
+
+@dataclass(frozen=True)
+class _Facts:
+    """What a catalog says of a table. Of a view, each is empty."""
+
+    provider: str  # in lower case
+    properties: str  # in lower case
+    location: str
+
+
+def _facts(spark: SparkSession, parts: list[str]) -> _Facts:
+    try:
+        description = described(spark, parts)
+    except AnalysisException as error:
+        is_absent = re.search("NOT_FOUND|REQUIRES_SINGLE_PART_NAMESPACE", text_of(error))
+        if not is_absent or store_fault(error, ""):
+            raise
+        hint = " A Hive metastore needs spark.sql.catalogImplementation=hive." if is_in_memory(spark) else ""
+        raise InputError(
+            f"there is no table {'.'.join(parts)}. Check its name, and the settings of its catalog.{hint}"
+        ) from None
+    return _Facts(
+        provider=description.get("Provider", "").lower(),
+        properties=description.get("Table Properties", "").lower(),
+        location=description.get("Location", ""),
+    )
+
+
+def _check_embedded_reads(place: Place, kind: str) -> None:
+    if kind != "delta":
+        raise UnsupportedError(f"the {kind.title()} table {place} can be read only by Spark, with its jar.")
+    if place.is_object and quote(place.path, safe="/:=") != place.path:  # its name needs escaping in a URL
+        raise UnsupportedError(f"only Spark, with its jar, finds a Delta table under a name such as {place}.")
+
+
+def _check_unversioned(spark: SparkSession, table: str, facts: _Facts, wanted: Wanted) -> None:
+    """Refuse a version of a table that has none, and a table whose files may hold deleted rows."""
+    wanted.refuse_for(table)
+    if "transactional=true" in facts.properties:
+        raise lake.transactional(table)
+    if facts.provider != "hudi" and facts.location:
+        _check_location(spark, table, facts.location, sink_is_read=facts.provider != "hive")
 
 
 def check_files(spark: SparkSession, source: str, rows: DataFrame) -> None:
-    """The same for a path that only the server can reach, which may be a glob or hold several tables."""
+    """Refuse a path that only the server can reach, if it has files of a table. It may be a glob, or hold many."""
     files = list(map(unquote, rows.inputFiles()))
     lake.check_not_transactional(source, files)
-    for folder in sorted({re.sub("(/[^/=]+=[^/]*)*/[^/]*$", "", file) for file in files}):
-        check_location(spark, source, folder, sink_is_read=folder.endswith(source.partition(":")[2].strip("/")))
+    source_path = source.partition(":")[2].strip("/")
+    for folder in sorted({_BELOW_DATA_FOLDER.sub("", file) for file in files}):
+        _check_location(spark, source, folder, sink_is_read=folder.endswith(source_path))
+
+
+def _check_location(spark: SparkSession, source: str, uri: str, sink_is_read: bool) -> None:
+    """Refuse plain files that Spark is to read by itself, if they are part of a table.
+
+    `sink_is_read` is whether Spark would heed the log of a streaming sink whose root is at `uri`.
+    """
+    lake.check_not_transactional(source, [uri])
+    folder = uri.rstrip("/")
+    if has_jvm(spark):
+        place = locate(folder, spark)
+        folder = place.path.rstrip("/")
+        roots = _roots_by_listing(place)
+    else:
+        roots = _roots_by_probing(spark, folder)
+    for root, kind in roots:
+        log_is_heeded = kind == lake.SINK and sink_is_read and root.rstrip("/") == folder
+        if not log_is_heeded:
+            raise lake.part_of_table(source, root, kind)
+
+
+def _roots_by_listing(place: Place) -> list[tuple[str, str]]:
+    """The path and kind of each table or sink that this folder is in, or that one of its first partitions is."""
+    roots = [(root.path, kind) for root, kind in lake.roots_above(place)]
+    partitions = [place / name for name in place.names() if "=" in name]
+    for partition in partitions[:_PARTITIONS_CHECKED]:
+        if kind := lake.kind_of(partition, partition.names()):
+            roots.append((partition.path, kind))
+    return roots
+
+
+def _roots_by_probing(spark: SparkSession, uri: str) -> list[tuple[str, str]]:
+    """The path and kind of each table or sink that this folder is in, by asking the server for their marks."""
+    depth = len(re.findall("/+[^/]+", uri.partition(":")[2]))
+    roots = []
+    for levels_up in range(depth):
+        folder = uri.rsplit("/", levels_up)[0]
+        roots += [(folder, kind) for mark, kind in _PROBES.items() if sees(spark, f"{folder}/{mark}")]
+    return roots
 
 
 def sees(spark: SparkSession, pattern: str) -> bool:
@@ -134,78 +214,3 @@ def sees(spark: SparkSession, pattern: str) -> bool:
     with suppress(Exception):  # it has no connector, no access or no such file
         return bool(spark.read.format("binaryFile").load(pattern).columns)
     return False
-
-
-def _steady(current: DataFrame | None, pinned: DataFrame | None) -> DataFrame:
-    """The pinned rows, which no writer can change. But a snapshot has the columns of its day, not those of now."""
-    rows = current if pinned is None or (current is not None and current.schema != pinned.schema) else pinned
-    assert rows is not None
-    return rows
-
-
-def _facts(spark: SparkSession, parts: list[str]) -> dict[str, str]:
-    try:
-        return described(spark, parts)
-    except AnalysisException as error:
-        if not re.search("NOT_FOUND|REQUIRES_SINGLE_PART_NAMESPACE", text_of(error)) or store_fault(error, ""):
-            raise
-    hint = " A Hive metastore needs spark.sql.catalogImplementation=hive." if is_in_memory(spark) else ""
-    raise InputError(
-        f"there is no table {'.'.join(parts)}. Check its name, and the settings of its catalog.{hint}"
-    )
-
-
-def _no_version(table: object, asked: str | None) -> InputError:
-    return InputError(
-        f"{table} has no version or snapshot {asked!r}. It may have expired: see the table's history."
-    )
-
-
-def _delta_version(root: Place, asked: str | None) -> int | None:
-    names = (root / "_delta_log").names()
-    versions = {int(name[:20]) for name in names if re.match(r"\d{20}\.(json|checkpoint\.)", name)}
-    if asked is not None and not (asked.isdecimal() and int(asked) in versions):
-        raise _no_version(root, asked)
-    if not versions:
-        raise InputError(f"{root} is a Delta table with no commit, so none of its files counts.")
-    return max(versions) if asked is None else int(asked)
-
-
-def _snapshot(place: Place, asked: str | None) -> int | None:
-    file = place
-    if place.is_folder():
-        numbered = [
-            found for name in (place / "metadata").names() if (found := lake.ICEBERG_METADATA.fullmatch(name))
-        ]
-        if not all(found[1] for found in numbered):  # only a Hadoop catalog numbers them v1, v2 and so on
-            raise InputError(
-                f"{place} is an Iceberg table of a catalog, which alone knows its current state. Give its name "
-                "with --input-table, or the path of one of its metadata.json files."
-            )
-        file = place / "metadata" / max(numbered, key=lambda found: int(found[1]))[0]
-    data = file.read()
-    metadata = json.loads(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data)
-    known = {str(own["snapshot-id"]): own["snapshot-id"] for own in metadata.get("snapshots", ())}
-    if asked is None:
-        return known.get(str(metadata.get("current-snapshot-id")))
-    known |= {name: own["snapshot-id"] for name, own in metadata.get("refs", {}).items()}
-    if asked not in known:
-        raise _no_version(place, asked)
-    return int(known[asked])
-
-
-def _named_version(spark: SparkSession, name: str, kind: str, properties: str, asked: str | None) -> int | None:
-    if kind == "delta":
-        if asked is not None and not asked.isdecimal():
-            raise _no_version(name, asked)
-        with suppress(AnalysisException):  # a shared table may keep its history to itself
-            return int(asked or spark.sql(f"DESCRIBE HISTORY {name} LIMIT 1").collect()[0]["version"])
-        return None
-    if (asked := asked or spark.conf.get("spark.wap.branch", None)) is None:
-        found = re.search(r"current-snapshot-id=(-?\d+)", properties)
-        return int(found[1]) if found else None
-    known = {str(row[0]): row[0] for row in spark.sql(f"SELECT snapshot_id FROM {name}.snapshots").collect()}
-    known |= dict(map(tuple, spark.sql(f"SELECT name, snapshot_id FROM {name}.refs").collect()))
-    if asked not in known:
-        raise _no_version(name, asked)
-    return int(known[asked])
