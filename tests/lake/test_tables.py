@@ -15,7 +15,8 @@ from tests.support import read_json, released
 
 pytestmark = pytest.mark.lake
 EXACT = ["--model", "gaf", "--nu", "0", "--sigma", "0", "--alpha", "0", "--no-report", "--overwrite"]
-LIVE, EVERYONE = {("kept",): 40}, {("kept",): 40, ("erased",): 20}
+LIVE = {("kept",): 40}
+EVERYONE = {("kept",): 40, ("erased",): 20}
 PEOPLE = "select if(id < 40, 'kept', 'erased') as status from range(0, 60, 1, 1)"
 
 
@@ -50,12 +51,14 @@ def write_delta(path, **options):
 
 @pytest.fixture(scope="module")
 def delta(tmp_path_factory):
-    write_delta(path := tmp_path_factory.mktemp("delta") / "the péople")
+    path = tmp_path_factory.mktemp("delta") / "the péople"
+    write_delta(path)
     return path
 
 
 def test_an_iceberg_table_is_read_by_name_or_path_at_any_snapshot(classic, iceberg, tmp_path):
-    (root, first, last), run = iceberg, tmp_path / "run"
+    root, first, last = iceberg
+    run = tmp_path / "run"
     for source in (["--input-table", "ice.db.people"], ["--input", root, "--input-format", "parquet"]):
         assert read(classic, run, *source) == (LIVE, {"format": "iceberg", "version": last})
         assert read(classic, run, *source, "--input-version", first) == (
@@ -65,13 +68,13 @@ def test_an_iceberg_table_is_read_by_name_or_path_at_any_snapshot(classic, icebe
         refused(classic, tmp_path / "none", *source, "--input-version", "7", words="no version or snapshot '7'")
     assert read(classic, run, "--input", root / "metadata/v1.metadata.json")[0] == EVERYONE
     classic.sql(f"alter table ice.db.people create tag before as of version {first}")
-    assert (
-        read(classic, run, "--input-table", "ice.db.people", "--input-option", "tag=before")[1]["version"] == first
-    )
+    _, recorded = read(classic, run, "--input-table", "ice.db.people", "--input-option", "tag=before")
+    assert recorded["version"] == first
 
 
 def test_the_files_of_an_iceberg_table_are_refused(classic, iceberg, tmp_path):
-    root, run = iceberg[0], tmp_path / "run"
+    root = iceberg[0]
+    run = tmp_path / "run"
     classic.sql(f"create table over_its_files (status string) using parquet location '{root}/data'")
     refused(classic, run, "--input-table", "over_its_files")
     refused(classic, run, "--input-table", f"parquet.`{root}/data`")
@@ -93,7 +96,8 @@ def test_the_files_of_an_iceberg_table_are_refused(classic, iceberg, tmp_path):
 def test_the_embedded_engine_reads_a_delta_table_on_disk_and_on_s3(embedded, delta, s3, tmp_path):
     write_delta("s3://lake/delta", storage_options={**s3.environment, "AWS_ALLOW_HTTP": "true"})
     for root in (delta, "s3://lake/delta"):
-        source, run = ["--input", root, "--input-format", "parquet"], tmp_path / "run"
+        source = ["--input", root, "--input-format", "parquet"]
+        run = tmp_path / "run"
         assert read(embedded, run, *source) == (LIVE, {"format": "delta", "version": 1})
         assert read(embedded, run, *source, "--input-version", 0) == (EVERYONE, {"format": "delta", "version": 0})
         refused(embedded, tmp_path / "none", "--input", f"{root}/*.parquet")
@@ -133,12 +137,13 @@ def test_under_connect_a_delta_table_is_not_read_as_parquet(connect, delta, tmp_
     refused(
         connect, tmp_path / "run", "--input", delta, "--input-format", "parquet", words="Add the connector's jar"
     )
-    found = read(connect, tmp_path / "run", "--input", "viewfs://lake/data/plain", "--input-format", "parquet")[0]
-    assert found.total() == 100
+    cells = read(connect, tmp_path / "run", "--input", "viewfs://lake/data/plain", "--input-format", "parquet")[0]
+    assert cells.total() == 100
 
 
 def test_only_what_a_streaming_sink_committed_counts(classic, embedded, tmp_path):
-    (source := tmp_path / "in").mkdir()
+    source = tmp_path / "in"
+    source.mkdir()
     for i in range(4):
         pyarrow.parquet.write_table(pa.table({"status": ["kept"] * 10}), source / f"{i}.parquet")
     classic.python(
@@ -181,9 +186,8 @@ def test_an_output_table_is_a_real_one_of_its_catalog(classic, tmp_path, name):
 
 
 def test_a_table_that_cannot_be_written_leaves_no_run(classic, iceberg, tmp_path):
-    pyarrow.parquet.write_table(
-        pa.table({"wait": pa.array([1], pa.duration("s"))}), path := tmp_path / "t.parquet"
-    )
+    path = tmp_path / "t.parquet"
+    pyarrow.parquet.write_table(pa.table({"wait": pa.array([1], pa.duration("s"))}), path)
     refused(
         classic, tmp_path / "run", "--input", path, "--output-table", "ice.db.waits", words="nothing was published"
     )
@@ -199,7 +203,5 @@ def test_a_table_in_a_catalog_that_ends_with_the_job_is_refused(environment, pup
     job = ["synthesize", "--input", pupils[0], "--output", "run", "--output-table", "default.x", *EXACT]
     with running([OLDEST, "-m", "sparksynth", *job], tmp_path / "log", cwd=tmp_path, env=environment) as process:
         assert process.wait() == 2
-    assert (
-        "spark.sql.catalogImplementation=hive" in (tmp_path / "log").read_text()
-        and not (tmp_path / "run").exists()
-    )
+    assert "spark.sql.catalogImplementation=hive" in (tmp_path / "log").read_text()
+    assert not (tmp_path / "run").exists()

@@ -2,6 +2,8 @@
 
 import datetime
 from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -14,19 +16,26 @@ from sparksynth.io.read.text.dialect import TextOptions
 from tests.support import read_cells
 
 pyreadstat = pytest.importorskip("pyreadstat")
-# Each kind's values, Arrow type, and how a label is read back as a value.
+
+
+class Kind(NamedTuple):
+    values: st.SearchStrategy
+    arrow_type: pa.DataType
+    value_of: Callable[[str], object]  # how a label is read back
+
+
 KINDS = {
-    "text": (st.text("aZ09 éЖ中,'-", min_size=1, max_size=6).map(str.strip).filter(bool), pa.string(), str),
-    "whole": (st.integers(-(2**31) + 1, 2**31 - 30), pa.int64(), lambda label: int(float(label))),
-    "amount": (st.integers(-(10**7), 10**7).map(lambda cents: cents / 100), pa.float64(), float),
-    "day": (
+    "text": Kind(st.text("aZ09 éЖ中,'-", min_size=1, max_size=6).map(str.strip).filter(bool), pa.string(), str),
+    "whole": Kind(st.integers(-(2**31) + 1, 2**31 - 30), pa.int64(), lambda label: int(float(label))),
+    "amount": Kind(st.integers(-(10**7), 10**7).map(lambda cents: cents / 100), pa.float64(), float),
+    "day": Kind(
         st.dates(datetime.date(1901, 1, 1), datetime.date(2200, 1, 1)),
         pa.date32(),
         datetime.date.fromisoformat,
     ),
-    "moment": (
+    "moment": Kind(
         st.datetimes(datetime.datetime(1901, 1, 1), datetime.datetime(2200, 1, 1)).map(
-            lambda own: own.replace(microsecond=0)
+            lambda moment: moment.replace(microsecond=0)
         ),
         pa.timestamp("ns"),
         datetime.datetime.fromisoformat,
@@ -44,12 +53,15 @@ WRITERS = {
 
 @st.composite
 def tables(draw):
-    kinds, rows = draw(st.lists(st.sampled_from(sorted(KINDS)), min_size=2, max_size=5)), draw(st.integers(1, 25))
+    kinds = draw(st.lists(st.sampled_from(sorted(KINDS)), min_size=2, max_size=5))
+    rows = draw(st.integers(1, 25))
     columns = {}
     for i, kind in enumerate(kinds):
-        levels = draw(st.lists(KINDS[kind][0], min_size=1, max_size=3)) + [None] * bool(i)
+        levels = draw(st.lists(KINDS[kind].values, min_size=1, max_size=3))
+        if i > 0:  # the first column is never missing, so that no row is blank
+            levels = [*levels, None]
         values = draw(st.lists(st.sampled_from(levels), min_size=rows, max_size=rows))
-        columns[f"{kind}_{'abcde'[i]}"] = pa.array(values, KINDS[kind][1])
+        columns[f"{kind}_{'abcde'[i]}"] = pa.array(values, KINDS[kind].arrow_type)
     return pa.table(columns)
 
 
@@ -57,10 +69,14 @@ def tables(draw):
 @settings(max_examples=20)
 @given(table=tables())
 def test_every_count_comes_back(spark, tmp_path_factory, name, table):
-    WRITERS[name](table, path := tmp_path_factory.mktemp("table") / name)
+    path = tmp_path_factory.mktemp("table") / name
+    WRITERS[name](table, path)
     names, cells = read_cells(spark, path, text=TextOptions(header_rows=1, footer_rows=0))
-    readers, found = [KINDS[own.partition("_")[0]][2] for own in names], Counter()
+    kinds = [KINDS[column.partition("_")[0]] for column in names]
+    read_back = Counter()
     for cell, rows in cells.items():
-        found[tuple(label and read(label) for label, read in zip(cell, readers, strict=True))] += rows
+        record = tuple(kind.value_of(label) if label else label for label, kind in zip(cell, kinds, strict=True))
+        read_back[record] += rows
     assert names == table.column_names
-    assert found == Counter(map(tuple, pd.DataFrame(table.to_pydict(), dtype=object).to_numpy().tolist()))
+    written = pd.DataFrame(table.to_pydict(), dtype=object).to_numpy().tolist()
+    assert read_back == Counter(map(tuple, written))

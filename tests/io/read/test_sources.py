@@ -18,7 +18,8 @@ from tests.support import read_cells as cells
 @pytest.mark.both
 def test_partitioned_files_are_known_by_their_bytes_and_filtered(spark, tmp_path, write):
     for area in ("007", "1e3", "9"):
-        (folder := tmp_path / "déjà [vu]" / f"area={area}").mkdir(parents=True)
+        folder = tmp_path / "déjà [vu]" / f"area={area}"
+        folder.mkdir(parents=True)
         write(pa.table({"n": [1, 1, 2]}), str(folder / "part-0"))
     assert cells(spark, tmp_path / "déjà [vu]", where="area <> '9' and n = 1") == (
         ["n", "area"],
@@ -42,9 +43,8 @@ def test_parquet_files_that_differ_are_refused(spark, tmp_path):
 
 @pytest.mark.both
 def test_json_lines_stay_text_and_a_bad_line_is_not_quoted(spark, tmp_path):
-    (path := tmp_path / "people.jsonl").write_text(
-        '{"a": "007", "b": "1e3"}\n{"a": "NA", "b": 9007199254740993}\n{"a": "NA"}\n'
-    )
+    path = tmp_path / "people.jsonl"
+    path.write_text('{"a": "007", "b": "1e3"}\n{"a": "NA", "b": 9007199254740993}\n{"a": "NA"}\n')
     assert cells(spark, path) == (["a", "b"], {("007", "1e3"): 1, ("NA", "9007199254740993"): 1, ("NA", None): 1})
     path.write_text('{"a": "007"}\n{"a": "secret\n')
     with pytest.raises(InputError, match=r"people\.jsonl") as refusal:
@@ -83,10 +83,8 @@ def test_a_delta_folder_is_not_mistaken_for_plain_parquet(spark, tmp_path):
 @pytest.mark.parametrize("suffix", ["sav", "dta", "xpt"])
 def test_statistical_packages_files_use_their_value_labels(spark, tmp_path, suffix):
     pyreadstat = pytest.importorskip("pyreadstat")
-    frame, path = (
-        pd.DataFrame({"sex": [1, 2, 3, None], "area": ["007", "010", "007", "NA"]}),
-        str(tmp_path / f"people.{suffix}"),
-    )
+    frame = pd.DataFrame({"sex": [1, 2, 3, None], "area": ["007", "010", "007", "NA"]})
+    path = str(tmp_path / f"people.{suffix}")
     if suffix == "xpt":
         pyreadstat.write_xport(frame, path)
     else:
@@ -111,7 +109,8 @@ def test_a_workbook_is_read_below_its_title(spark, tmp_path):
     ):
         book.active.append(row)
     book.create_sheet("Notes").append(["hello"])
-    book.save(path := tmp_path / "pupils.xlsx")
+    path = tmp_path / "pupils.xlsx"
+    book.save(path)
     with pytest.raises(InputError, match="--sheet"):
         cells(spark, path)
     assert cells(spark, path, sheet="Sheet") == (

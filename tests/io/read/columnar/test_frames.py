@@ -33,7 +33,8 @@ def test_the_types_of_pandas_and_arrow(spark, tmp_path):
             "visits": [[pd.Timestamp("2021-01-01")]],
         }
     )
-    frame.to_parquet(path := tmp_path / "t.parquet", version="2.6")
+    path = tmp_path / "t.parquet"
+    frame.to_parquet(path, version="2.6")
     right = ("1969-12-31 23:59:59.999999", "2021-06-01 10:00:00Z", DAY, "2021-03", "09:30:00")
     assert read_cells(spark, path, list(frame)[:-1])[1] == {right: 1}
 
@@ -46,7 +47,8 @@ def test_such_types_are_read_on_a_hadoop_file_system_too(spark):
 
 
 def test_the_types_of_duckdb(spark, tmp_path):
-    key, path = str(uuid.UUID(int=7)), tmp_path / "t.parquet"
+    key = str(uuid.UUID(int=7))
+    path = tmp_path / "t.parquet"
     columns = f"'{key}'::uuid person, interval 24 hours wait, interval 1 month term, 'a' area"
     pytest.importorskip("duckdb").sql(f"copy (select {columns}) to '{path}'")
     assert read_cells(spark, path, ["area"])[1] == {("a",): 1}
@@ -57,8 +59,10 @@ def test_the_types_of_duckdb(spark, tmp_path):
 
 def test_a_duration_is_released_as_one_and_an_unnamed_index_is_not(spark, tmp_path):
     frame = pd.DataFrame({"wait": pd.to_timedelta(["1 day", "-1.5s", None]), "area": "a"})
-    pd.concat([frame, frame]).to_parquet(path := tmp_path / "t.parquet")
-    copy_of(path, run := tmp_path / "run")
+    path = tmp_path / "t.parquet"
+    run = tmp_path / "run"
+    pd.concat([frame, frame]).to_parquet(path)
+    copy_of(path, run)
     waits = [datetime.timedelta(1), datetime.timedelta(seconds=-1.5), None]
     assert released(run / "release/data") == {(wait, "a"): 2 for wait in waits}
     assert read_cells(spark, run / "release/data") == read_cells(spark, path)
@@ -70,13 +74,22 @@ def test_a_duration_is_released_as_one_and_an_unnamed_index_is_not(spark, tmp_pa
 def test_ordered_categories_are_levels_and_keep_their_order(spark, tmp_path, monkeypatch):
     order = ["poor", "fair", "good", "excellent"]
     health = pd.Categorical(["good", "poor", "excellent", None] * 5, order, ordered=True)
-    pd.DataFrame({"health": health}).to_parquet(path := tmp_path / "t.parquet")
-    assert copy_of(path, run := tmp_path / "run")["cells"] == {"total": 5, "structural": 0, "nonzero": 4}
+    path = tmp_path / "t.parquet"
+    run = tmp_path / "run"
+    pd.DataFrame({"health": health}).to_parquet(path)
+    assert copy_of(path, run)["cells"] == {"total": 5, "structural": 0, "nonzero": 4}
     assert read_json(run / "release/manifest.json")["levels"] == {"health": order}
-    axes, svg = [], figures.svg
-    monkeypatch.setattr(figures, "svg", lambda figure: axes.extend(figure.axes) or svg(figure))
+    plots = []
+    svg = figures.svg
+
+    def recording_svg(figure):
+        plots.extend(figure.axes)
+        return svg(figure)
+
+    monkeypatch.setattr(figures, "svg", recording_svg)
     assert "expected" in sparksynth.run("evaluate", input=path, synthetic=run, output=tmp_path / "check")
-    assert order in [[label.get_text() for label in own.get_yticklabels()][:4] for own in axes]
+    tick_labels = [plot.get_yticklabels()[:4] for plot in plots]
+    assert any([label.get_text() for label in labels] == order for labels in tick_labels)
 
 
 @pytest.mark.parametrize("write", [pyarrow.parquet.write_table, pyarrow.orc.write_table], ids=["parquet", "orc"])
@@ -96,8 +109,10 @@ def test_parts_get_the_type_that_holds_them_all(spark, tmp_path, write):
 
 
 def test_json_in_each_layout(spark, tmp_path):
-    frame, path = pd.DataFrame({"age": [5, 5, 70], "area": ["007", "007", None]}), tmp_path / "t"
-    texts = [frame.to_json(orient=own, indent=1) for own in ("records", "columns", "split", "table", "index")]
+    frame = pd.DataFrame({"age": [5, 5, 70], "area": ["007", "007", None]})
+    path = tmp_path / "t"
+    layouts = ("records", "columns", "split", "table", "index")
+    texts = [frame.to_json(orient=layout, indent=1) for layout in layouts]
     texts += [frame.to_json(), frame.to_json(orient="records"), json.dumps(frame.to_dict("list"))]
     texts.append(json.dumps([{**row, "_row": str(i)} for i, row in enumerate(frame.to_dict("records"))], indent=1))
     texts.append(json.dumps({"columns": list(frame), "data": frame.to_dict("records")}))
