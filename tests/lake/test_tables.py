@@ -19,6 +19,18 @@ LIVE = {("kept",): 40}
 EVERYONE = {("kept",): 40, ("erased",): 20}
 PEOPLE = "select if(id < 40, 'kept', 'erased') as status from range(0, 60, 1, 1)"
 
+# For the driver: commit an insert after the next table is opened, and before its rows are counted.
+INSERT_BEFORE_COUNT = """
+from sparksynth.io.read.request import Request
+
+def insert_and_count(request, rows, count=Request.count):
+    Request.count = count
+    spark.sql("insert into {table} values ('late')")
+    return count(request, rows)
+
+Request.count = insert_and_count
+"""
+
 
 def read(engine, run, *source):
     """The cells that a run counts, and what it records of the table."""
@@ -70,6 +82,33 @@ def test_an_iceberg_table_is_read_by_name_or_path_at_any_snapshot(classic, icebe
     classic.sql(f"alter table ice.db.people create tag before as of version {first}")
     _, recorded = read(classic, run, "--input-table", "ice.db.people", "--input-option", "tag=before")
     assert recorded["version"] == first
+
+
+@pytest.mark.parametrize("way", ["name", "path"])
+def test_no_version_is_recorded_that_a_writer_may_have_passed(classic, warehouse, tmp_path, way):
+    table = f"ice.busy.by_{way}"
+    source = ["--input-table", table] if way == "name" else ["--input", warehouse / f"ice/busy/by_{way}"]
+    run = tmp_path / "run"
+
+    def at_newest_snapshot():
+        snapshots = classic.sql(f"select snapshot_id from {table}.snapshots order by committed_at")
+        return {"format": "iceberg", "version": snapshots[-1][0]}
+
+    classic.sql(f"create table {table} using iceberg as {PEOPLE}")
+    opened_at = at_newest_snapshot()
+    classic.python(INSERT_BEFORE_COUNT.format(table=table))
+    assert read(classic, run, *source) == (EVERYONE, opened_at)  # pinned, so the insert is not seen
+
+    classic.sql(f"alter table {table} rename column status to state")  # no snapshot has this column
+    assert read(classic, run, *source) == ({**EVERYONE, ("late",): 1}, at_newest_snapshot())
+
+    classic.python(INSERT_BEFORE_COUNT.format(table=table))
+    outcome = classic("synthesize", *source, "--output", run, *EXACT).done()
+    assert "was written to while it was read" in outcome.err
+    assert "at snapshot" not in outcome.err
+    assert read_json(run / "private/run.json")["input"] == {"format": "iceberg"}
+
+    assert read(classic, run, *source) == ({**EVERYONE, ("late",): 2}, at_newest_snapshot())
 
 
 def test_the_files_of_an_iceberg_table_are_refused(classic, iceberg, tmp_path):

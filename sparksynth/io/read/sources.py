@@ -178,10 +178,18 @@ def _count_columnar(spark: SparkSession, files: Files, kind: str, source: Source
 
 
 def _count_table(opened: Opened, source: Source, request: Request) -> Counts:
+    """The counts of a table. Its version is recorded only if it is surely the one that was counted."""
+    counts = request.count(opened.rows)
+    if opened.has_moved():
+        request.warnings.append(
+            f"{source} was written to while it was read, and a change to its columns kept it from being read at a "
+            "fixed version. It is not known which version was counted, so none is recorded. Run again to have one."
+        )
+        opened = replace(opened, version=None)
     request.table = opened.record()
     if opened.format in TABLE_FORMATS:
-        request.notices.append(opened.notice(str(source)))
-    return request.count(opened.rows)
+        request.notices.insert(0, opened.notice(str(source)))  # before those about its columns
+    return counts
 
 
 def _count_by_spark(spark: SparkSession, place: Place, kind: str, source: Source, request: Request) -> Counts:

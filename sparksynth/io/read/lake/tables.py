@@ -1,6 +1,7 @@
 """Tables by name, and Delta, Iceberg and Hudi tables by path: their live rows, at a version that is recorded."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -39,6 +40,13 @@ class Opened:
     format: str | None = None
     version: int | None = None  # Delta's version or Iceberg's snapshot
     as_of: str | None = None  # a time that was asked for in its place
+    version_now: Callable[[], int | None] | None = None  # looks at the table again, if the rows are not pinned
+
+    def has_moved(self) -> bool:
+        """Whether a writer has committed since `version` was noted, so that the rows may be of a later one."""
+        if self.version is None or self.version_now is None:
+            return False
+        return self.version_now() != self.version
 
     def record(self) -> dict[str, Any]:
         """What a run records of the table."""
@@ -70,7 +78,12 @@ def by_path(spark: SparkSession, place: Place, kind: str, wanted: Wanted) -> Ope
     # The current rows come first, as `option` changes the reader.
     current = None if runtime.embedded or wanted.version else reader.load(uri)
     pinned = None if version is None else reader.option("versionAsOf", version).load(uri)
-    return Opened(_steady(current, pinned), kind, version, wanted.time)
+    rows = _steady(current, pinned)
+
+    def version_now() -> int | None:
+        return versions.at_path(place, kind, asked=None)
+
+    return Opened(rows, kind, version, wanted.time, version_now=None if rows is pinned else version_now)
 
 
 def by_name(spark: SparkSession, parts: list[str], wanted: Wanted) -> Opened:
@@ -95,7 +108,12 @@ def by_name(spark: SparkSession, parts: list[str], wanted: Wanted) -> Opened:
         pinned = reader.option(version_option, version).table(name)
     else:
         pinned = spark.sql(f"SELECT * FROM {name} VERSION AS OF {version}")
-    return Opened(_steady(current, pinned), kind, version)
+    rows = _steady(current, pinned)
+
+    def version_now() -> int | None:
+        return versions.in_catalog(spark, name, kind, _facts(spark, parts).properties, asked=None)
+
+    return Opened(rows, kind, version, version_now=None if rows is pinned else version_now)
 
 
 def on_server(reader: DataFrameReader, path: str | None, kind: str, wanted: Wanted) -> Opened:
