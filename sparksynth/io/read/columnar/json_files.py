@@ -63,8 +63,10 @@ def _top_level_values(place: Place) -> list[Any]:
     decoder = json.JSONDecoder(**_AS_SPELT, object_pairs_hook=_once_each)
     values = []
     position = 0
+    content = head(place, -1)  # outside the `try`, as the errors that it words are ValueErrors too
     try:
-        text = head(place, -1).decode("utf-8-sig").strip()
+        text = content.decode("utf-8-sig").strip()
+        del content  # a document may be large
         while position < len(text):
             value, position = decoder.raw_decode(text, position)
             values.append(value)

@@ -1,6 +1,7 @@
 """Parquet, ORC and JSON as pandas, Arrow, DuckDB and R write them."""
 
 import datetime
+import gzip
 import json
 import uuid
 from collections import Counter
@@ -126,4 +127,12 @@ def test_json_in_each_layout(spark, tmp_path):
     path.write_text('[\n{"a": "x", "b": [1]}]')
     assert read_cells(spark, path, ["a"])[1] == {("x",): 1}
     with pytest.raises(InputError, match="'b' has the type array"):
+        read_cells(spark, path)
+
+
+def test_a_compressed_document_that_is_cut_off_past_its_head_is_called_so(spark, tmp_path):
+    document = json.dumps([{"n": n} for n in range(200_000)], indent=1)
+    path = tmp_path / "t.json.gz"
+    path.write_bytes(gzip.compress(document.encode())[:-100])
+    with pytest.raises(InputError, match="damaged or cut off"):
         read_cells(spark, path)
