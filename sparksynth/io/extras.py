@@ -1,12 +1,13 @@
 """The libraries of the `formats` extra, which only some files need."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from sparksynth.errors import InputError
 
 
-def from_formats(module: str, purpose: str) -> Any:
+def from_formats(module: str, purpose: str) -> ModuleType:
+    """The imported module. `purpose` says what it is needed for, should it be absent."""
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from sparksynth.io.read.release import read_written
 from sparksynth.io.read.sources import Source, read_counts
@@ -21,7 +21,8 @@ class StoredRun:
     """`domain` and `metrics` are empty unless the private folder is given, or lies beside the release."""
 
     def __init__(self, release: Place, private: Place | None) -> None:
-        self.release, self.manifest = release, read_json(release / "manifest.json")
+        self.release = release
+        self.manifest = read_json(release / "manifest.json")
         if not private and (release.parent / "private/domain.json").exists():
             private = release.parent / "private"
         self.domain = read_json(private / "domain.json") if private else {}
@@ -29,43 +30,59 @@ class StoredRun:
         self.mechanism = Mechanism.from_description((self.metrics or self.manifest)["mechanism"])
 
     def restore(self, label: str) -> str:
-        return unescaped(label) if self.manifest.get("csv", {}).get("escape_formulas") else label
+        """A released label, less the apostrophe that kept a spreadsheet from running it."""
+        is_escaped = self.manifest.get("csv", {}).get("escape_formulas")
+        return unescaped(label) if is_escaped else label
 
     def declarations(self) -> tuple[Declarations, dict[str, Steps]]:
+        """What the run declared of its domain, and the steps by which it prepared each column."""
         domain = self.domain
-        permitted = [PublicTable(**known) for known in domain["permitted_combinations"]]
-        steps = {name: Steps(**own) for name, own in domain["prepare"].items()}
-        return Declarations(
+        permitted = [PublicTable(**table) for table in domain["permitted_combinations"]]
+        steps = {name: Steps(**settings) for name, settings in domain["prepare"].items()}
+        declared = Declarations(
             domain["levels"], domain["structural_zeros"], domain["observed_combinations"], permitted
-        ), steps
+        )
+        return declared, steps
 
     def scales(self) -> dict[str, Scale]:
-        return {name: Scale.from_description(own) for name, own in self.domain.get("continuous", {}).items()}
+        descriptions = self.domain.get("continuous", {})
+        return {name: Scale.from_description(description) for name, description in descriptions.items()}
 
     def counts(self, spark: SparkSession) -> Iterator[Counts]:
         """Each replicate's rows, counted."""
-        columns, replicates = self.manifest["columns"], self.manifest["replicates"]
+        replicates = self.manifest["replicates"]
+        for replicate in range(1, replicates + 1):
+            folder = data_folder(self.release, replicate, replicates)
+            if self._is_empty(folder):
+                yield count(self._no_rows(spark))
+            else:
+                yield read_counts(spark, self._source(folder), allow_empty=True).counts
+
+    def _no_rows(self, spark: SparkSession) -> DataFrame:
+        columns = self.manifest["columns"]
+        empty_texts = ["''" for _ in columns]
+        return spark.range(0).selectExpr(*empty_texts).toDF(*columns)
+
+    def _source(self, folder: Place) -> Source:
+        """A replicate's folder, with all that is known of its files, so that nothing is guessed."""
         marker = self.manifest.get("csv", {}).get("null_marker")
         text = TextOptions(
             delimiter=",", encoding="utf-8", skip_lines=0, header_rows=1, footer_rows=0, null_marker=marker
         )
         written = self.manifest if "stored" in self.manifest else None
-        for m in range(1, replicates + 1):
-            folder = data_folder(self.release, m, replicates)
-            if self._is_empty(folder):
-                yield count(spark.range(0).selectExpr(*["''"] * len(columns)).toDF(*columns))
-            else:
-                source = Source(data=folder.path, format=self.manifest["format"], text=text, written=written)
-                yield read_counts(spark, source, allow_empty=True).counts
+        return Source(data=folder.path, format=self.manifest["format"], text=text, written=written)
 
     def _is_empty(self, folder: Place) -> bool:
-        """A replicate without rows, in a layout that then tells nothing of its columns."""
-        if "stored" in self.manifest and (file := folder / f"synthetic.{self.manifest['format']}").exists():
-            return not len(read_written(file, self.manifest).copies)
+        """Whether a replicate has no rows, in a layout that then tells nothing of its columns."""
+        if "stored" in self.manifest:  # as an SPSS or Stata file
+            file = folder / f"synthetic.{self.manifest['format']}"
+            if file.exists():
+                return not len(read_written(file, self.manifest).copies)
         # An object store keeps no empty folder.
-        return (folder.exists() or (folder.is_object and bool(self.manifest["partition_by"]))) and all(
-            name[0] == "." for name in folder.names()
-        )
+        may_be_absent = folder.is_object and bool(self.manifest["partition_by"])
+        if not folder.exists() and not may_be_absent:
+            return False
+        return all(name.startswith(".") for name in folder.names())
 
     def add_expected(self, figures: dict[str, Any], fingerprint: str) -> list[str]:
         """Put the run's expected figures among an evaluation's, if they are of that table. Returns warnings."""

@@ -1,8 +1,9 @@
 """Counting files that the driver reads: those of statistical packages, workbooks and JSON documents."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -22,87 +23,146 @@ from sparksynth.table.sql.views import View, with_views
 from sparksynth.table.variable import Variable
 
 
+class _OnEngine(NamedTuple):
+    rows: DataFrame  # each ends in its number of copies and a remark
+    variables: dict[str, Variable]
+    where: str  # the filter, in terms of views
+
+
 def count_held(spark: SparkSession, files: Files, read: Callable[[Place], Held], request: Request) -> Counts:
-    rows, variables, meant = _handed_over(spark, files, read, request)
+    on_engine = _hand_over(spark, files, read, request)
     pa.default_memory_pool().release_unused()  # the driver's copy is gone, and the engine needs the room
-    return request.count(rows, True, variables, meant)
+    return request.count(on_engine.rows, True, on_engine.variables, on_engine.where)
 
 
-def _handed_over(
-    spark: SparkSession, files: Files, read: Callable[[Place], Held], request: Request
-) -> tuple[DataFrame, dict[str, Variable], str]:
-    """The files' rows on the engine, their variables, and the filter in terms of views."""
-    tables = {place: held for place in files.places if len((held := read(place)).copies)}
-    if not tables:
-        raise InputError(f"there are no records in {files.places[0] if len(files.places) == 1 else files.base}.")
-    (first, one), *others = tables.items()
-    for place, other in others:
-        if odd := sorted(filter(request.needs, {*map(folded, one.names)} ^ {*map(folded, other.names)})):
-            raise InputError(f"{first} and {place} have different columns: {listing(odd)} are not in both.")
+def _hand_over(spark: SparkSession, files: Files, read: Callable[[Place], Held], request: Request) -> _OnEngine:
+    tables = _tables_with_records(files, read)
+    _check_same_columns(tables, request)
     for held in tables.values():
         request.notices += held.notices
         request.warnings += held.warnings
         request.doubt(held.strays)
-    variables = {name: _shared_variable(name, list(tables.values()), request) for name in one.variables}
-    meant, views = with_views(request.where or "", variables)
-    names = [name for name in one.names if folded(name) not in map(folded, files.partitions)]
-    frames = [_frame(spark, held, names, partition_values(files, place), views) for place, held in tables.items()]
-    names += [*files.partitions, *(view.name for view in views)]
-    rows = reduce(lambda one, other: one.union(other), frames).toDF(*names, *remark_columns(names))
-    return rows, variables, meant
+
+    first = next(iter(tables.values()))
+    variables = {name: _shared_variable(name, list(tables.values()), request) for name in first.variables}
+    where, views = with_views(request.where or "", variables)
+
+    partitions = set(map(folded, files.partitions))
+    in_files = [name for name in first.names if folded(name) not in partitions]
+    frames = [
+        _frame(spark, held, in_files, partition_values(files, place), views) for place, held in tables.items()
+    ]
+    rows = reduce(lambda upper, lower: upper.union(lower), frames)
+    names = [*in_files, *files.partitions, *(view.name for view in views)]
+    return _OnEngine(rows.toDF(*names, *remark_columns(names)), variables, where)
+
+
+def _tables_with_records(files: Files, read: Callable[[Place], Held]) -> dict[Place, Held]:
+    tables = {}
+    for place in files.places:
+        held = read(place)
+        if len(held.copies):
+            tables[place] = held
+    if not tables:
+        source = files.places[0] if len(files.places) == 1 else files.base
+        raise InputError(f"there are no records in {source}.")
+    return tables
+
+
+def _check_same_columns(tables: dict[Place, Held], request: Request) -> None:
+    """Files may differ in the columns that the job does not need."""
+    first, *others = tables
+    first_names = set(map(folded, tables[first].names))
+    for place in others:
+        names = set(map(folded, tables[place].names))
+        if unshared := sorted(filter(request.needs, first_names ^ names)):
+            raise InputError(f"{first} and {place} have different columns: {listing(unshared)} are not in both.")
 
 
 def _shared_variable(name: str, tables: list[Held], request: Request) -> Variable:
     """What all the files say about a column. Where their codes disagree, only its labels can be relied on."""
-    first, *others = (own for held in tables for key, own in held.variables.items() if folded(key) == folded(name))
+    of_each_file: list[Variable] = []
+    for held in tables:
+        of_each_file += [variable for column, variable in held.variables.items() if folded(column) == folded(name)]
+    shared, *others = of_each_file
     for other in others:
-        pairs = {*first.labels.items(), *other.labels.items()}
-        levels = {*first.shown.items(), *other.shown.items()}
-        agree = len(pairs) == len(dict(pairs)) and len(levels) == len(dict(levels)) == len(
-            {own for _, own in levels}
-        )
-        if not agree or first.numeric != other.numeric:
-            if first.by_code:
+        if not _coded_alike(shared, other):
+            if shared.by_code:
                 raise InputError(
                     f"the files give the codes of {name!r} different labels, so it cannot be read by code."
                 )
             request.warnings.append(f"the files code {name!r} differently, so settings must give its labels.")
-            return Variable(description=first.description)
-        unanswered = sorted({*first.unanswered, *other.unanswered})
-        labels, shown = {**first.labels, **other.labels}, {**first.shown, **other.shown}
-        first = replace(first, labels=labels, shown=shown, unanswered=unanswered)
-    return first
+            return Variable(description=shared.description)
+        shared = replace(
+            shared,
+            labels={**shared.labels, **other.labels},
+            shown={**shared.shown, **other.shown},
+            unanswered=sorted({*shared.unanswered, *other.unanswered}),
+        )
+    return shared
+
+
+def _coded_alike(first: Variable, second: Variable) -> bool:
+    """Whether, between them, each code has one label and one level, and each level has one code."""
+    shown = {**first.shown, **second.shown}
+    one_code_for_each_level = len(set(shown.values())) == len(shown)
+    return (
+        first.numeric == second.numeric
+        and _agree(first.labels, second.labels)
+        and _agree(first.shown, second.shown)
+        and one_code_for_each_level
+    )
+
+
+def _agree(first: Mapping[str, str], second: Mapping[str, str]) -> bool:
+    return all(first[code] == second[code] for code in first if code in second)
 
 
 def _frame(
-    spark: SparkSession, held: Held, names: list[str], folders: list[str | None], views: list[View]
+    spark: SparkSession, held: Held, names: list[str], folder_values: list[str | None], views: list[View]
 ) -> DataFrame:
     """The named columns, the folders' values, the views, the copies and an empty remark."""
-    own = {folded(name): column for name, column in held.columns.items()}
-    stored: dict[str, pa.ChunkedArray] = {}
+    column_by_name = {folded(name): column for name, column in held.columns.items()}
+    to_send: dict[str, pa.ChunkedArray] = {}
 
-    def sent(column: pa.ChunkedArray | None, sql_type: str = STRING) -> str:
-        if column is None:
-            return f"cast(null as {sql_type})"
-        stored[key := f"f{len(stored)}"] = column
+    def send(column: pa.ChunkedArray, sql_type: str = STRING) -> str:
+        """The SQL that gives this column, once it has been sent."""
+        key = f"f{len(to_send)}"
+        to_send[key] = column
         return from_text(key, sql_type)
 
-    columns = [
-        sent(None, "array<string>") if name in held.nested else sent(own.get(folded(name))) for name in names
-    ]
-    columns += [sent(pa.repeat(pa.scalar(value, pa.string()), len(held.copies))) for value in folders]
-    columns += [sent(*_viewed(own[folded(view.use.column)], view)) for view in views]
-    columns += [sent(held.copies, "bigint"), sent(None)]
-    frame = runtime_of(spark).frame_of(spark, pa.table(stored))
-    return frame.select(*(F.expr(sql).alias(f"c{i}") for i, sql in enumerate(columns)))
+    expressions = []
+    for name in names:
+        if name in held.nested:
+            expressions.append(_null("array<string>"))
+        elif folded(name) in column_by_name:
+            expressions.append(send(column_by_name[folded(name)]))
+        else:
+            expressions.append(_null(STRING))
+    for value in folder_values:
+        repeated = pa.repeat(pa.scalar(value, pa.string()), len(held.copies))
+        expressions.append(send(repeated))
+    for view in views:
+        viewed, sql_type = _viewed(column_by_name[folded(view.use.column)], view)
+        expressions.append(send(viewed, sql_type))
+    expressions += [send(held.copies, "bigint"), _null(STRING)]
+
+    frame = runtime_of(spark).frame_of(spark, pa.table(to_send))
+    return frame.select(*(F.expr(sql).alias(f"c{i}") for i, sql in enumerate(expressions)))
+
+
+def _null(sql_type: str) -> str:
+    return f"cast(null as {sql_type})"
 
 
 def _viewed(column: pa.ChunkedArray, view: View) -> tuple[pa.ChunkedArray, str]:
-    types = set()
+    """The view's values as text, and an SQL type that suits those of every chunk."""
+    sql_types = set()
 
     def values(levels: pa.Array) -> pa.Array:
         texts, sql_type = view.of(levels.to_pylist())
-        types.add(sql_type)
+        sql_types.add(sql_type)
         return pa.array(texts, pa.string())
 
-    return by_value(column, values), "double" if "double" in types else types.pop()
+    viewed = by_value(column, values)
+    return viewed, "double" if "double" in sql_types else sql_types.pop()

@@ -3,7 +3,7 @@ import zipfile
 import pytest
 
 from sparksynth import InputError
-from sparksynth.io.read.desktop.workbook_cells import padded
+from sparksynth.io.read.desktop.number_formats import padded
 from sparksynth.io.read.text.dialect import TextOptions
 from tests.support import read_cells
 
