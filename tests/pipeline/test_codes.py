@@ -8,6 +8,8 @@ import pytest
 
 import sparksynth
 from sparksynth import InputError, limits
+from sparksynth.io.read.stored_run import StoredRun
+from sparksynth.io.stores.local_place import LocalPlace
 from tests.support import copy_of, read_cells, read_json, released
 
 pyreadstat = pytest.importorskip("pyreadstat")
@@ -175,6 +177,20 @@ def test_typed_columns_and_new_values_are_written_as_numbers_and_dates(spark, tm
     assert meta.variable_value_labels == {"owns": {0: "false", 1: "true"}}
     found = sparksynth.run("evaluate", input=path, synthetic=run, output=tmp_path / "check", no_report=True)
     assert not [own for own in found["unmatched_levels"] if own["column"] != "pay"]
+
+
+@pytest.mark.parametrize("kind", ["sav", "dta"])
+def test_a_replicate_without_rows_is_known_by_its_header(spark, coded, tmp_path, kind):
+    run = tmp_path / "run"
+    copy_of(coded, run, format=kind, replicates=2)
+    write = getattr(pyreadstat, f"write_{kind}")
+    write(PEOPLE.head(0), run / f"release/data/replicate=1/synthetic.{kind}")
+    stored = StoredRun(LocalPlace(str(run / "release")), None)
+    records = []
+    for counts in stored.counts(spark):
+        records.append(counts.records)
+        counts.close()
+    assert records == [0, len(PEOPLE)]
 
 
 def test_what_a_format_cannot_hold_is_told_before_the_draw(spark, command, tmp_path, monkeypatch):

@@ -5,7 +5,8 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from sparksynth.io.read.release import read_written
+from sparksynth.io.read.desktop.statistical import stated_rows
+from sparksynth.io.read.signatures import PACKAGES
 from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.read.text.dialect import TextOptions
 from sparksynth.io.run_folder import data_folder, read_json, unescaped
@@ -75,9 +76,10 @@ class StoredRun:
     def _is_empty(self, folder: Place) -> bool:
         """Whether a replicate has no rows, in a layout that then tells nothing of its columns."""
         if "stored" in self.manifest:  # as an SPSS or Stata file
-            file = folder / f"synthetic.{self.manifest['format']}"
+            kind = self.manifest["format"]
+            file = folder / f"synthetic.{kind}"
             if file.exists():
-                return not len(read_written(file, self.manifest).copies)
+                return stated_rows(file, PACKAGES[kind]) == 0
         # An object store keeps no empty folder.
         may_be_absent = folder.is_object and bool(self.manifest["partition_by"])
         if not folder.exists() and not may_be_absent:

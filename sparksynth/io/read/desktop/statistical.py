@@ -58,6 +58,12 @@ def read_package(
             raise InputError(f"{place} has text that is not valid in {tried}. Give its --encoding.") from None
 
 
+def stated_rows(place: Place, package: str) -> int | None:
+    """How many rows the file's header says that it has, if it says. No row is read."""
+    with open_package(place, package) as file:
+        return replace(file, as_bytes=True).metadata().number_rows
+
+
 def _read_in_best_encoding(file: PackageFile, wanted: _Wanted) -> Held:
     """The library decodes a file whose word can be taken. Any other is read as bytes, and decoded here."""
     if _takes_files_word(file, wanted):
