@@ -23,7 +23,8 @@ DESCRIPTIONS = {"health": "General health", "age": "Âge", "area": None}
 
 @pytest.fixture
 def coded(tmp_path):
-    labels, missing = {"health": HEALTH, "age": AGE}, {"health": [9], "age": [{"lo": 97, "hi": 99}]}
+    labels = {"health": HEALTH, "age": AGE}
+    missing = {"health": [9], "age": [{"lo": 97, "hi": 99}]}
     path = tmp_path / "coded.sav"
     pyreadstat.write_sav(
         PEOPLE, path, column_labels=DESCRIPTIONS, variable_value_labels=labels, missing_ranges=missing
@@ -57,7 +58,8 @@ def test_a_filter_takes_codes_and_labels(spark, coded):
 
 
 def test_missing_recode_levels_rules_and_parts_take_either(spark, coded, tmp_path):
-    run, rule = tmp_path / "run", "health = 4 and age < 18"
+    run = tmp_path / "run"
+    rule = "health = 4 and age < 18"
     for codes, poor in ((False, "Poor"), (True, "1")):
         for missing, recode, levels in (
             ("9", {"2": 1}, [1, 3, 4, ""]),
@@ -83,8 +85,8 @@ def test_bands_go_by_code_and_keep_missing_codes_apart(spark, coded, tmp_path):
     rows, meta = contents(run / "release/data/synthetic.sav")
     assert meta.variable_value_labels["age"] == {0: "Under one", 1: "<18", 2: "18+", 99: "Not stated"}
     assert Counter(cell[1] for cell in rows.elements()) == {0: 20, 1: 20, 2: 60, 99: 20}
-    found = sparksynth.run("evaluate", input=coded, synthetic=run, output=tmp_path / "check", no_report=True)
-    assert "expected" in found and not found["unmatched_levels"]
+    evaluation = sparksynth.run("evaluate", input=coded, synthetic=run, output=tmp_path / "check", no_report=True)
+    assert "expected" in evaluation and not evaluation["unmatched_levels"]
 
 
 def test_a_band_may_be_named_like_a_label(spark, tmp_path):
@@ -99,17 +101,19 @@ def test_codes_are_released_with_the_labels_of_those_that_are_public(spark, code
     values = {"1": "Poor", "3": "Don't know", "9": "Not stated"}
     book = read_json(run / "release/codebook.json")
     assert book["health"] == {"description": "General health", "values": values, "missing": ["9"]}
-    found = sparksynth.run("evaluate", input=coded, synthetic=run, output=tmp_path / "check", no_report=True)
-    assert "expected" in found and not found["unmatched_levels"]
+    evaluation = sparksynth.run("evaluate", input=coded, synthetic=run, output=tmp_path / "check", no_report=True)
+    assert "expected" in evaluation and not evaluation["unmatched_levels"]
 
 
 @pytest.mark.both
 def test_an_spss_file_makes_the_round_trip(spark, coded, tmp_path):
     copy_of(coded, run := tmp_path / "run", format="sav")
-    (rows, meta), (own_rows, own) = contents(run / "release/data/synthetic.sav"), contents(coded)
-    assert rows == own_rows and meta.column_names_to_labels == DESCRIPTIONS
+    rows, meta = contents(run / "release/data/synthetic.sav")
+    original_rows, original_meta = contents(coded)
+    assert rows == original_rows and meta.column_names_to_labels == DESCRIPTIONS
     assert meta.variable_value_labels == {"health": {code: HEALTH[code] for code in (1, 2, 3, 9)}, "age": AGE}
-    assert (meta.missing_ranges, meta.original_variable_types) == (own.missing_ranges, own.original_variable_types)
+    assert meta.missing_ranges == original_meta.missing_ranges
+    assert meta.original_variable_types == original_meta.original_variable_types
     assert not any(b"Never given" in file.read_bytes() for file in (run / "release").rglob("*.*"))
     assert sparksynth.Release(run).totals(["health"])["estimate"]["Not stated"] == 30
     copy_of(coded, run, format="sav", levels={"health": list(HEALTH)})
@@ -133,10 +137,12 @@ def test_a_stata_file_makes_the_round_trip_and_can_become_spss(spark, tmp_path):
     }
     pyreadstat.write_dta(frame, path := tmp_path / "t.dta", column_labels={"smokes": "Smokes now"}, **options)
     copy_of(path, run := tmp_path / "run", format="dta")
-    (rows, meta), (own_rows, own) = contents(copy := run / "release/data/synthetic.dta"), contents(path)
-    assert rows == own_rows
+    copy = run / "release/data/synthetic.dta"
+    rows, meta = contents(copy)
+    original_rows, original_meta = contents(path)
+    assert rows == original_rows
     for key in ("variable_value_labels", "column_labels", "readstat_variable_types", "original_variable_types"):
-        assert getattr(meta, key) == getattr(own, key)
+        assert getattr(meta, key) == getattr(original_meta, key)
 
     def by_pandas(file):
         with pd.read_stata(
@@ -150,13 +156,11 @@ def test_a_stata_file_makes_the_round_trip_and_can_become_spss(spark, tmp_path):
     assert margin(run, 3) == {"2021-Q1": 20}
     assert "-99901" in " ".join(copy_of(path, run, format="sav")["warnings"])
     rows, meta = contents(run / "release/data/synthetic.sav")
-    assert {cell[0] for cell in rows} == {0, 1, -99901, -99902, None} and meta.original_variable_types[
-        "month"
-    ] == "MOYR8"
+    assert {cell[0] for cell in rows} == {0, 1, -99901, -99902, None}
+    assert meta.original_variable_types["month"] == "MOYR8"
     assert {cell[2] for cell in rows} == {datetime.date(2021, 1, 1), None}
-    assert not sparksynth.run("evaluate", input=path, synthetic=run, output=tmp_path / "c", no_report=True)[
-        "unmatched_levels"
-    ]
+    evaluation = sparksynth.run("evaluate", input=path, synthetic=run, output=tmp_path / "c", no_report=True)
+    assert not evaluation["unmatched_levels"]
 
 
 @pytest.mark.parametrize("kind", ["sav", "dta"])
@@ -175,8 +179,8 @@ def test_typed_columns_and_new_values_are_written_as_numbers_and_dates(spark, tm
         (0, datetime.datetime(2021, 1, 1, 9, 30)),
     }
     assert meta.variable_value_labels == {"owns": {0: "false", 1: "true"}}
-    found = sparksynth.run("evaluate", input=path, synthetic=run, output=tmp_path / "check", no_report=True)
-    assert not [own for own in found["unmatched_levels"] if own["column"] != "pay"]
+    evaluation = sparksynth.run("evaluate", input=path, synthetic=run, output=tmp_path / "check", no_report=True)
+    assert not [level for level in evaluation["unmatched_levels"] if level["column"] != "pay"]
 
 
 @pytest.mark.parametrize("kind", ["sav", "dta"])
@@ -218,7 +222,8 @@ def test_what_a_format_cannot_hold_is_told_before_the_draw(spark, command, tmp_p
 
 def test_a_setting_that_matches_nothing_names_the_nearest_common_label(spark, coded, pupils, tmp_path):
     def warnings(path, **settings):
-        return [own for own in copy_of(path, tmp_path / "run", **settings)["warnings"] if "matches nothing" in own]
+        figures = copy_of(path, tmp_path / "run", **settings)
+        return [warning for warning in figures["warnings"] if "matches nothing" in warning]
 
     for settings in (
         {"missing": "Polsh"},

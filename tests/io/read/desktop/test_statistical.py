@@ -59,14 +59,15 @@ def patch(path, old, new):
 
 @pytest.mark.parametrize(("package", "kind"), [("stata", "dta"), ("spss", "sav"), ("sas", "xport")])
 def test_dates_times_and_periods_come_back_as_such_under_any_file_name(spark, tmp_path, package, kind):
-    own = {f"v{i}": case[1:] for i, case in enumerate(TIMES) if case[0] == package}
-    frame = pd.DataFrame({name: [float(number)] for name, (_, number, _) in own.items()})
-    formats = {name: display for name, (display, _, _) in own.items()}
-    getattr(pyreadstat, f"write_{kind}")(frame, path := tmp_path / "extract.ssp", variable_format=formats)
+    cases = {f"v{i}": case[1:] for i, case in enumerate(TIMES) if case[0] == package}
+    frame = pd.DataFrame({name: [float(number)] for name, (_, number, _) in cases.items()})
+    formats = {name: display for name, (display, _, _) in cases.items()}
+    path = tmp_path / "extract.ssp"
+    getattr(pyreadstat, f"write_{kind}")(frame, path, variable_format=formats)
     (tmp_path / "packed.gz").write_bytes(gzip.compress(path.read_bytes()))
     for file in (path, tmp_path / "packed.gz"):
-        assert read_cells(spark, file)[1] == {tuple(text for _, _, text in own.values()): 1}
-    for display, number, text in own.values():
+        assert read_cells(spark, file)[1] == {tuple(text for _, _, text in cases.values()): 1}
+    for display, number, text in cases.values():
         assert Clock.of(package, display).number(text) == pytest.approx(number, abs=1e-5, rel=0)
 
 
@@ -104,18 +105,20 @@ def test_a_number_that_sas_cut_to_four_bytes_reads_as_typed(typed):
 @pytest.mark.parametrize("kind", ["dta", "xport"])
 def test_an_old_files_encoding_is_found_or_asked_for(spark, tmp_path, kind):
     def saved(text, encoding):
-        stored, options = text.encode(encoding), {"version": 13} if kind == "dta" else {}
-        frame = pd.DataFrame({"town": ["Q" * len(stored), "Ely"]})
-        getattr(pyreadstat, f"write_{kind}")(
-            frame, path := tmp_path / "t", column_labels=["Q" * len(stored)], **options
-        )
-        patch(path, b"Q" * len(stored), stored)
+        stored = text.encode(encoding)
+        placeholder = "Q" * len(stored)
+        options = {"version": 13} if kind == "dta" else {}
+        frame = pd.DataFrame({"town": [placeholder, "Ely"]})
+        path = tmp_path / "t"
+        getattr(pyreadstat, f"write_{kind}")(frame, path, column_labels=[placeholder], **options)
+        patch(path, placeholder.encode(), stored)
         return path
 
     for text, encoding in (("Vallée", "utf-8"), ("Café", "cp1252"), ("5 µg €", "cp1252"), ("Москва", "utf-8")):
         assert column(spark, saved(text, encoding), "town") == {text: 1, "Ely": 1}
+    path = saved("Москва", "cp1251")
     with pytest.raises(InputError, match="--encoding"):
-        read_cells(spark, path := saved("Москва", "cp1251"))
+        read_cells(spark, path)
     assert column(spark, path, "town", text=TextOptions(encoding="cp1251")) == {"Москва": 1, "Ely": 1}
 
 

@@ -49,7 +49,9 @@ def test_merged_cells_padded_codes_and_errors_read_as_shown(spark, tmp_path):
 
 def test_the_old_excel_format_reads_alike(spark, tmp_path):
     xlwt = pytest.importorskip("xlwt")
-    sheet, code = (book := xlwt.Workbook()).add_sheet("a"), xlwt.easyxf(num_format_str="00000")
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a")
+    code = xlwt.easyxf(num_format_str="00000")
     for i, name in enumerate(["region", "code", "band"]):
         sheet.write(0, i, name)
         sheet.write(i + 1, 1, [420, "00420", 7315][i], code)
@@ -65,10 +67,8 @@ def test_an_open_document_reads_alike(spark, tmp_path):
     def cell(shown, attributes='office:value-type="string"'):
         return f"<table:table-cell {attributes}><text:p>{shown}</text:p></table:table-cell>"
 
-    error, number = (
-        'office:value-type="string" office:string-value=""',
-        'office:value-type="float" office:value="{}"',
-    )
+    error = 'office:value-type="string" office:string-value=""'
+    number = 'office:value-type="float" office:value="{}"'
     rows = [
         cell("region") + cell("code") + cell("band"),
         cell("north", 'office:value-type="string" table:number-rows-spanned="2"')
@@ -78,7 +78,8 @@ def test_an_open_document_reads_alike(spark, tmp_path):
         cell("south") + cell("07315", number.format(7315)),
     ]
     spaces = " ".join(
-        f'xmlns:{own}="urn:oasis:names:tc:opendocument:xmlns:{own}:1.0"' for own in ("office", "table", "text")
+        f'xmlns:{space}="urn:oasis:names:tc:opendocument:xmlns:{space}:1.0"'
+        for space in ("office", "table", "text")
     )
     body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
     with zipfile.ZipFile(tmp_path / "t.ods", "w") as archive:
@@ -93,9 +94,8 @@ def test_an_open_document_reads_alike(spark, tmp_path):
 
 
 def test_formulas_need_their_stored_values(spark, tmp_path):
-    book_of(
-        path := tmp_path / "t.xlsx", [["district", "tenure"], ["=1/0", "own"], ["=2+2", "rent"], ['=""', "own"]]
-    )
+    path = tmp_path / "t.xlsx"
+    book_of(path, [["district", "tenure"], ["=1/0", "own"], ["=2+2", "rent"], ['=""', "own"]])
     with pytest.raises(InputError, match="formulas in 'district' have no stored values"):
         read_cells(spark, path)
     assert read_cells(spark, path, ["tenure"])[1] == {("own",): 2, ("rent",): 1}
@@ -111,10 +111,8 @@ def test_formulas_need_their_stored_values(spark, tmp_path):
 
 def test_units_totals_notes_and_row_names(spark, tmp_path):
     body = [[i, "ab"[i % 2], 5 + i % 3] for i in range(48)]
-    book_of(
-        path := tmp_path / "t.xlsx",
-        [[None, "area", "age"], [None, None, "years"], *body, [], [None, "Total", 288]],
-    )
+    path = tmp_path / "t.xlsx"
+    book_of(path, [[None, "area", "age"], [None, None, "years"], *body, [], [None, "Total", 288]])
     with pytest.raises(InputError, match=r"line 2: .* units.* --header-rows 2"):
         read_cells(spark, path)
     with pytest.raises(InputError, match=r"totals.* --footer-rows 1"):
