@@ -27,7 +27,7 @@ def repeated(names: Sequence[str]) -> list[str]:
     spellings: dict[str, list[str]] = {}
     for name in names:
         spellings.setdefault(folded(name), []).append(name)
-    return [found[0] for found in spellings.values() if len(found) > 1]
+    return [alike[0] for alike in spellings.values() if len(alike) > 1]
 
 
 def quoted(name: str) -> str:

@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
-from typing import Any
 
 
 class Progress:
+    """Tells, and keeps what it told for the run's record. A console overrides `show` and `bar`."""
+
     def __init__(self, told_already: Iterable[str] = ()) -> None:
         self.json_lines = False
         self.seconds: dict[str, float] = {}
@@ -19,9 +20,11 @@ class Progress:
 
     def start_afresh(self) -> None:
         """Another job follows, whose record must not hold this one's."""
-        self.seconds, self.warnings, self.notices = {}, [], []
+        self.seconds = {}
+        self.warnings = []
+        self.notices = []
 
-    def log(self, level: str, message: str, **details: Any) -> None:
+    def log(self, level: str, message: str, **details: object) -> None:
         if self.json_lines:
             now = datetime.now(UTC).isoformat(timespec="milliseconds")
             message = json.dumps({"time": now, "level": level, "message": message, **details})
@@ -54,4 +57,5 @@ class Progress:
         logging.getLogger("sparksynth").log(logging.WARNING if level == "warning" else logging.INFO, line)
 
     def bar(self, stage: str) -> AbstractContextManager[None]:
+        """What is on show while a stage runs: here, nothing."""
         return nullcontext()

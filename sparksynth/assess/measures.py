@@ -22,16 +22,20 @@ class Measures:
 
     def check(self, names: Sequence[str]) -> None:
         """Refuse a column that the table lacks."""
-        for setting, lists in {"margin": self.margin, "keys": self.keys}.items():
-            if not all(positions(own, names, setting) for own in lists):
-                raise InputError(f"{setting}: give at least one column.")
+        for setting, column_sets in {"margin": self.margin, "keys": self.keys}.items():
+            for columns in column_sets:
+                if not positions(columns, names, setting):
+                    raise InputError(f"{setting}: give at least one column.")
         positions(self.sensitive, names, "sensitive")
         positions(self.loglinear, names, "loglinear")
 
     def _faults(self) -> Iterator[str]:
         if self.sensitive and not self.keys:
             yield "--sensitive needs --keys: the columns that an intruder knows."
-        if both := [name for name in self.sensitive for own in self.keys if folded(name) in map(folded, own)]:
+        both = []
+        for name in self.sensitive:
+            both += [name for key_columns in self.keys if folded(name) in map(folded, key_columns)]
+        if both:
             yield f"{listing(both)} cannot be both a key and sensitive."
         if self.terms and not self.loglinear:
             yield "--term needs --loglinear."

@@ -2,28 +2,33 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 
-def runs(tables: Iterable[pa.Table], by: Sequence[str]) -> Iterator[tuple[tuple[Any, ...], pa.Table]]:
+def runs(tables: Iterable[pa.Table], by: Sequence[str]) -> Iterator[tuple[tuple[object, ...], pa.Table]]:
     """The tables, cut wherever the values of these columns change, with those values."""
     for table in tables:
         changes = np.zeros(len(table) - 1, dtype=bool)
         for name in by:
             codes = pc.dictionary_encode(table[name].combine_chunks(), null_encoding="encode").indices.to_numpy()
             changes |= codes[1:] != codes[:-1]
-        for start, end in itertools.pairwise([0, *(np.flatnonzero(changes) + 1), len(table)]):
-            yield tuple(table[name][start].as_py() for name in by), table.slice(start, end - start)
+        edges = [0, *(np.flatnonzero(changes) + 1), len(table)]
+        for start, end in itertools.pairwise(edges):
+            values = tuple(table[name][start].as_py() for name in by)
+            yield values, table.slice(start, end - start)
 
 
 def joined(texts: pa.Array) -> pa.Buffer:
     """The values of a large binary or text array, end to end."""
-    offsets = np.frombuffer(texts.buffers()[1], np.int64)[[texts.offset, texts.offset + len(texts)]]
-    return texts.buffers()[2][offsets[0] : offsets[1]]
+    _validity, offset_bytes, data = texts.buffers()
+    offsets = np.frombuffer(offset_bytes, np.int64)
+    # A slice of an array shares the buffers of the whole.
+    start = offsets[texts.offset]
+    end = offsets[texts.offset + len(texts)]
+    return data[start:end]
 
 
 def gathered(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:

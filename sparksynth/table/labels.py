@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from pyspark.sql import Column, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -20,6 +20,8 @@ from sparksynth.table.variable import Variable
 Label = str | None
 STRING = "string"
 DURATION = "interval day to second"
+INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
+EXACT_IN_A_DOUBLE = 2**53  # whole numbers below this
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ def holds_labels(kind: T.DataType) -> bool:
 
 
 def to_text(spark: SparkSession, sql: str, sql_type: str) -> Column:
+    """The value of an SQL expression of this type, as Spark spells it."""
     return runtime_of(spark).to_text(sql, sql_type)
 
 
@@ -55,21 +58,24 @@ def from_text(sql: str, sql_type: str) -> str:
     """SQL for the value that the text stands for; null if there is none."""
     if sql_type == STRING:
         return sql
+    if sql_type == "binary":
+        return f"unhex({sql})"
     if sql_type == "date":  # whatever follows the day is ignored, on any engine
         sql = f"regexp_replace({sql}, '([0-9])[ T].*', '$1')"
     if sql_type == DURATION:  # the embedded engine fails on any other text
         sql = f"if({sql} rlike '^INTERVAL .-?[0-9]+ [0-9:.]+. DAY TO SECOND$', {sql}, null)"
-    return f"unhex({sql})" if sql_type == "binary" else f"try_cast({sql} as {sql_type})"
+    return f"try_cast({sql} as {sql_type})"
 
 
 def retyped(spark: SparkSession, sql: str, sql_type: str) -> Column:
     """Text in the spelling that Spark gives the value, where it is a value of the type; else as it was."""
     if sql_type == "boolean":  # Spark would also read N, no and 0 as false
         return F.expr(f"if(lower({sql}) in ('true', 'false'), lower({sql}), {sql})")
-    if sql_type in ("tinyint", "smallint", "int", "bigint"):  # other tools write 5 as 5.0
-        whole = rf"regexp_replace({sql}, '^(-?[0-9]+)[.]0+$', '$1')"
-        return F.coalesce(to_text(spark, from_text(whole, sql_type), sql_type), F.expr(sql))
-    return F.coalesce(to_text(spark, from_text(sql, sql_type), sql_type), F.expr(sql))
+    text = sql
+    if sql_type in INTEGER_TYPES:  # other tools write 5 as 5.0
+        text = rf"regexp_replace({sql}, '^(-?[0-9]+)[.]0+$', '$1')"
+    value = from_text(text, sql_type)
+    return F.coalesce(to_text(spark, value, sql_type), F.expr(sql))
 
 
 def spelt(spark: SparkSession, values: Iterable[object], field: Field, setting: str) -> list[Label]:
@@ -78,20 +84,30 @@ def spelt(spark: SparkSession, values: Iterable[object], field: Field, setting: 
     if field.type == STRING:
         return labels
     value = from_text("label", field.type)
-    rows = one_row(spark, labels, "array<string>").select(F.explode("value").alias("label"))
-    found = rows.select("label", retyped(spark, "label", field.type), F.expr(f"{value} is null")).collect()
-    for label, text, invalid in found:
-        if label and (text not in ("true", "false") if field.type == "boolean" else invalid and text == label):
+    rows = _frame_of_labels(spark, labels)
+    spellings = rows.select("label", retyped(spark, "label", field.type), F.expr(f"{value} is null"))
+    texts = []
+    for label, text, cast_failed in spellings.collect():
+        is_value = not cast_failed or text != label  # 5.0 is no integer until it is retyped
+        if field.type == "boolean":  # the cast would also take N, no and 0
+            is_value = text in ("true", "false")
+        if label and not is_value:
             raise InputError(f"{setting}: {label!r} is not a value of {field.name!r}, whose type is {field.type}.")
-    return [text or None for _, text, _ in found]
+        texts.append(text or None)
+    return texts
 
 
 def respelt(spark: SparkSession, labels: Iterable[Label], sql_type: str) -> list[Label]:
     """`retyped`, for labels on the driver."""
     if sql_type == STRING:
         return list(labels)
-    rows = one_row(spark, list(labels), "array<string>").select(F.explode("value").alias("label"))
+    rows = _frame_of_labels(spark, list(labels))
     return [row[0] for row in rows.select(retyped(spark, "label", sql_type)).collect()]
+
+
+def _frame_of_labels(spark: SparkSession, labels: list[Label]) -> DataFrame:
+    """A row for each, in order, in the one column `label`."""
+    return one_row(spark, labels, "array<string>").select(F.explode("value").alias("label"))
 
 
 def number(key: str) -> Column:
@@ -103,8 +119,10 @@ def number(key: str) -> Column:
 def among(key: str, labels: Sequence[object]) -> Column:
     """Whether the label is one of these. One given as a number matches by value, so -9 is also -9.0."""
     numeric = [label for label in labels if isinstance(label, int | float) and not isinstance(label, bool)]
-    numbers = [float(label) for label in numeric if abs(label) < 2**53]
-    return F.coalesce(F.col(key).isin(list(map(as_label, labels))) | number(key).isin(numbers), F.lit(False))
+    numbers = [float(label) for label in numeric if abs(label) < EXACT_IN_A_DOUBLE]
+    matches_text = F.col(key).isin([as_label(label) for label in labels])
+    matches_number = number(key).isin(numbers)
+    return F.coalesce(matches_text | matches_number, F.lit(False))
 
 
 def in_order(labels: Iterable[Label]) -> Sequence[Label]:

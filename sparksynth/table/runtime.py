@@ -10,7 +10,8 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-GroupFunction = Callable[[Any, pd.DataFrame], pd.DataFrame]  # from a group's key and its rows
+# From a group's key and its rows. The key is a tuple of whole numbers, whose length each function states.
+GroupFunction = Callable[[Any, pd.DataFrame], pd.DataFrame]
 
 
 class Runtime:
@@ -38,8 +39,8 @@ class Runtime:
     def to_text(self, sql: str, sql_type: str) -> Column:
         """A value as Spark spells it."""
         if sql_type == "timestamp":  # in UTC, as a local time can be ambiguous
-            since = f"make_dt_interval(0, 0, 0, cast(unix_micros({sql}) as decimal(19, 0)) * 0.000001)"
-            return F.expr(f"concat(cast(timestamp_ntz'1970-01-01 00:00:00' + {since} as string), 'Z')")
+            since_epoch = f"make_dt_interval(0, 0, 0, cast(unix_micros({sql}) as decimal(19, 0)) * 0.000001)"
+            return F.expr(f"concat(cast(timestamp_ntz'1970-01-01 00:00:00' + {since_epoch} as string), 'Z')")
         return F.expr(f"hex({sql})" if sql_type == "binary" else f"cast({sql} as string)")
 
     def condition(self, frame: DataFrame, sql: str) -> Column:
@@ -60,4 +61,5 @@ RUNTIMES: "WeakKeyDictionary[SparkSession, Runtime]" = WeakKeyDictionary()
 
 
 def runtime_of(spark: SparkSession) -> Runtime:
+    """The ways that the session's engine has put in `RUNTIMES`, or else Spark's."""
     return RUNTIMES.get(spark) or Runtime()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sparksynth.errors import GateError, out_of_range, refuse
 from sparksynth.model.figures.tau import SIZES
@@ -16,42 +16,67 @@ class Gates:
     max_unique_risk: float | None = None
 
     def __post_init__(self) -> None:
-        given = {name: bound for name, bound in vars(self).items() if bound is not None}
-        refuse([fault for name, bound in given.items() for fault in out_of_range(name, bound, 0, 1)])
+        faults: list[str] = []
+        for name, bound in vars(self).items():
+            if bound is not None:
+                faults += out_of_range(name, bound, 0, 1)
+        refuse(faults)
 
     def check(self, metrics: dict[str, Any]) -> None:
-        if faults := "; ".join(self.closed(metrics, "observed")):
+        """Raise `GateError` if the observed figures close a gate."""
+        faults = "; ".join(self.closed(metrics, "observed"))
+        if not faults:
+            return
+        if "attached" in metrics:
+            advice = "A larger --min-group, a smaller --core or fewer --replicates lowers the risk"
+        else:
             advice = "`sparksynth plan` shows what would meet the bound"
-            if "attached" in metrics:
-                advice = "A larger --min-group, a smaller --core or fewer --replicates lowers the risk"
-            raise GateError(f"nothing was published: {faults}. {advice}.")
+        raise GateError(f"nothing was published: {faults}. {advice}.")
 
     def closed(self, metrics: dict[str, Any], side: str) -> Iterator[str]:
         """Why each closed gate is, by the `observed` or the `expected` side of the metrics."""
-        for gate, figures in _figures(metrics, side).items():
-            if (bound := getattr(self, gate)) is None:
+        for gate, figures in _figures_by_gate(metrics, side).items():
+            bound = getattr(self, gate)
+            if bound is None:
                 continue
             flag = f"--{gate.replace('_', '-')} {bound:g}"
-            if undefined := [(name, reason) for name, value, reason in figures if value is None]:
-                yield f"the {side} {undefined[0][0]} is undefined, as {undefined[0][1]}, which closes {flag}"
-            elif (largest := max(figures, key=lambda figure: figure[1]))[1] > bound:
-                yield f"the {side} {largest[0]} is {largest[1]:.4f}, above {flag}"
+            worst = _worst(figures)
+            if worst.value is None:
+                yield f"the {side} {worst.name} is undefined, as {worst.reason}, which closes {flag}"
+            elif worst.value > bound:
+                yield f"the {side} {worst.name} is {worst.value:.4f}, above {flag}"
 
 
-def _figures(metrics: dict[str, Any], side: str) -> dict[str, list[tuple[str, Any, str | None]]]:
-    """For each gate, all that it judges: a figure's name, its value, and why it is undefined if it is."""
-    singly = metrics["observed"] if side == "observed" else [metrics["expected"]]
-    groups = [("", own) for own in singly]
+class _Figure(NamedTuple):
+    name: str
+    value: float | None
+    reason: str | None  # why it is undefined, if it is
+
+
+def _worst(figures: list[_Figure]) -> _Figure:
+    """The first that is undefined, or else the largest."""
+    for figure in figures:
+        if figure.value is None:
+            return figure
+    return max(figures, key=lambda figure: figure.value or 0)
+
+
+def _figures_by_gate(metrics: dict[str, Any], side: str) -> dict[str, list[_Figure]]:
+    """For each gate, all that it judges."""
+    judged: dict[str, list[_Figure]] = {"max_copied": [], "max_exposed": [], "max_tau4": [], "max_unique_risk": []}
+    replicates = metrics["observed"] if side == "observed" else [metrics["expected"]]
+    for figures in replicates:
+        reasons = figures["undefined"]
+        for name in ("copied", "exposed"):
+            judged[f"max_{name}"].append(_Figure(f"`{name}`", figures[name], reasons.get(name)))
+        judged["max_tau4"].append(_Figure("tau4(1)", figures["tau4"][1], reasons.get("tau4(1)")))
+        for size in SIZES:
+            risk = figures["unique_given_s"][size]
+            reason = reasons.get(f"unique_given_s({size})")
+            judged["max_unique_risk"].append(_Figure(f"P(f = 1 | s = {size})", risk, reason))
     if together := metrics.get("together"):
-        groups.append((f" of all {together['replicates']} replicates together", together[side]))
-    judged = {
-        f"max_{name}": [(f"`{name}`{whose}", own[name], own["undefined"].get(name)) for whose, own in groups]
-        for name in ("copied", "exposed")
-    }
-    judged["max_tau4"] = [("tau4(1)", own["tau4"][1], own["undefined"].get("tau4(1)")) for own in singly]
-    judged["max_unique_risk"] = [
-        (f"P(f = 1 | s = {s})", own["unique_given_s"][s], own["undefined"].get(f"unique_given_s({s})"))
-        for own in singly
-        for s in SIZES
-    ]
+        figures = together[side]
+        for name in ("copied", "exposed"):
+            title = f"`{name}` of all {together['replicates']} replicates together"
+            judged[f"max_{name}"].append(_Figure(title, figures[name], figures["undefined"].get(name)))
     return judged

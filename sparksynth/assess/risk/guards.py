@@ -18,6 +18,10 @@ MANY_BIRTHS = 3  # times the input's rows
 HIGH_TAU4 = 0.9
 EXPOSED = 0.5
 _WEAK_EPSILON = 10
+_LEAST_KEPT = 0.9  # of the persons, whom a threshold may thin out unremarked
+_MOST_BORN = 0.1  # of the rows of a small release
+_SMALL_SCALE = 0.9
+_LARGE_SCALE = 1.1
 
 
 def check_births(mechanism: Mechanism, classes: Classes) -> None:
@@ -32,25 +36,36 @@ def check_births(mechanism: Mechanism, classes: Classes) -> None:
             f"{fitting_threshold(mechanism, classes)} for a tenth as many as the input, or --delta; "
             "--allow-many-births overrides this."
         )
-    alpha, one_part = max(mechanism.births.alphas), replace(classes, part=0 * classes.part)
-    matched = "alpha" not in mechanism.tuned and reach(Goal(model="poisson", alpha=MATCH_ZEROS), one_part)
+    alpha = max(mechanism.births.alphas)
+    fitting_alpha = alpha * classes.rows / born / 10
+    or_match_zeros = "--alpha match-zeros, or " if _could_match_zeros(mechanism, classes) else ""
     raise InputError(
         f"alpha = {alpha:.3g} would bear about {born:.3g} rows from random zeros, {born / classes.rows:.3g} "
-        f"times the {classes.rows:,.0f} of the input. Use {'--alpha match-zeros, or ' if matched else ''}--alpha "
-        f"{alpha * classes.rows / born / 10:.2g} for a tenth as many as the input; --allow-many-births overrides "
-        "this."
+        f"times the {classes.rows:,.0f} of the input. Use {or_match_zeros}--alpha {fitting_alpha:.2g} for a "
+        "tenth as many as the input; --allow-many-births overrides this."
     )
+
+
+def _could_match_zeros(mechanism: Mechanism, classes: Classes) -> bool:
+    """Whether match-zeros is worth advising: alpha was not tuned already, and the table lets it be."""
+    if "alpha" in mechanism.tuned:
+        return False
+    in_one_part = replace(classes, part=0 * classes.part)
+    return reach(Goal(model="poisson", alpha=MATCH_ZEROS), in_one_part) is not None
 
 
 def fitting_threshold(mechanism: Mechanism, classes: Classes) -> int:
     """The least, from the mechanism's own up, that bears a tenth of the input's rows at most."""
-    at, threshold = classes.size == 0, mechanism.threshold or 1
-    zeros = Classes(classes.size[at], classes.cells[at], classes.part[at], classes.probability[at])
+    is_zero = classes.size == 0
+    zeros = Classes(
+        classes.size[is_zero], classes.cells[is_zero], classes.part[is_zero], classes.probability[is_zero]
+    )
 
-    def fits(own: int) -> bool:
-        return Expectation(replace(mechanism, threshold=own), zeros).born_rows() <= classes.rows / 10
+    def fits(threshold: int) -> bool:
+        return Expectation(replace(mechanism, threshold=threshold), zeros).born_rows() <= classes.rows / 10
 
-    return threshold + bisect_left(range(threshold, MOST_THRESHOLD), True, key=fits)
+    lowest = mechanism.threshold or 1
+    return lowest + bisect_left(range(lowest, MOST_THRESHOLD), True, key=fits)
 
 
 def privacy_warnings(mechanism: Mechanism, expected: dict[str, Any], persons: int) -> Iterator[str]:
@@ -68,7 +83,8 @@ def privacy_warnings(mechanism: Mechanism, expected: dict[str, Any], persons: in
             f"{expected['born_rows'] / expected['rows']:.0%} of the rows will be born ones. A higher --threshold "
             "bears fewer."
         )
-    if (real := expected["rows"] - expected["born_rows"]) < 0.9 * persons:
+    real = expected["rows"] - expected["born_rows"]
+    if real < _LEAST_KEPT * persons:
         yield (
             f"the threshold hides small cells, so the real ones keep only {real / persons:.0%} of the persons. "
             "Use fewer or coarser columns."
@@ -112,7 +128,8 @@ def tau_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
         )
     for size in ("2", "3+"):
         unique = figures["unique_given_s"][size]
-        if unique is not None and unique > max(EXPOSED, tau4 or 0) and figures["released_cells"][size] >= 1:
+        is_worse_than_tau4 = unique is not None and unique > max(EXPOSED, tau4 or 0)
+        if is_worse_than_tau4 and figures["released_cells"][size] >= 1:
             headline = f"although tau4(1) is {tau4:.2f}, " if tau4 is not None else ""
             yield (
                 f"real uniques are exposed: {headline}{unique:.0%} of the released cells of size {size} are real "
@@ -123,13 +140,13 @@ def tau_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
 
 
 def scale_warnings(scale: float, born_share: float) -> Iterator[str]:
-    if scale > 1.1:
+    if scale > _LARGE_SCALE:
         yield (
             f"at scale {scale:g} the tau figures, and any target or gate on them, understate the risk: they "
             "compare s with f, and an intruder can divide s by the scale. The observed `exposed` is then the "
             "largest of many noisy shares, and can lie well above the expected one."
         )
-    if scale < 0.9 and born_share > 0.1:
+    if scale < _SMALL_SCALE and born_share > _MOST_BORN:
         yield (
             f"at scale {scale:g}, {born_share:.0%} of the rows will be born ones. A small release empties many "
             "cells, and match-zeros makes up for all of them: give --alpha a smaller number."

@@ -16,6 +16,8 @@ from sparksynth.table.frames import DRAWN, REPLICATE, SIZE, keys
 
 Margin = tuple[int, ...]
 MEASURES = ("df", "VW", "pMSE", "S_pMSE", "FT", "JSD", "G", "MabsDD", "dBhatt", "SPECKS", "L1")
+_CODES_PER_BATCH = 2**23
+_DENSE = 4  # a margin is tallied in full if it has at most this many cells for each cell of the batch
 
 # o and s are a margin cell's counts, p and q their shares, and r the ratio of the totals.
 _SUMS = {
@@ -32,38 +34,46 @@ _SUMS = {
 
 
 def all_margins(width: int, *orders: int) -> list[Margin]:
+    """Every set of columns whose number is one of the `orders`."""
     return [margin for order in orders for margin in combinations(range(width), order)]
 
 
 def margin_counts(pairs: DataFrame, width: int, margins: Sequence[Margin]) -> DataFrame:
     """The cells of the margins: `margin` (its position), `replicate`, codes k0, k1, ..., `o` and `s`."""
-    names = ["margin", REPLICATE, *(f"k{j}" for j in range(max(map(len, margins)))), "o", "s"]
+    code_names = [f"k{j}" for j in range(max(map(len, margins)))]
+    cell_names = ["margin", REPLICATE, *code_names]
+    names = [*cell_names, "o", "s"]
 
     def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for cells in gathered((pa.Table.from_batches([batch]) for batch in batches), 2**23 // width):
+        tables = (pa.Table.from_batches([batch]) for batch in batches)
+        for cells in gathered(tables, _CODES_PER_BATCH // width):
             *codes, replicate, size, drawn = (column.to_numpy() for column in cells.columns)
-            tallies = [
-                _tally([replicate, *(codes[i] for i in margin)], size, drawn, number, len(names))
-                for number, margin in enumerate(margins)
-            ]
+            tallies = []
+            for position, margin in enumerate(margins):
+                margin_codes = [replicate, *(codes[i] for i in margin)]
+                tallies.append(_tally(margin_codes, size, drawn, position, len(names)))
             yield pa.RecordBatch.from_arrays(list(np.hstack(tallies)), names)
 
-    mapper: Callable[..., DataFrame] = pairs.select(*keys(width), REPLICATE, SIZE, DRAWN).mapInArrow
-    partial = mapper(udf, ", ".join(f"{name} long" for name in names))
-    return partial.groupBy(*names[:-2]).agg(F.sum("o").alias("o"), F.sum("s").alias("s"))
+    map_cells: Callable[..., DataFrame] = pairs.select(*keys(width), REPLICATE, SIZE, DRAWN).mapInArrow
+    by_batch = map_cells(udf, ", ".join(f"{name} long" for name in names))
+    return by_batch.groupBy(*cell_names).agg(F.sum("o").alias("o"), F.sum("s").alias("s"))
 
 
-def _tally(codes: list[Array], size: Array, drawn: Array, number: int, height: int) -> Array:
-    """A row for each column of `margin_counts`."""
-    shape = [int(own.max()) + 1 for own in codes]
-    if math.prod(shape) <= 4 * len(size):
-        cell, cells = np.ravel_multi_index(codes, shape), np.indices(shape).reshape(len(shape), -1)
+def _tally(codes: list[Array], size: Array, drawn: Array, position: int, height: int) -> Array:
+    """One margin's non-empty cells in a batch, with a row for each column of `margin_counts`."""
+    shape = [int(column.max()) + 1 for column in codes]
+    if math.prod(shape) <= _DENSE * len(size):
+        margin_cell = np.ravel_multi_index(codes, shape)
+        margin_codes = np.indices(shape).reshape(len(shape), -1)
     else:
-        first, cell = distinct(np.column_stack(codes))
-        cells = np.array([own[first] for own in codes])
-    tally = np.zeros((height, cells.shape[1]), dtype=np.int64)
-    tally[0], tally[1 : 1 + len(codes)] = number, cells
-    tally[-2:] = [np.bincount(cell, own, cells.shape[1]) for own in (size, drawn)]
+        first, margin_cell = distinct(np.column_stack(codes))
+        margin_codes = np.array([column[first] for column in codes])
+    cells = margin_codes.shape[1]
+    tally = np.zeros((height, cells), dtype=np.int64)
+    tally[0] = position
+    tally[1 : 1 + len(codes)] = margin_codes
+    tally[-2] = np.bincount(margin_cell, size, minlength=cells)
+    tally[-1] = np.bincount(margin_cell, drawn, minlength=cells)
     return tally[:, tally[-2:].any(axis=0)]
 
 
@@ -71,34 +81,41 @@ def utility(
     pairs: DataFrame, width: int, margins: Sequence[Margin], original: int, synthetic: Sequence[int], scale: float
 ) -> list[list[dict[str, Any]]]:
     """For each margin, the measures of each replicate. `original` and `synthetic` are the numbers of rows."""
-    total = F.get(F.array(*(F.lit(float(max(rows, 1))) for rows in synthetic)), F.col(REPLICATE) - 1)
-    o, s = F.col("o").cast("double"), F.col("s").cast("double")
+    totals = F.array(*(F.lit(float(max(rows, 1))) for rows in synthetic))
+    total = F.get(totals, F.col(REPLICATE) - 1)
+    o = F.col("o").cast("double")
+    s = F.col("s").cast("double")
     cells = margin_counts(pairs, width, margins).where("o + s > 0")
     cells = cells.withColumns(
         {"o": o, "s": s, "p": o / original, "q": s / total, "r": total / original, "scale": F.lit(scale)}
     )
-    sums = cells.groupBy("margin", REPLICATE).agg(
+    summed = cells.groupBy("margin", REPLICATE).agg(
         *(F.expr(f"sum({sql})").alias(name) for name, sql in _SUMS.items())
     )
-    found = {(row.margin, row[REPLICATE]): row.asDict() for row in sums.collect()}
-    return [
-        [_measures(found[i, m], original, rows) for m, rows in enumerate(synthetic, 1)]
-        for i in range(len(margins))
-    ]
+    sums = {(row.margin, row[REPLICATE]): row.asDict() for row in summed.collect()}
+
+    def by_replicate(margin: int) -> list[dict[str, Any]]:
+        return [_measures(sums[margin, replicate], original, rows) for replicate, rows in enumerate(synthetic, 1)]
+
+    return [by_replicate(margin) for margin in range(len(margins))]
 
 
-def _measures(sums: dict[str, Any], original: int, synthetic: int) -> dict[str, Any]:
-    df, error = sums["cells"] - 1, sums["error"] / original
+def _measures(sums: dict[str, float], original: int, synthetic: int) -> dict[str, Any]:
+    """The `MEASURES` of one margin of one replicate, from its `_SUMS`. The letters are synthpop's."""
+    df = sums["cells"] - 1
+    error = sums["error"] / original
     if not synthetic:
-        undefined = dict.fromkeys(MEASURES[1:-1], "the synthetic table has no rows")
+        undefined = {name: "the synthetic table has no rows" for name in MEASURES if name not in ("df", "L1")}
         return {**dict.fromkeys(MEASURES), "df": df, "L1": error, "undefined": undefined}
     n = original + synthetic
     c = synthetic / n
-    vw, g = sums["squares"] / c, None
-    if sums["both_s"]:
-        shared_ratio = sums["both_s"] / synthetic * original / sums["both_o"]
-        g = max(2 * (sums["both_logs"] - sums["both_s"] * math.log(shared_ratio)), 0)
-    reasons = {"S_pMSE": not df and "the margin has one cell", "G": g is None and "no cell is in both tables"}
+    vw = sums["squares"] / c
+    g = _likelihood_ratio(sums, original, synthetic)
+    undefined = {}
+    if not df:
+        undefined["S_pMSE"] = "the margin has one cell"
+    if g is None:
+        undefined["G"] = "no cell is in both tables"
     return {
         "df": df,
         "VW": vw,
@@ -113,23 +130,33 @@ def _measures(sums: dict[str, Any], original: int, synthetic: int) -> dict[str, 
         # where that passes 1: half the L1 distance.
         "SPECKS": sums["distance"] / 2,
         "L1": error,
-        "undefined": {name: reason for name, reason in reasons.items() if reason},
+        "undefined": undefined,
     }
+
+
+def _likelihood_ratio(sums: dict[str, float], original: int, synthetic: int) -> float | None:
+    """G, over the cells that both tables have. None if there is no such cell."""
+    if not sums["both_s"]:
+        return None
+    shared_ratio = sums["both_s"] / synthetic * original / sums["both_o"]
+    return max(2 * (sums["both_logs"] - sums["both_s"] * math.log(shared_ratio)), 0)
 
 
 def averaged(replicates: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """One replicate's figures; or the means of several, with each under `replicates`."""
     if len(replicates) == 1:
         return replicates[0]
-    values = {name: [own[name] for own in replicates] for name in replicates[0] if name != "undefined"}
-    means = {name: None if None in own else sum(own) / len(own) for name, own in values.items()}
-    undefined = {name: reason for own in replicates for name, reason in own["undefined"].items()}
+    means = {name: mean_of(name, replicates) for name in replicates[0] if name != "undefined"}
+    undefined = {name: reason for figures in replicates for name, reason in figures["undefined"].items()}
     return {**means, "undefined": undefined, "replicates": list(replicates)}
 
 
 def mean_of(measure: str, entries: Sequence[dict[str, Any]]) -> float | None:
+    """None if there are no entries, or if the measure is undefined in any."""
     values = [entry[measure] for entry in entries]
-    return None if not values or None in values else sum(values) / len(values)
+    if not values or None in values:
+        return None
+    return sum(values) / len(values)
 
 
 def k_marginal(two_way: Sequence[dict[str, Any]]) -> float | None:

@@ -8,7 +8,7 @@ a guess at it.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.table.coding import Coding
@@ -16,11 +16,12 @@ from sparksynth.table.frames import DRAWN, REPLICATE, keys, power_of_two
 from sparksynth.table.labels import DURATION
 
 _ROWS_PER_FILE = 3_000_000
-_PIECE = 50_000
+_MOST_FILES = 2**16
+_PIECE = 50_000  # rows
 
 
 def file_count(rows: float) -> int:
-    return min(power_of_two(rows / _ROWS_PER_FILE), 2**16)
+    return min(power_of_two(rows / _ROWS_PER_FILE), _MOST_FILES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +50,28 @@ def cut(
 ) -> Pieces:
     """The pieces of one replicate, which has this many `rows`."""
     columns = coding.keys
-    ranks = [f"rank{i}" for i in range(len(columns))]
+    ranks = [f"rank{i}" for i in range(len(columns))]  # the codes, which stay beside the labels for sorting
     cells = pairs.where((F.col(REPLICATE) == replicate) & (F.col(DRAWN) > 0))
-    cells = coding.decode(cells.withColumns(dict(zip(ranks, map(F.col, columns), strict=True))), [*ranks, DRAWN])
+    cells = cells.withColumns({rank: F.col(key) for rank, key in zip(ranks, columns, strict=True)})
+    cells = coding.decode(cells, [*ranks, DRAWN])
     # A cell goes in pieces, so that no array is too long and no task gets all of a huge cell.
     pieces = cells.withColumn("piece", F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")))
-    # The hash skips nulls, so their places go in as well.
-    hashed = [  # the embedded engine cannot hash a duration
-        F.col(key).cast("string") if own.type == DURATION else key
-        for key, own in zip(columns, coding.fields, strict=True)
-    ]
-    place = F.xxhash64(*hashed, *(F.col(key).isNull() for key in columns), "piece")
     copies = F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE)).cast("int")
-    pieces = pieces.select(*columns, *ranks, copies.alias("copies"), place.alias("place"))
-    if shuffle:
+    pieces = pieces.select(*columns, *ranks, copies.alias("copies"), _place(coding).alias("place"))
+    order = ranks
+    if shuffle:  # every row is a piece, with a place of its own
         pieces = pieces.withColumn("copy", F.explode(F.sequence(F.lit(1), "copies")))
         pieces = pieces.withColumns({"place": F.xxhash64("place", "copy"), "copies": F.lit(1)})
-    return Pieces(pieces, coding.names, ["place"] if shuffle else ranks, files or file_count(rows))
+        order = ["place"]
+    return Pieces(pieces, coding.names, order, files or file_count(rows))
+
+
+def _place(coding: Coding) -> Column:
+    """A hash of a piece's labels and its number."""
+    labels = [  # the embedded engine cannot hash a duration
+        F.col(key).cast("string") if field.type == DURATION else F.col(key)
+        for key, field in zip(coding.keys, coding.fields, strict=True)
+    ]
+    # The hash skips nulls, so their places go in as well.
+    nulls = [F.col(key).isNull() for key in coding.keys]
+    return F.xxhash64(*labels, *nulls, "piece")

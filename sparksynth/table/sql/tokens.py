@@ -11,11 +11,16 @@ TOKEN = re.compile(
 VIEW = "sparksynth_view_"  # starts the name of a column that stands in for a use of another
 
 
+def name_of(token: re.Match[str]) -> str:
+    """The column that a token could name, in lower case. Empty for a string, a comment or a fraction."""
+    return (token["word"] or token["quoted"] or "").replace("``", "`").lower()
+
+
 def names_in(sql: str) -> set[str]:
     """Every word that could name a column, in lower case."""
-    tokens = [m["word"] or m["quoted"] or "" for m in TOKEN.finditer(sql) if not m["call"]]
-    return {token.replace("``", "`").lower() for token in tokens}
+    return {name_of(token) for token in TOKEN.finditer(sql) if not token["call"]}
 
 
 def calls_in(sql: str) -> Iterator[str]:
-    return (m["word"] for m in TOKEN.finditer(sql) if m["call"])
+    """The names of the functions that it calls, as they are written."""
+    return (token["word"] for token in TOKEN.finditer(sql) if token["call"])
