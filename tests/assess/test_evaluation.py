@@ -10,18 +10,16 @@ from sparksynth import InputError
 from tests.support import cells_of, read_json, read_rows, recount, shared
 
 
-def margin(cells, *at):
+def margin(cells, *columns):
     counts = Counter()
     for cell, n in cells.items():
-        counts[tuple(cell[i] for i in at)] += n
+        counts[tuple(cell[i] for i in columns)] += n
     return counts
 
 
 def test_the_figures_equal_synthpops_and_rs(spark, command, tmp_path):
-    reference, terms = (
-        read_json(shared("reference/acs_measures.json")),
-        read_rows(shared("reference/acs_loglinear.csv")),
-    )
+    reference = read_json(shared("reference/acs_measures.json"))
+    terms = read_rows(shared("reference/acs_loglinear.csv"))
     margins = [word for entry in reference["utility"] for word in ("--margin", ",".join(entry["columns"]))]
     files = [
         "--input",
@@ -50,14 +48,16 @@ def test_the_figures_equal_synthpops_and_rs(spark, command, tmp_path):
         tmp_path,
         "--no-report",
     ).done()
-    found = read_json(tmp_path / "evaluation.json")
+    evaluation = read_json(tmp_path / "evaluation.json")
     for ours, theirs in zip(
-        found["utility"] + found["disclosure"], [*reference["utility"], reference["disclosure"]], strict=True
+        evaluation["utility"] + evaluation["disclosure"],
+        [*reference["utility"], reference["disclosure"]],
+        strict=True,
     ):
         for key, value in theirs.items():
             assert ours[key] == (pytest.approx(value, rel=1e-8) if isinstance(value, float) else value), key
-    inflation = np.sqrt(found["rows"]["synthetic"][0] / found["rows"]["original"] + 1)
-    for ours, theirs in zip(found["loglinear"]["terms"], terms, strict=True):
+    inflation = np.sqrt(evaluation["rows"]["synthetic"][0] / evaluation["rows"]["original"] + 1)
+    for ours, theirs in zip(evaluation["loglinear"]["terms"], terms, strict=True):
         assert ours["term"] == theirs.pop("term")
         assert [
             ours["original"],
@@ -69,14 +69,15 @@ def test_the_figures_equal_synthpops_and_rs(spark, command, tmp_path):
 
 @pytest.mark.both
 def test_another_tools_tables_against_brute_force(spark, pupils):
-    rows, original = spark.read.csv(str(pupils[0]), header=True), pupils[1]
+    rows = spark.read.csv(str(pupils[0]), header=True)
+    original = pupils[1]
     # Other types, order and case; one level is lost and one is new; and some rows break the rule.
     other = rows.where("language <> 'Urdu'").selectExpr(
         "meals as MEALS", "int(area) as area", "if(age = '5', 99D, double(age)) as age", "language"
     )
     replicates = [other, other.where("area < 9")]
     with sparksynth.tabulate(rows, structural_zeros=["double(age) > 20 and meals = 'yes'"]) as table:
-        found = sparksynth.evaluate(table, replicates, keys=["area", "age"], sensitive="meals")
+        evaluation = sparksynth.evaluate(table, replicates, keys=["area", "age"], sensitive="meals")
     synthetic = Counter(
         {
             (f"{area:03}", "99.0" if age == 99 else f"{age:.0f}", language, meals): n
@@ -84,18 +85,21 @@ def test_another_tools_tables_against_brute_force(spark, pupils):
         }
     )
     possible = Counter({cell: n for cell, n in synthetic.items() if (cell[1], cell[3]) != ("99.0", "yes")})
-    assert found["rows"]["impossible"][0] == synthetic.total() - possible.total() > 0
+    assert evaluation["rows"]["impossible"][0] == synthetic.total() - possible.total() > 0
     for name, values in recount(original, possible, 30 * 4 * (13 * 2 + 1)).items():
-        assert found["observed"][0][name] == pytest.approx(values)
+        assert evaluation["observed"][0][name] == pytest.approx(values)
     assert [
         (entry["column"], entry["only_original"]["levels"], entry["only_synthetic"]["levels"])
-        for entry in found["unmatched_levels"]
+        for entry in evaluation["unmatched_levels"]
     ] == [("age", 1, 1), ("language", 1, 0)]
-    assert len(found["utility"]) == 4 + 6
-    for entry in found["utility"]:
-        tables = [margin(own, *map(table.columns.index, entry["columns"])) for own in (original, synthetic)]
-        o, s = np.array([[own[cell] for own in tables] for cell in tables[0].keys() | tables[1].keys()]).T
-        first, propensity = entry["replicates"][0], s / (o + s)
+    assert len(evaluation["utility"]) == 4 + 6
+    for entry in evaluation["utility"]:
+        columns = [table.columns.index(name) for name in entry["columns"]]
+        real = margin(original, *columns)
+        drawn = margin(synthetic, *columns)
+        o, s = np.array([(real[cell], drawn[cell]) for cell in real.keys() | drawn.keys()]).T
+        first = entry["replicates"][0]
+        propensity = s / (o + s)
         assert first["pMSE"] == pytest.approx(
             np.average((propensity - s.sum() / (o + s).sum()) ** 2, weights=o + s)
         )
@@ -103,17 +107,16 @@ def test_another_tools_tables_against_brute_force(spark, pupils):
             stats.ks_2samp(np.repeat(propensity, o), np.repeat(propensity, s)).statistic
         )
         assert first["JSD"] == pytest.approx(jensenshannon(o, s, 2) ** 2)
-        assert entry["VW"] == pytest.approx(np.mean([own["VW"] for own in entry["replicates"]]))
-    assert found["k_marginal"] == pytest.approx(
-        500 * (2 - np.mean([entry["MabsDD"] for entry in found["utility"][4:]]))
+        assert entry["VW"] == pytest.approx(np.mean([replicate["VW"] for replicate in entry["replicates"]]))
+    assert evaluation["k_marginal"] == pytest.approx(
+        500 * (2 - np.mean([entry["MabsDD"] for entry in evaluation["utility"][4:]]))
     )
-    keyed, valued, (o_keyed, o_valued) = (
-        margin(synthetic, 0, 1),
-        margin(synthetic, 0, 1, 3),
-        (margin(original, 0, 1), margin(original, 0, 1, 3)),
-    )
+    keyed = margin(synthetic, 0, 1)
+    valued = margin(synthetic, 0, 1, 3)
+    o_keyed = margin(original, 0, 1)
+    o_valued = margin(original, 0, 1, 3)
     shares = {cell: valued[cell] / max(keyed[cell[:2]], 1) for cell in o_valued}
-    disclosed = found["disclosure"][0]["replicates"][0]
+    disclosed = evaluation["disclosure"][0]["replicates"][0]
     assert disclosed["DCAP"] == pytest.approx(sum(n * shares[cell] for cell, n in o_valued.items()) / 30)
     assert disclosed["DiSCO"] == pytest.approx(sum(n for cell, n in o_valued.items() if shares[cell] == 1) / 30)
     assert disclosed["repU"] == pytest.approx(sum(n == keyed[key] == 1 for key, n in o_keyed.items()) / 30)
@@ -122,11 +125,14 @@ def test_another_tools_tables_against_brute_force(spark, pupils):
 def test_undefined_is_null_with_a_reason_and_columns_must_match(spark):
     rows = spark.range(4).selectExpr("1 as a")
     with sparksynth.tabulate(rows) as table:
-        found = sparksynth.evaluate(table, [rows, rows.limit(0)], keys=["a"])
+        evaluation = sparksynth.evaluate(table, [rows, rows.limit(0)], keys=["a"])
         with pytest.raises(InputError, match="only the original has 'a'; only the synthetic table has 'b'"):
             sparksynth.evaluate(table, rows.toDF("b"))
-    same, empty = found["utility"][0]["replicates"]
+    same, empty = evaluation["utility"][0]["replicates"]
     assert (same["VW"], same["S_pMSE"], same["undefined"]) == (0, None, {"S_pMSE": "the margin has one cell"})
     assert empty["JSD"] is None and "no rows" in empty["undefined"]["JSD"]
-    assert found["k_marginal"] is None and found["undefined"]["k_marginal"]
-    assert found["disclosure"][0]["DCAP"] is None and "sensitive" in found["disclosure"][0]["undefined"]["DCAP"]
+    assert evaluation["k_marginal"] is None and evaluation["undefined"]["k_marginal"]
+    assert (
+        evaluation["disclosure"][0]["DCAP"] is None
+        and "sensitive" in evaluation["disclosure"][0]["undefined"]["DCAP"]
+    )

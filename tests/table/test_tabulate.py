@@ -14,8 +14,9 @@ from sparksynth.table.frames import SIZE
 def prepared(table):
     """The table's cells, with their labels."""
     with table:
-        own = table._tabulation
-        return Counter({tuple(row[:-1]): row[-1] for row in own.coding.decode(own.cells, [SIZE]).collect()})
+        tabulation = table._tabulation
+        cells = tabulation.coding.decode(tabulation.cells, [SIZE]).collect()
+        return Counter({tuple(labels): size for *labels, size in cells})
 
 
 def column(spark, values, name="x"):
@@ -56,9 +57,8 @@ def test_a_mistake_is_refused_by_name(people, options, words):
 
 
 def test_each_kind_of_bad_weight_is_counted(spark):
-    rows = column(
-        spark, ["3", "2.0", "1e2", "-1", "-2", None, "1.5", "many", "NaN", "5d", "1e16"], "w"
-    ).selectExpr("'a' as x", "w")
+    weights = ["3", "2.0", "1e2", "-1", "-2", None, "1.5", "many", "NaN", "5d", "1e16"]
+    rows = column(spark, weights, "w").selectExpr("'a' as x", "w")
     with pytest.raises(InputError) as refusal:
         sparksynth.tabulate(rows, weight="w")
     for words in (
@@ -69,9 +69,8 @@ def test_each_kind_of_bad_weight_is_counted(spark):
         "above the limit of 1e15 in 1",
     ):
         assert words in str(refusal.value)
-    assert sparksynth.tabulate(
-        rows.limit(0).union(spark.sql("values ('a', '3'), ('a', '2.0'), ('b', '1e2')")), weight="w"
-    ).histogram.cells == {0: 0, 5: 1, 100: 1}
+    good_rows = rows.limit(0).union(spark.sql("values ('a', '3'), ('a', '2.0'), ('b', '1e2')"))
+    assert sparksynth.tabulate(good_rows, weight="w").histogram.cells == {0: 0, 5: 1, 100: 1}
 
 
 def test_an_identifier_is_refused_even_behind_weights_and_gaps(spark):
@@ -132,11 +131,8 @@ def test_variants_and_rare_levels_are_warned_of_then_merged_and_pooled(spark):
     )
     table = sparksynth.tabulate(rows, prepare={"language": {"merge": True, "pool": 10}})
     assert not table.warnings
-    assert prepared(table) == {
-        ("English",): 50,
-        ("Urdu",): 32,
-        ("Other",): 14,
-    }  # a pool of 2 takes in the next level
+    # A pool of 2 takes in the next level.
+    assert prepared(table) == {("English",): 50, ("Urdu",): 32, ("Other",): 14}
 
 
 def test_missing_recode_cuts_and_dates(spark):

@@ -14,7 +14,8 @@ SIX = "PUMA,SEX,MSP,RAC1P,EDU,OWN_RENT"
 
 @pytest.fixture(scope="module")
 def rows(spark, tmp_path_factory):
-    write_census(path := tmp_path_factory.mktemp("census") / "census.csv", 20_000)
+    path = tmp_path_factory.mktemp("census") / "census.csv"
+    write_census(path, 20_000)
     return spark.read.csv(str(path), header=True).select("area", "age", "language")
 
 
@@ -26,20 +27,21 @@ def table(rows):
 
 @pytest.mark.parametrize("scale", [1, 12])
 def test_observed_figures_equal_a_recount_and_the_gates_turn_on_them(rows, table, scale):
-    mechanism, original = Mechanism(sigma=1, alpha=0.05, scale=scale), cells_of(rows)
+    mechanism = Mechanism(sigma=1, alpha=0.05, scale=scale)
+    original = cells_of(rows)
     with sparksynth.synthesize(table, mechanism, replicates=2, seed=1) as synthesis:
-        metrics, replicates = synthesis.metrics, [cells_of(synthesis.rows(m)) for m in (1, 2)]
+        metrics = synthesis.metrics
+        replicates = [cells_of(synthesis.rows(m)) for m in (1, 2)]
     sides = [*metrics["observed"], metrics["together"]["observed"]]
-    for observed, own in zip(sides, [replicates[:1], replicates[1:], replicates], strict=True):
-        assert {key: observed[key] for key in ("copied", "exposed")} == recount_copied(original, own, scale)
+    for observed, released in zip(sides, [replicates[:1], replicates[1:], replicates], strict=True):
+        assert {key: observed[key] for key in ("copied", "exposed")} == recount_copied(original, released, scale)
     assert abs(sides[0]["copied"] - metrics["expected"]["copied"]) < 4 * metrics["expected"]["sd"]["copied"]
     if scale == 1:
-        bounds = {f"max_{key}": max(own[key] for own in sides) for key in ("copied", "exposed")}
+        bounds = {f"max_{key}": max(side[key] for side in sides) for key in ("copied", "exposed")}
         sparksynth.synthesize(table, mechanism, replicates=2, seed=1, **bounds).close()
+        too_tight = {gate: bound - 1e-9 for gate, bound in bounds.items()}
         with pytest.raises(GateError, match=r"`copied` of all 2 replicates together.*`exposed`"):
-            sparksynth.synthesize(
-                table, mechanism, replicates=2, seed=1, **{k: v - 1e-9 for k, v in bounds.items()}
-            )
+            sparksynth.synthesize(table, mechanism, replicates=2, seed=1, **too_tight)
 
 
 def test_another_tools_copy_is_seen_however_often_it_is_repeated(spark, rows, table):
@@ -79,4 +81,4 @@ def test_releases_that_tau4_lets_through_are_stopped(spark, command, tmp_path, m
     paths = ["--input", shared("data/acs_national_2019.csv"), "--output", tmp_path / "run"]
     outcome = command("synthesize", *paths, *flags.split(), "--seed", "1")
     assert outcome.status == 3 and not os.listdir(tmp_path) and "above --max-tau4" not in outcome.err
-    assert all(own in outcome.err for own in words), outcome.err
+    assert all(phrase in outcome.err for phrase in words), outcome.err

@@ -36,8 +36,10 @@ def baseline(table):
 
 
 def test_observed_figures_equal_a_recount_of_the_rows(pupils, baseline):
-    original, (synthetic, metrics) = pupils[1], baseline
-    observed, possible = metrics["observed"][0], 30 * 13 * 4 * 2
+    original = pupils[1]
+    synthetic, metrics = baseline
+    observed = metrics["observed"][0]
+    possible = 30 * 13 * 4 * 2
     assert metrics["cells"] == {"total": possible, "structural": 0, "nonzero": len(original)}
     assert metrics["rows"] == {"original": 3000, "synthetic": [synthetic.total()]}
     for name, values in recount(original, synthetic, possible).items():
@@ -73,7 +75,8 @@ def test_a_seed_gives_the_same_rows_from_shuffled_or_counted_input(spark, rows, 
 
 @pytest.mark.jvm
 def test_a_retried_task_gives_the_same_rows(table, baseline, monkeypatch, tmp_path):
-    draw, marks = BlockDraw.__call__, str(tmp_path)
+    draw = BlockDraw.__call__
+    marks = str(tmp_path)
 
     def flaky(self, *block):
         from pyspark import TaskContext
@@ -107,7 +110,7 @@ def test_another_table_gets_independent_noise_from_the_same_seed(rows, pupils, b
         sparksynth.synthesize(table, PIG, seed="fixed") as synthesis,
     ):
         other = cells_of(synthesis.rows())
-    noise = np.array([[own[cell] for own in (baseline[0], other)] for cell, f in pupils[1].items() if f == 1])
+    noise = np.array([[baseline[0][cell], other[cell]] for cell, f in pupils[1].items() if f == 1])
     assert abs(np.corrcoef(noise.T)[0, 1]) < 4 / np.sqrt(len(noise))
 
 
@@ -129,19 +132,20 @@ def test_draws_and_births_follow_the_pmf_and_are_uncorrelated(spark, model):
             .toPandas()
         )
     counts = np.zeros((2, 400, 300), dtype=int)
-    for own, found in zip(counts, drawn, strict=True):
-        own[found["a"], found["b"]] = found["count"]
+    for replicate, released in enumerate(drawn):
+        counts[replicate, released["a"], released["b"]] = released["count"]
     real = np.add.outer(np.arange(400), np.arange(300)) % 2 == 0
-    for at, mean in ((real, 3), (~real, 0.8)):
+    for group, mean in ((real, 3), (~real, 0.8)):
         p_values = [
-            fit_p_value(counts[:, at].ravel(), mechanism.distribution.pmf_table(200, *floats(mean, sigma))[0])
+            fit_p_value(counts[:, group].ravel(), mechanism.distribution.pmf_table(200, *floats(mean, sigma))[0])
             for sigma in (1, 0.8, 1.25)
         ]
         assert p_values[0] > 1e-4 and max(p_values[1:]) < 1e-6
-        assert abs(np.corrcoef(counts[:, at])[0, 1]) < 4 / np.sqrt(60_000)
+        assert abs(np.corrcoef(counts[:, group])[0, 1]) < 4 / np.sqrt(60_000)
     streams = [block.sort_values(["c0", "c1"])["drawn"].to_numpy()[:7000] for _, block in blocks.groupby("block")]
     assert len(streams) == 8 and np.abs(np.corrcoef(streams) - np.eye(8)).max() < 4.5 / np.sqrt(7000)
-    mean, original = (counts.sum(axis=0) + 1) // 2, 3 * real
+    mean = (counts.sum(axis=0) + 1) // 2
+    original = 3 * real
     assert synthesis.metrics["together"]["observed"]["tau4"][3] == pytest.approx(
         ((mean == 3) & (original == 3)).sum() / (mean == 3).sum()
     )
@@ -151,7 +155,8 @@ def test_a_table_of_1e24_cells_works(spark):
     rows = spark.range(4000).selectExpr(*(f"pmod(xxhash64(id, {i}), 1000) as c{i}" for i in range(8)))
     with sparksynth.tabulate(rows, levels={name: range(1000) for name in rows.columns}) as table:
         synthesis = sparksynth.synthesize(table, sparksynth.tune(table, sigma=1), seed=1)
-        original, synthetic = cells_of(rows), cells_of(synthesis.rows())
+        original = cells_of(rows)
+        synthetic = cells_of(synthesis.rows())
     assert synthesis.metrics["cells"]["total"] == 10**24 == table.histogram.zeros + 4000
     born = np.array(list(synthetic.keys() - original.keys()))
     assert abs(len(born) - 2000) < 4.5 * np.sqrt(2000)  # half of the uniques are lost, and as many born

@@ -12,11 +12,14 @@ from sparksynth.table.draw import expand
 
 def files_of(run):
     """Each file's contents, by its name less Spark's random part."""
-    found = {}
+    contents = {}
     for path in (run / "release").rglob("part-*"):
         name = re.sub(r"(part-\d+)-.*", r"\1", str(path.relative_to(run)))
-        found[name] = path.read_text() if path.suffix == ".csv" else pyarrow.parquet.read_table(path).to_pylist()
-    return found
+        if path.suffix == ".csv":
+            contents[name] = path.read_text()
+        else:
+            contents[name] = pyarrow.parquet.read_table(path).to_pylist()
+    return contents
 
 
 @pytest.mark.parametrize(
@@ -39,7 +42,8 @@ def test_a_release_tells_nothing_of_a_label_that_is_not_in_it(spark, tmp_path, m
 
 
 def test_the_manifest_gives_only_the_number_of_the_levels_that_are_not_released(spark, tmp_path):
-    manifests, permitted = set(), tmp_path / "permitted.csv"
+    manifests = set()
+    permitted = tmp_path / "permitted.csv"
     permitted.write_text("a,b\nm,x\nm,y\nn,y\nAaron,y\nzebra,x\nzebra,y\n")
     for name, label in {"first": "Aaron", "second": "zebra"}.items():  # the rule and the list tell them apart
         rows = [("m", "x", 50), ("n", "y", 50), (label, "y", 0)]

@@ -61,9 +61,8 @@ def assert_tau_as_expected(metrics):
     assert abs(copied.mean() - metrics["expected"]["copied"]) <= 4 * copied.std() / np.sqrt(len(copied))
     for name, k in (("tau1", 0), ("tau1", 1), ("tau3", 0), ("tau3", 1)):
         observed = np.array([figures[name][k] for figures in metrics["observed"]])
-        assert abs(observed.mean() - metrics["expected"][name][k]) <= 4 * observed.std() / np.sqrt(
-            len(observed)
-        ), (name, k)
+        tolerance = 4 * observed.std() / np.sqrt(len(observed))
+        assert abs(observed.mean() - metrics["expected"][name][k]) <= tolerance, (name, k)
 
 
 @pytest.mark.parametrize(
@@ -78,13 +77,22 @@ def test_fixed_totals_are_exact_and_means_unbiased(table, monkeypatch, model, si
     )
     tables, metrics = replicated(table, mechanism, 100)
     summed = tuple(i for i, name in enumerate("abc") if name not in strata)
-    totals, mass = scale * COUNTS.sum(summed, keepdims=True), COUNTS + alpha * ZEROS
-    assert all((own.sum(summed, keepdims=True) == totals).all() for own in tables)
+    totals = scale * COUNTS.sum(summed, keepdims=True)
+    mass = COUNTS + alpha * ZEROS
+    assert all((drawn.sum(summed, keepdims=True) == totals).all() for drawn in tables)
     whole = mass.sum(summed, keepdims=True)
     assert_means(tables, totals * mass / whole)
-    for group in [(COUNTS == 1) & (whole > 1), ZEROS][: 1 + bool(alpha)]:
-        n, own, rest = (np.broadcast_to(values, SHAPE)[group][:, None] for values in (totals, mass, whole - mass))
-        law = stats.betabinom(n, own / sigma, rest / sigma) if sigma else stats.binom(n, own / (own + rest))
+    groups = [(COUNTS == 1) & (whole > 1)]
+    if alpha:
+        groups.append(ZEROS)
+    for group in groups:
+        n = np.broadcast_to(totals, SHAPE)[group][:, None]
+        cell_mass = mass[group][:, None]
+        rest = (whole - mass)[group][:, None]
+        if sigma:
+            law = stats.betabinom(n, cell_mass / sigma, rest / sigma)
+        else:
+            law = stats.binom(n, cell_mass / (cell_mass + rest))
         assert fit_p_value(tables[:, group].ravel(), law.pmf(np.arange(40)).mean(axis=0)) > 1e-4
     assert metrics["expected"]["approximate"]
     assert metrics["expected"]["rows"] == pytest.approx(scale * COUNTS.sum(), rel=0.01)
@@ -94,15 +102,16 @@ def test_parts_and_decay_give_each_cell_its_own_law(table):
     parts = [Part("a = 1", sigma=4, alpha=1.0), Part("a = 2 and c > 0", alpha=0)]
     mechanism = Mechanism(sigma=0.5, alpha=0.2, sigma_decay=1, parts=parts)
     tables, metrics = replicated(table, mechanism)
-    alphas, first = np.full(SHAPE, 0.2), np.indices(SHAPE)[0] == 1
-    alphas[1], alphas[2, :, 1:] = 1, 0
+    first = np.indices(SHAPE)[0] == 1
+    alphas = np.full(SHAPE, 0.2)
+    alphas[1] = 1
+    alphas[2, :, 1:] = 0
     assert_means(tables, COUNTS + alphas * ZEROS)
     for group, mean, sigma in ((first & ZEROS, 1, 4), (~first & (COUNTS == 40), 40, 0.5 / 40)):
-        p_values = [
-            fit_p_value(tables[:, group].ravel(), mechanism.distribution.pmf_table(300, *floats(mean, own))[0])
-            for own in (sigma, 0.5)
-        ]
-        assert p_values[0] > 1e-4 > p_values[1]
+        draws = tables[:, group].ravel()
+        right_pmf = mechanism.distribution.pmf_table(300, *floats(mean, sigma))[0]
+        wrong_pmf = mechanism.distribution.pmf_table(300, *floats(mean, 0.5))[0]
+        assert fit_p_value(draws, right_pmf) > 1e-4 > fit_p_value(draws, wrong_pmf)
     assert_tau_as_expected(metrics)
 
 
