@@ -26,7 +26,8 @@ def write_table(path: Path, sizes: np.ndarray, times: int = 1) -> None:
     """Scatter the sizes over the census's cells, with `times` as many areas and cells."""
     areas = [f"{area} {n}" if n else area for n in range(times) for area in LEVELS["area"]]
     levels = {**LEVELS, "area": areas}
-    shape, rng = [len(own) for own in levels.values()], np.random.default_rng(1)
+    shape = [len(labels) for labels in levels.values()]
+    rng = np.random.default_rng(1)
     cells = rng.choice(math.prod(shape), len(sizes) * times, replace=False).astype(np.int32)
     rows = rng.permutation(np.repeat(cells, np.tile(sizes, times)))
     schema = pa.schema([(name, pa.string()) for name in levels])
@@ -41,7 +42,8 @@ def write_table(path: Path, sizes: np.ndarray, times: int = 1) -> None:
     with file, writer:
         for some in np.array_split(rows, 1 + len(rows) // 1_000_000):
             columns = zip(levels.values(), np.unravel_index(some, shape), strict=True)
-            writer.write_table(pa.table([pa.array(own).take(codes) for own, codes in columns], schema=schema))
+            texts = [pa.array(labels).take(codes) for labels, codes in columns]
+            writer.write_table(pa.table(texts, schema=schema))
 
 
 def listed_table(path: Path) -> np.ndarray:

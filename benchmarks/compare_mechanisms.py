@@ -43,21 +43,22 @@ ACS_COLUMNS = ["PUMA", "SEX", "MSP", "RAC1P", "EDU", "OWN_RENT"]
 def measure(table: sparksynth.Table, mechanism: sparksynth.Mechanism) -> dict:
     """Means over the replicates, from the drawn cells."""
     with sparksynth.synthesize(table, mechanism, replicates=REPLICATES, seed=1) as synthesis:
-        observed, rows, width = synthesis.metrics["observed"], synthesis.metrics["rows"], len(table.columns)
-        found = utility(
+        observed = synthesis.metrics["observed"]
+        rows = synthesis.metrics["rows"]
+        width = len(table.columns)
+        by_margin = utility(
             synthesis._draws.pairs, width, all_margins(width, 2), rows["original"], rows["synthetic"], 1.0
         )
-    entries = [entry for margin in found for entry in margin]
+    entries = [entry for margin in by_margin for entry in margin]
+    large_within = [figures["within"]["large"]["10"] for figures in observed]
     return {
         "σ": f"{mechanism.sigma:.3g}",
         "Copied": f"{mean_of('copied', observed):.1%}",
         "Exposed": "–" if observed[0]["exposed"] is None else f"{mean_of('exposed', observed):.0%}",
-        "τ4(1)": "–" if mechanism.is_private else f"{np.mean([own['tau4'][1] for own in observed]):.3f}",
+        "τ4(1)": "–" if mechanism.is_private else f"{np.mean([figures['tau4'][1] for figures in observed]):.3f}",
         "L1 error": f"{mean_of('L1', entries):.3g}",
         "k-marginal": f"{k_marginal(entries):.1f}",
-        "Large ±10%": "–"
-        if observed[0]["within"]["large"]["10"] is None
-        else f"{np.mean([own['within']['large']['10'] for own in observed]):.0%}",
+        "Large ±10%": "–" if large_within[0] is None else f"{np.mean(large_within):.0%}",
     }
 
 
@@ -85,7 +86,7 @@ def at_equal_risk(title: str, table: sparksynth.Table, part: str) -> dict[str, d
         "nbi, decay 1, a part with σ = 3": {"sigma_decay": 1, "parts": [sparksynth.Part(part, sigma=3)]},
     }
     margins = [[table.columns[i] for i in pair] for pair in all_margins(len(table.columns), 2)]
-    settings = {name: {**own, "alpha": alpha, "target_copied": "chance"} for name, own in noises.items()}
+    settings = {name: {**noise, "alpha": alpha, "target_copied": "chance"} for name, noise in noises.items()}
     settings["poisson (not tuned)"] = {"model": "poisson", "alpha": alpha}
     settings["two-way IPF, poisson (not tuned)"] = {"model": "poisson", "ipf_margins": margins}
     results = compare(f"{title}, α = {alpha:.3g}", table, settings)
@@ -134,7 +135,8 @@ def draw_map(panels: dict[str, dict[str, dict]], path: Path) -> None:
 
 def main(acs: Path, work: Path) -> None:
     work.mkdir(parents=True, exist_ok=True)
-    if not (census := work / "demo.csv").exists():
+    census = work / "demo.csv"
+    if not census.exists():
         write_census(census, PAPER_ROWS)
     settings = tomllib.loads((Path(__file__).parent.parent / "conf/acs.toml").read_text())
     with new_session(None, {}) as spark:

@@ -43,7 +43,9 @@ def release_of(codes, size, space, options, key):
     """An estimator on one release of these cells, and the original's code of each released level."""
     sizes, cells = np.unique(size, return_counts=True)
     histogram = sparksynth.Histogram({0: space.count() - len(size), **dict(zip(sizes, cells, strict=True))})
-    mechanism, classes, grouping = sparksynth.tune(histogram, **options), Classes.of(histogram), Grouping(space)
+    mechanism = sparksynth.tune(histogram, **options)
+    classes = Classes.of(histogram)
+    grouping = Grouping(space)
     parameters = CellParameters(mechanism, classes)
     births = BirthThrows(grouping, parameters, key)
     points = np.concatenate([codes, *(births.throw(1, number) for number in range(births.throws))])
@@ -52,21 +54,23 @@ def release_of(codes, size, space, options, key):
     )
     codes, drawn = codes[drawn > 0], drawn[drawn > 0]
     levels = [np.unique(column) for column in codes.T]
-    codes = np.column_stack([np.searchsorted(own, column) for own, column in zip(levels, codes.T, strict=True)])
+    codes = np.column_stack(
+        [np.searchsorted(released, column) for released, column in zip(levels, codes.T, strict=True)]
+    )
     described = describe_space(
         grouping, {i: {code: str(code) for code in levels[i]} for i in ruled_columns(grouping)}
     )
-    public = PublicSpace(described, codes, [np.arange(len(own)) for own in levels])
+    public = PublicSpace(described, codes, [np.arange(len(released)) for released in levels])
     told = replace(mechanism, alpha=public_alpha(mechanism, Expectation(mechanism, classes).born_cells()))
     return Estimator(codes, 0 * drawn, drawn, 0 * drawn, 1, told, public), levels
 
 
 def estimates(estimator, levels, pair):
     """Each kind of estimate, with a function that gives its true values from a table's codes and sizes."""
-    for i, own in enumerate(levels):
+    for i, released in enumerate(levels):
 
-        def persons(codes, size, i=i, own=own):
-            return np.bincount(codes[:, i], size, own.max() + 1)[own]
+        def persons(codes, size, i=i, released=released):
+            return np.bincount(codes[:, i], size, released.max() + 1)[released]
 
         yield "totals", estimator.totals([i])[1], persons
         yield (
@@ -76,12 +80,16 @@ def estimates(estimator, levels, pair):
         )
 
     def log_odds_ratio(codes, size):
-        (a, b), (c, d) = ([size[(codes[:, pair] == (x, y)).all(axis=1)].sum() for y in (0, 1)] for x in (0, 1))
-        return np.log([a * d / (b * c)])
+        def cell(*pair_codes):
+            return size[(codes[:, pair] == pair_codes).all(axis=1)].sum()
+
+        return np.log([cell(0, 0) * cell(1, 1) / (cell(0, 1) * cell(1, 0))])
 
     design = Design(["a", "b"], [list(map(str, levels[i])) for i in pair])
-    found, term = estimator.loglinear(pair, design), design.names.index("a1:b1")
-    yield "log odds ratio", type(found)(*(own[[term]] for own in vars(found).values())), log_odds_ratio
+    all_terms = estimator.loglinear(pair, design)
+    term = design.names.index("a1:b1")
+    interaction = type(all_terms)(*(by_term[[term]] for by_term in vars(all_terms).values()))
+    yield "log odds ratio", interaction, log_odds_ratio
 
 
 def coverage(codes, size, space, options, pair, trials, corrected=True):
@@ -89,18 +97,22 @@ def coverage(codes, size, space, options, pair, trials, corrected=True):
 
     The log odds ratio is of the first two levels of the `pair` of columns.
     """
-    rng, seen = np.random.default_rng(1), defaultdict(list)
+    rng = np.random.default_rng(1)
+    seen = defaultdict(list)
     for _ in range(trials):
         sample = rng.poisson(size)
         estimator, levels = release_of(codes[sample > 0], sample[sample > 0], space, options, rng.bytes(16))
-        for kind, found, truth in estimates(
-            estimator if corrected else replace(estimator, space=None), levels, pair
-        ):
-            covers = abs(found.estimate - truth(codes, size)) <= Z95 * found.se
-            covers_original = abs(found.estimate - truth(codes, sample)) <= Z95 * found.synthesis_se
-            seen[kind].append([covers, covers_original, 2 * Z95 * found.se])
-    joined = {kind: np.hstack(own) for kind, own in seen.items()}
-    return {kind: (own[0].mean(), own[1].mean(), np.nanmedian(own[2])) for kind, own in joined.items()}
+        if not corrected:
+            estimator = replace(estimator, space=None)
+        for kind, estimated, truth in estimates(estimator, levels, pair):
+            covers = abs(estimated.estimate - truth(codes, size)) <= Z95 * estimated.se
+            covers_original = abs(estimated.estimate - truth(codes, sample)) <= Z95 * estimated.synthesis_se
+            seen[kind].append([covers, covers_original, 2 * Z95 * estimated.se])
+    summaries = {}
+    for kind, outcomes in seen.items():
+        covers, covers_original, widths = np.hstack(outcomes)
+        summaries[kind] = (covers.mean(), covers_original.mean(), np.nanmedian(widths))
+    return summaries
 
 
 def tables_of(acs):
@@ -127,8 +139,8 @@ def small_groups():
 
 
 def row(table, trials, name, options, corrected):
-    found = coverage(*table[:3], options, table[3], trials, corrected)
-    shown = [f"{covers:.1%} ({original:.1%}); {width:.3g}" for covers, original, width in found.values()]
+    by_kind = coverage(*table[:3], options, table[3], trials, corrected)
+    shown = [f"{covers:.1%} ({original:.1%}); {width:.3g}" for covers, original, width in by_kind.values()]
     return f"| {name} | {' | '.join(shown)} |"
 
 
@@ -138,9 +150,9 @@ def main(acs, trials="1000"):
     tables = [*tables_of(acs), small_groups()]
     with ProcessPoolExecutor() as pool:
         rows = {title: [pool.submit(row, table, int(trials), *case) for case in cases] for title, *table in tables}
-        for title, own in rows.items():
+        for title, futures in rows.items():
             print(f"\n| {title} | Totals | Proportions | Log odds ratio |\n|---|---|---|---|")
-            print(*(future.result() for future in own), sep="\n", flush=True)
+            print(*(future.result() for future in futures), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

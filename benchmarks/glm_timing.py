@@ -9,9 +9,12 @@ from sparksynth.assess.inference.loglinear import Design, fit
 from sparksynth.demo.census import LEVELS, PAPER_ROWS, census_counts
 
 if __name__ == "__main__":
-    names, counts = ["ethnicity", "age", "language"], census_counts(PAPER_ROWS).sum(axis=(0, 2))
-    design, start = Design(names, [LEVELS[name] for name in names]), time.perf_counter()
-    ours, middle = fit(design, counts), time.perf_counter()
+    names = ["ethnicity", "age", "language"]
+    counts = census_counts(PAPER_ROWS).sum(axis=(0, 2))
+    design = Design(names, [LEVELS[name] for name in names])
+    start = time.perf_counter()
+    ours = fit(design, counts)
+    middle = time.perf_counter()
     theirs = sm.GLM(counts.ravel(), design.matrix.toarray(), family=sm.families.Poisson()).fit()
     seconds = middle - start, time.perf_counter() - middle
     print(

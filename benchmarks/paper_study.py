@@ -19,7 +19,8 @@ if __name__ == "__main__":
     parser.add_argument("--census", type=Path, help="a census.csv of `sparksynth demo` (default: make one)")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    if not (census := arguments.census or arguments.folder / "census.csv").exists():
+    census = arguments.census or arguments.folder / "census.csv"
+    if not census.exists():
         write_census(census, PAPER_ROWS)
     paths = ["--input", str(census), "--output", str(arguments.folder / "sweep"), "--overwrite"]
     sys.exit(main(["sweep", *paths, *GRID.split(), "--loglinear", "ethnicity,age,language", "--seed", "1"]))

@@ -38,9 +38,9 @@ def main(folder: Path) -> int:
             pairs = list(zip(map(float, setting[3:]), ours, strict=True))
             print(
                 "".join(f"{word:9}" for word in (kind, *setting[:3]))
-                + "".join(f"{theirs:13.4f} {own:.4f}" for theirs, own in pairs)
+                + "".join(f"{theirs:13.4f} {planned:.4f}" for theirs, planned in pairs)
             )
-            differences += [abs(theirs - own) for theirs, own in pairs]
+            differences += [abs(theirs - planned) for theirs, planned in pairs]
         worst[name] = max(differences)
     print(
         "\n" + "\n".join(f"Largest difference from {name}: {difference:.4f}" for name, difference in worst.items())

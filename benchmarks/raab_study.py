@@ -17,16 +17,19 @@ TRUTH = np.log(12 * 10 / (8 * 6))
 
 def coverage(mechanism: Mechanism, replicates: int, trials: int, seed: int = 1) -> tuple[float, float]:
     """The shares of sigma-aware intervals, and of Raab's, that cover."""
-    rng, design = np.random.default_rng(seed), Design(["a", "b"], [["0", "1"]] * 2, [["a", "b"]])
+    rng = np.random.default_rng(seed)
+    design = Design(["a", "b"], [["0", "1"]] * 2, [["a", "b"]])
     original = np.repeat(rng.poisson(MEANS, (trials, 1, *MEANS.shape)), replicates, axis=1)
-    drawn, size = np.zeros_like(original), original[original > 0].astype(float)
+    drawn = np.zeros_like(original)
+    size = original[original > 0].astype(float)
     sigma = mechanism.sigma * size**-mechanism.sigma_decay
     drawn[original > 0] = mechanism.distribution.draw(mechanism.scale * size, sigma, rng)
     noise = cell_variance(mechanism, drawn.ravel(), np.zeros(drawn.size)).reshape(drawn.shape)
     covered = np.zeros(2)
     for counts, variances in zip(drawn.sum(axis=-1), noise.sum(axis=-1), strict=True):
-        found = combine([fit(design, *own) for own in zip(counts, variances, strict=True)], mechanism.scale)
-        covered += abs(found.estimate[-1] - TRUTH) <= Z95 * np.array([found.se[-1], found.raab_se[-1]])
+        fits = [fit(design, margin, variance) for margin, variance in zip(counts, variances, strict=True)]
+        combined = combine(fits, mechanism.scale)
+        covered += abs(combined.estimate[-1] - TRUTH) <= Z95 * np.array([combined.se[-1], combined.raab_se[-1]])
     return covered[0] / trials, covered[1] / trials
 
 

@@ -18,8 +18,10 @@ from census_sized import cell_sizes, listed_table, write_table
 
 def main(folder: Path, work: Path) -> int:
     work.mkdir(parents=True, exist_ok=True)
-    write_table(source := work / "recount.parquet", cell_sizes(folder / "esc_cell_sizes.csv"))
-    f, failed = listed_table(source), False
+    source = work / "recount.parquet"
+    write_table(source, cell_sizes(folder / "esc_cell_sizes.csv"))
+    f = listed_table(source)
+    failed = False
     paper = {tuple(row[:4]): row[4:] for row in csv.reader((folder / "paper_tau.csv").read_text().splitlines())}
     for setting in (("poisson", "0.0", "0.02"), ("nbi", "1.0", "0.02"), ("pig", "1.0", "0.02")):
         flags = [f"--{key}={value}" for key, value in zip(("model", "sigma", "alpha"), setting, strict=True)]

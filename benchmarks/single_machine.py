@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow.parquet
 
 if __name__ == "__main__":
-    rows, rng = pyarrow.parquet.read_table(sys.argv[1]), np.random.default_rng()
+    rows = pyarrow.parquet.read_table(sys.argv[1])
+    rng = np.random.default_rng()
     cells = rows.group_by(rows.column_names).aggregate([([], "count_all")])
     drawn = rng.poisson(cells["count_all"].to_numpy() * rng.wald(1, 1, len(cells)))
     pyarrow.parquet.write_table(

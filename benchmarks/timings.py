@@ -53,7 +53,8 @@ class Command:
     cells: float = 0  # non-zero or born
 
     def verdict(self) -> str:
-        ratio, memory = statistics.median(self.ratios or [1]), self.memory / 1e9
+        ratio = statistics.median(self.ratios or [1])
+        memory = self.memory / 1e9
         times = ", ".join(f"{seconds:.1f}" for seconds in self.seconds)
         words = f"{self.name}: {times} s; {ratio:.2f} times{against(ratio, self.bound)}; "
         words += f"peak {memory:.2f} GB{against(memory, self.gigabytes)}"
@@ -64,17 +65,22 @@ class Command:
 
 
 def against(figure: float, bound: float | None) -> str:
-    return "" if bound is None else f", {'within' if figure <= bound else 'MISSES'} {bound}"
+    if bound is None:
+        return ""
+    return f", within {bound}" if figure <= bound else f", MISSES {bound}"
 
 
 class Cases:
     """Each public method gives the commands of a case, the baseline first."""
 
     def __init__(self, work: Path, histogram: Path | None) -> None:
-        self.work, self.sizes, self.out = work, cell_sizes(histogram), work / "out"
+        self.work = work
+        self.sizes = cell_sizes(histogram)
+        self.out = work / "out"
 
     def small(self) -> list[Command]:
-        if not (table := self.work / "small.csv").exists():
+        table = self.work / "small.csv"
+        if not table.exists():
             write_census(table, 50_000)
         return [self._floor(table), self._synthesize("embedded", table, PIG, 0.4)]
 
@@ -90,9 +96,8 @@ class Cases:
     def skew(self) -> list[Command]:
         # Poisson, so that both tables give about as many rows. Half of the second's are in its last cell.
         flags = ["--model", "poisson", "--alpha", "0.02"]
-        skewed = np.append(
-            np.maximum(self.sizes // 2, 1)[:-1], self.sizes.sum() - np.maximum(self.sizes // 2, 1)[:-1].sum()
-        )
+        halved = np.maximum(self.sizes // 2, 1)[:-1]
+        skewed = np.append(halved, self.sizes.sum() - halved.sum())
         commands = [
             self._synthesize("even", self._table("census.parquet"), flags),
             self._synthesize("half in one cell", self._table("skewed.parquet", skewed), flags, 1.3),
@@ -114,7 +119,8 @@ class Cases:
             "gaf": ["--model", "gaf", "--nu", "0"],
             "prior": ["--prior", "margins"],
         }
-        if not (table := self.work / "demo.parquet").exists():
+        table = self.work / "demo.parquet"
+        if not table.exists():
             options_as_text = pyarrow.csv.ConvertOptions(column_types={"age": "string"})
             pyarrow.parquet.write_table(pyarrow.csv.read_csv(self._demo(), convert_options=options_as_text), table)
         return [
@@ -157,18 +163,21 @@ class Cases:
         return [self._floor(table), Command("evaluate", evaluate, 1)]
 
     def columns(self) -> list[Command]:
-        if not (table := self.work / "columns.csv").exists():
+        table = self.work / "columns.csv"
+        if not table.exists():
             codes = np.random.default_rng(1).integers(3, size=(150, 2000))
-            pyarrow.csv.write_csv(pyarrow.table({f"q{i}": own for i, own in enumerate(codes)}), table)
+            pyarrow.csv.write_csv(pyarrow.table({f"q{i}": column for i, column in enumerate(codes)}), table)
         return [self._floor(table), Command("plan", ["-m", "sparksynth", "plan", "--input", table], 1)]
 
     def wide(self) -> list[Command]:
-        commands = [self._floor(table := self._survey(4_000_000)), self._synthesize("embedded", table, WIDE, 4)]
+        table = self._survey(4_000_000)
+        commands = [self._floor(table), self._synthesize("embedded", table, WIDE, 4)]
         commands[1].gigabytes = 3
         return commands
 
     def stata(self) -> list[Command]:
-        if not (table := self.work / "survey.dta").exists():
+        table = self.work / "survey.dta"
+        if not table.exists():
             people = survey(5_000_000).astype({"interviewed": "datetime64[s]"})
             labelled = {
                 name: "category" for name in people if people[name].dtype == object and name != "person_id"
@@ -186,13 +195,15 @@ class Cases:
         return [self._synthesize("a million rows", one, WIDE), self._synthesize("four million", four, WIDE, 4)]
 
     def hundred(self) -> list[Command]:
-        if not (table := self.work / "hundred.parquet").exists():
+        table = self.work / "hundred.parquet"
+        if not table.exists():
             rng = np.random.default_rng(1)
-            scores = rng.normal(size=(100, 4)) @ rng.normal(size=(4, 100_000)) / 2 + rng.normal(
-                size=(100, 100_000)
-            )
+            loadings = rng.normal(size=(100, 4))
+            factors = rng.normal(size=(4, 100_000))
+            scores = loadings @ factors / 2 + rng.normal(size=(100, 100_000))
             answers = {
-                f"q{i}": np.searchsorted(np.linspace(-1.5, 1.5, 1 + i % 8), own) for i, own in enumerate(scores)
+                f"q{i}": np.searchsorted(np.linspace(-1.5, 1.5, 1 + i % 8), score)
+                for i, score in enumerate(scores)
             }
             pyarrow.parquet.write_table(pyarrow.table(answers), table)
         run = ["--input", table, "--output", self.work / "hundred", "--overwrite", *WIDE[:8]]
@@ -220,7 +231,8 @@ class Cases:
         return commands
 
     def _survey(self, rows: int) -> Path:
-        if not (path := self.work / f"survey-{rows}.parquet").exists():
+        path = self.work / f"survey-{rows}.parquet"
+        if not path.exists():
             table = pyarrow.Table.from_pandas(survey(rows))
             pyarrow.parquet.write_table(
                 table.set_column(1, "interviewed", table["interviewed"].cast("date32")), path
@@ -228,12 +240,14 @@ class Cases:
         return path
 
     def _demo(self) -> Path:
-        if not (path := self.work / "demo.csv").exists():
+        path = self.work / "demo.csv"
+        if not path.exists():
             write_census(path, PAPER_ROWS)
         return path
 
     def _table(self, name: str, sizes: np.ndarray | None = None, times: int = 1) -> Path:
-        if not (path := self.work / name).exists():
+        path = self.work / name
+        if not path.exists():
             write_table(path, self.sizes if sizes is None else sizes, times)
         return path
 
@@ -250,7 +264,7 @@ class Cases:
 def resident_bytes(pid: int) -> int:
     """Of a process and all below it. Linux only; elsewhere 0."""
     try:
-        own = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+        resident = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
         children = [
             int(child)
             for file in Path(f"/proc/{pid}/task").glob("*/children")
@@ -258,7 +272,7 @@ def resident_bytes(pid: int) -> int:
         ]
     except OSError:
         return 0
-    return own + sum(map(resident_bytes, children))
+    return resident + sum(map(resident_bytes, children))
 
 
 def measure(command: Command, work: Path) -> None:
@@ -276,7 +290,8 @@ def measure(command: Command, work: Path) -> None:
         seconds = time.perf_counter() - start
     if process.returncode:
         sys.exit(f"{command.name} failed:\n{(work / 'log').read_text()}")
-    if (record := work / "out/private/run.json").exists():
+    record = work / "out/private/run.json"
+    if record.exists():
         command.stages = json.loads(record.read_text())["seconds"]
         metrics = json.loads((work / "out/private/metrics.json").read_text())
         command.cells = metrics["cells"]["nonzero"] + metrics["observed"][0]["born_cells"]
@@ -293,7 +308,8 @@ def main() -> int:
     parser.add_argument("--histogram", type=Path, help="the cell sizes to use (default: the demo census's)")
     arguments = parser.parse_intermixed_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    cases, missed = Cases(arguments.work.resolve(), arguments.histogram), False
+    cases = Cases(arguments.work.resolve(), arguments.histogram)
+    missed = False
     for case in arguments.cases:
         commands = getattr(cases, case)()
         for _ in range(arguments.rounds):

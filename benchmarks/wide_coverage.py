@@ -31,20 +31,22 @@ def held(release, population, columns, within=()):
     """Whether each interval holds the population's total or, `within` some columns, its share."""
     expected = population.value_counts([*within, *columns]) * PERSONS / len(population)
     truth = expected / expected.groupby(list(within)).transform("sum") if within else expected
-    found = release.proportions(columns, within=within) if within else release.totals(columns)
-    found.index = pd.MultiIndex.from_frame(found.index.to_frame())
+    estimates = release.proportions(columns, within=within) if within else release.totals(columns)
+    estimates.index = pd.MultiIndex.from_frame(estimates.index.to_frame())
     truth = truth[expected >= 30]
-    found = found.reindex(truth.index)
-    return list((found["low"] <= truth) & (truth <= found["high"]))
+    estimates = estimates.reindex(truth.index)
+    return list((estimates["low"] <= truth) & (truth <= estimates["high"]))
 
 
 def trial(population, settings, seed, folder):
     rng = np.random.default_rng(seed)
     sample = population.loc[population.index.repeat(rng.poisson(PERSONS / len(population), len(population)))]
-    sample.to_parquet(source := folder / "sample.parquet", index=False)
+    source = folder / "sample.parquet"
+    sample.to_parquet(source, index=False)
     job = {"input": source, "output": folder / "run", "overwrite": True, "no_report": True}
     sparksynth.run("synthesize", **job, core=CORE, observed_combinations=[CORE[:2]], seed=seed, **settings)
-    release, attached = sparksynth.Release(folder / "run"), [name for name in population if name not in CORE]
+    release = sparksynth.Release(folder / "run")
+    attached = [name for name in population if name not in CORE]
     pairs = list(combinations(attached, 2))
     for name in attached:
         yield "Totals", held(release, population, [name])
@@ -57,13 +59,13 @@ if __name__ == "__main__":
     logging.disable()
     acs = pd.read_csv(sys.argv[1], dtype=str).drop(columns=["PWGTP", "WGTP", "INDP", "PINCP", "POVPIP"])
     with tempfile.TemporaryDirectory() as scratch:
-        for title, own in SETTINGS.items():
+        for title, settings in SETTINGS.items():
             hits = defaultdict(list)
             for number in range(int(sys.argv[2]) if sys.argv[2:] else 30):
-                for kind, found in trial(acs, own, number, Path(scratch)):
-                    hits[kind] += found
+                for kind, outcomes in trial(acs, settings, number, Path(scratch)):
+                    hits[kind] += outcomes
             print(
                 title,
-                {kind: f"{np.mean(found):.1%} of {len(found):,}" for kind, found in hits.items()},
+                {kind: f"{np.mean(outcomes):.1%} of {len(outcomes):,}" for kind, outcomes in hits.items()},
                 flush=True,
             )

@@ -32,7 +32,8 @@ def tables(acs):
 
 def synthesized(real, continuous, seed):
     with tempfile.TemporaryDirectory() as folder:
-        real.to_csv(source := Path(folder, "real.csv"), index=False)
+        source = Path(folder, "real.csv")
+        real.to_csv(source, index=False)
         sparksynth.run(
             "synthesize",
             input=source,
@@ -46,7 +47,8 @@ def synthesized(real, continuous, seed):
 
 if __name__ == "__main__":
     sys.path.append(sys.argv[2])
-    scores, seeds = importlib.import_module("wide_scores"), range(int(sys.argv[3]) if sys.argv[3:] else 5)
+    scores = importlib.import_module("wide_scores")
+    seeds = range(int(sys.argv[3]) if sys.argv[3:] else 5)
     print("| Table | Method | Two-way | Three-way | Copied | AUC |\n|---|---|---|---|---|---|")
     for name, table, banded, continuous in tables(sys.argv[1]):
         real, unseen = scores.split(table)
