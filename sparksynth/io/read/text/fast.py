@@ -16,25 +16,24 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from sparksynth.io.read.text.dialect import Dialect, TextOptions
-from sparksynth.io.read.text.records import FOOTER, parse, undecoded
+from sparksynth.io.read.text.encodings import NOT_1252
+from sparksynth.io.read.text.records import FOOTER, Syntax, parse, undecoded
+from sparksynth.io.read.text.remarks import BLANK, FOOT, IRREGULAR, NOT_UTF8, PREAMBLE, about
 from sparksynth.model.arrays import Array
 from sparksynth.table.batches import joined
 
-BLANK, PREAMBLE, FOOT, IRREGULAR, NOT_UTF8 = "blank", "preamble", "footer", "irregular", "not-utf8"
-
-# In a line read as Latin-1: a byte that Windows-1252 lacks, or accents that are all valid UTF-8.
-_UNDEFINED = r"[\x81\x8d\x8f\x90\x9d]"
-NOT_1252 = (
-    rf"{_UNDEFINED}|^[\x00-\x7f]*"
-    r"(?:(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})[\x80-\xbf][\x00-\x7f]*)+$"
-)
+Fields = dict[int, pa.Array]  # columns of text, by their position in the record
 
 
 def suits(dialect: Dialect) -> bool:
+    """Whether a file can be parsed a line at a time, in any order."""
     syntax = dialect.syntax
-    lone_blanks = len(dialect.names) == 1 and any(not line.strip() for line in dialect.preamble)
-    unusual = dialect.irregular or syntax.escape or lone_blanks or not (syntax.delimiter + syntax.quote).isascii()
-    return dialect.encoding in ("utf-8", "cp1252") and dialect.newline == "\n" and not unusual
+    if dialect.irregular or syntax.escape or not (syntax.delimiter + syntax.quote).isascii():
+        return False
+    # In a table of one column a blank line is a record, which only its position tells from the preamble's.
+    if len(dialect.names) == 1 and any(not line.strip() for line in dialect.preamble):
+        return False
+    return dialect.encoding in ("utf-8", "cp1252") and dialect.newline == "\n"
 
 
 @dataclass(frozen=True)
@@ -47,29 +46,20 @@ class LineParser:
     def __call__(self, lines: pa.Array, files: pa.Array) -> tuple[Array, list[pa.Array]]:
         """For lines as bytes, and the file of each: their positions in a new order, the fields and the remarks."""
         lines = lines.cast(pa.large_binary())
-        at, fields = self._split(lines, np.flatnonzero(~self._is_odd(lines)))
-        if (suspect := self._is_suspect(fields, len(at))).any():
-            at, fields = at[~suspect], {i: own.filter(pa.array(~suspect)) for i, own in fields.items()}
-        missing = pa.scalar(None, pa.string())
-        columns = [pc.if_else(pc.equal(fields[i], self._missing), missing, fields[i]) for i in self.wanted]
-        columns.append(pa.nulls(len(at), pa.string()))
-        if len(at) == len(lines):
-            return at, columns
-        odd = np.setdiff1d(np.arange(len(lines)), at, assume_unique=True)
-        listed = list(zip(lines.take(odd).to_pylist(), files.take(odd).to_pylist(), strict=True))
-        judged = {line: self._judged(*line) for line in set(listed)}
-        others = zip(*(judged[line] for line in listed), strict=True)
-        both = [
-            pa.concat_arrays([own, pa.array(more, pa.string())]) for own, more in zip(columns, others, strict=True)
-        ]
-        return np.append(at, odd), both
+        ordinary, columns = self._parsed_by_arrow(lines)
+        if len(ordinary) == len(lines):
+            return ordinary, columns
+        odd = np.setdiff1d(np.arange(len(lines)), ordinary, assume_unique=True)
+        odd_columns = self._parsed_by_reference(lines.take(odd), files.take(odd))
+        all_columns = [pa.concat_arrays(list(parts)) for parts in zip(columns, odd_columns, strict=True)]
+        return np.append(ordinary, odd), all_columns
 
     @property
     def _missing(self) -> str:
         return self.options.null_marker or ""
 
     @property
-    def _unnamed(self) -> list[int]:
+    def _must_be_empty(self) -> list[int]:
         return self.dialect.unnamed if self.all_named else []
 
     @property
@@ -77,43 +67,51 @@ class LineParser:
         """The fields by which a header is noticed among the records, as where files were joined."""
         return list(range(1, min(len(self.dialect.names), 3)))
 
+    def _parsed_by_arrow(self, lines: pa.Array) -> tuple[Array, list[pa.Array]]:
+        """The positions of the ordinary records among the lines, and their wanted fields and (null) remarks."""
+        positions = np.flatnonzero(~self._is_odd(lines))
+        positions, fields = self._split(lines, positions)
+        suspect = self._is_suspect(fields, len(positions))
+        if suspect.any():
+            positions = positions[~suspect]
+            fields = {i: column.filter(pa.array(~suspect)) for i, column in fields.items()}
+        null = pa.scalar(None, pa.string())
+        columns = [pc.if_else(pc.equal(fields[i], self._missing), null, fields[i]) for i in self.wanted]
+        remarks = pa.nulls(len(positions), pa.string())
+        return positions, [*columns, remarks]
+
     def _is_odd(self, lines: pa.Array) -> Array:
-        dialect, data = self.dialect, joined(lines).to_pybytes()
-        d, q, pad = (
-            _in_class(text) for text in (dialect.syntax.delimiter, dialect.syntax.quote, dialect.syntax.padding)
-        )
-        preamble = pa.array(
-            [line.encode(dialect.encoding, "surrogateescape") for line in dialect.preamble], lines.type
-        )
-        tests = [pc.is_in(lines, preamble), pc.match_substring_regex(lines, rf"^[{d}{pad}\x1a]*$")]
+        """For each line, whether it must be kept from Arrow."""
+        dialect = self.dialect
+        syntax = dialect.syntax
+        preamble = [line.encode(dialect.encoding, "surrogateescape") for line in dialect.preamble]
+        blank = rf"^[{_in_class(syntax.delimiter + syntax.padding)}\x1a]*$"
+        tests = [pc.is_in(lines, pa.array(preamble, lines.type)), pc.match_substring_regex(lines, blank)]
+        # One look at all the bytes spares most batches the other tests.
+        data = joined(lines).to_pybytes()
         if b"\0" in data:
             tests.append(pc.match_substring_regex(lines, r"\x00"))
-        if q and dialect.syntax.quote.encode() in data:
-            inner, edge = f"(?:[^{q}]|{q}{q})", f"(?:[^{q}{pad}]|{q}{q})"
-            bare = f"{f'[{pad}]*' if pad else ''}(?:[^{q}{d}{pad}][^{d}]*)?"
-            field = f"(?:{q}(?:{edge}(?:{inner}*{edge})?)?{q}|{bare})"
-            tests.append(pc.invert(pc.match_substring_regex(lines, f"^{field}(?:{d}{field})*$")))
-        if not data.isascii() and dialect.encoding == "cp1252":
-            tests.append(pc.match_substring_regex(lines, NOT_1252))
-        elif not data.isascii() and not _is_utf8(lines):
-            tests.append(pc.match_substring_regex(lines, r"[\x80-\xff]"))
-        return reduce(pc.or_, tests).to_numpy(zero_copy_only=False)
+        if syntax.quote and syntax.quote.encode() in data:
+            tests.append(pc.invert(pc.match_substring_regex(lines, _plainly_quoted_line(syntax))))
+        if not data.isascii():
+            if dialect.encoding == "cp1252":
+                tests.append(pc.match_substring_regex(lines, NOT_1252))
+            elif not _is_utf8(lines):
+                tests.append(pc.match_substring_regex(lines, r"[\x80-\xff]"))
+        return _any_holds(tests)
 
-    def _split(self, lines: pa.Array, at: Array) -> tuple[Array, dict[int, pa.Array]]:
-        """Those of the lines `at` that have the header's width, and their fields, trimmed."""
-        syntax, names, ragged = self.dialect.syntax, list(map(str, range(len(self.dialect.names)))), []
+    def _split(self, lines: pa.Array, positions: Array) -> tuple[Array, Fields]:
+        """Those of the `positions` whose lines have the header's width, and their fields, trimmed."""
+        syntax = self.dialect.syntax
+        text = self._as_csv(lines.take(positions))
+        names = [str(i) for i in range(len(self.dialect.names))]
+        needed = [names[i] for i in sorted({0, *self.wanted, *self._must_be_empty, *self._header_signs})]
+        ragged = []
 
-        def note(row: pyarrow.csv.InvalidRow) -> str:
-            ragged.append(row.number - 2)
+        def note_ragged(row: pyarrow.csv.InvalidRow) -> str:
+            ragged.append(row.number - 2)  # Arrow counts from 1, and counts the empty first line
             return "skip"
 
-        nothing, newline = (pa.scalar(text, lines.type) for text in (b"", b"\n"))
-        ended = pc.binary_join_element_wise(lines.take(at), nothing, newline)
-        # A line goes before them, or Arrow would drop a byte-order mark that is part of a value.
-        text = b"\n" + (joined(ended).to_pybytes() if len(at) else b"")
-        if self.dialect.encoding != "utf-8":
-            text = text.decode(self.dialect.encoding).encode()
-        read = [names[i] for i in sorted({0, *self.wanted, *self._unnamed, *self._header_signs})]
         table = pyarrow.csv.read_csv(
             pa.py_buffer(text),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
@@ -121,50 +119,100 @@ class LineParser:
                 delimiter=syntax.delimiter,
                 quote_char=syntax.quote or False,
                 ignore_empty_lines=False,
-                invalid_row_handler=note,
+                invalid_row_handler=note_ragged,
             ),
             pyarrow.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(read, pa.string()), include_columns=read
+                check_utf8=False, column_types=dict.fromkeys(needed, pa.string()), include_columns=needed
             ),
         )
-        fields = {int(name): table[name].combine_chunks()[1:] for name in read}
+        fields = {int(name): table[name].combine_chunks()[1:] for name in needed}
         if syntax.padding:
-            fields = {i: pc.ascii_trim(own, syntax.padding) for i, own in fields.items()}
-        return np.delete(at, ragged), fields
+            fields = {i: pc.ascii_trim(column, syntax.padding) for i, column in fields.items()}
+        return np.delete(positions, ragged), fields
 
-    def _is_suspect(self, fields: dict[int, pa.Array], rows: int) -> Array:
-        tests = [pa.repeat(False, rows), *(pc.not_equal(fields[i], "") for i in self._unnamed)]
-        if signs := self._header_signs:
-            tests.append(reduce(pc.and_, (pc.equal(fields[i], self.dialect.names[i]) for i in signs)))
-        return reduce(pc.or_, tests).to_numpy(zero_copy_only=False)
+    def _as_csv(self, lines: pa.Array) -> bytes:
+        """The lines as one text in UTF-8, after an empty line.
+
+        Without that line Arrow would drop a byte-order mark that is part of a value.
+        """
+        nothing = pa.scalar(b"", lines.type)
+        newline = pa.scalar(b"\n", lines.type)
+        ended = pc.binary_join_element_wise(lines, nothing, newline)
+        text = b"\n" + (joined(ended).to_pybytes() if len(lines) else b"")
+        if self.dialect.encoding == "utf-8":
+            return text
+        return text.decode(self.dialect.encoding).encode()
+
+    def _is_suspect(self, fields: Fields, rows: int) -> Array:
+        """For each row, whether it has a value under a blank name, or looks like the header."""
+        tests = [pa.repeat(False, rows)]
+        tests += [pc.not_equal(fields[i], "") for i in self._must_be_empty]
+        if self._header_signs:
+            like_names = [pc.equal(fields[i], self.dialect.names[i]) for i in self._header_signs]
+            tests.append(reduce(pc.and_, like_names))
+        return _any_holds(tests)
+
+    def _parsed_by_reference(self, lines: pa.Array, files: pa.Array) -> list[pa.Array]:
+        """The wanted fields and the remarks of these lines, in their order."""
+        pairs = list(zip(lines.to_pylist(), files.to_pylist(), strict=True))
+        judged = {pair: self._judged(*pair) for pair in set(pairs)}
+        rows = [judged[pair] for pair in pairs]
+        return [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
 
     def _judged(self, raw: bytes, file: str) -> list[str | None]:
         """The wanted fields of one line, by the reference parser, and its remark."""
-        dialect, nothing = self.dialect, [None] * len(self.wanted)
-        line, width = raw.decode(dialect.encoding, "surrogateescape"), len(dialect.names)
-        mixed = dialect.guessed and dialect.encoding == "cp1252" and re.search(NOT_1252, raw.decode("latin-1"))
-        if undecoded(line) or mixed:
-            return [*nothing, f"{NOT_UTF8 if dialect.encoding == 'utf-8' else IRREGULAR}|{file}"]
+        dialect = self.dialect
+        no_values = [None] * len(self.wanted)
+        line = raw.decode(dialect.encoding, "surrogateescape")
+        mixed_encodings = dialect.guessed_1252 and re.search(NOT_1252, raw.decode("latin-1"))
+        if undecoded(line) or mixed_encodings:
+            return [*no_values, about(file, NOT_UTF8 if dialect.encoding == "utf-8" else IRREGULAR)]
+
         record = next(parse([line], dialect.syntax))
-        fields, whole = record.fields, not record.fault and len(record.fields) == width
+        fields = record.fields
+        width = len(dialect.names)
+        whole = not record.fault and len(fields) == width
         if record.blank and width > 1 and not (self.options.keep_blank_rows and whole):
-            return [*nothing, BLANK]
+            return [*no_values, BLANK]
         if line in dialect.preamble:
-            return [*nothing, f"{PREAMBLE}|{file}"]
+            return [*no_values, about(file, PREAMBLE)]
         if not whole and re.fullmatch(FOOTER, line):
-            return [*nothing, FOOT]
+            return [*no_values, FOOT]
+        if not whole or self._is_suspect_record(fields):
+            return [*no_values, about(file, IRREGULAR)]
+        missing = self._missing
+        values = [None if fields[i] == missing else fields[i] for i in self.wanted]
+        return [*values, None]
+
+    def _is_suspect_record(self, fields: Sequence[str]) -> bool:
+        """As `_is_suspect`, of one record."""
+        if any(fields[i] for i in self._must_be_empty):
+            return True
         signs = self._header_signs
-        if (
-            not whole
-            or any(fields[i] for i in self._unnamed)
-            or (signs and all(fields[i] == dialect.names[i] for i in signs))
-        ):
-            return [*nothing, f"{IRREGULAR}|{file}"]
-        return [*(None if fields[i] == self._missing else fields[i] for i in self.wanted), None]
+        return bool(signs) and all(fields[i] == self.dialect.names[i] for i in signs)
+
+
+def _plainly_quoted_line(syntax: Syntax) -> str:
+    """The pattern of a line in which quotes enclose whole fields, and no padding that trimming would lose."""
+    delimiter = _in_class(syntax.delimiter)
+    quote = _in_class(syntax.quote)
+    padding = _in_class(syntax.padding)
+    inner = f"(?:[^{quote}]|{quote}{quote})"
+    edge = f"(?:[^{quote}{padding}]|{quote}{quote})"
+    quoted_field = f"{quote}(?:{edge}(?:{inner}*{edge})?)?{quote}"
+    indent = f"[{padding}]*" if padding else ""
+    bare_field = f"{indent}(?:[^{quote}{delimiter}{padding}][^{delimiter}]*)?"
+    field = f"(?:{quoted_field}|{bare_field})"
+    return f"^{field}(?:{delimiter}{field})*$"
 
 
 def _in_class(characters: str) -> str:
+    """The characters, escaped so that they can stand in a pattern, between brackets or not."""
     return "".join(rf"\x{ord(character):02x}" for character in characters)
+
+
+def _any_holds(tests: Sequence[pa.Array]) -> Array:
+    return reduce(pc.or_, tests).to_numpy(zero_copy_only=False)
 
 
 def _is_utf8(lines: pa.Array) -> bool:

@@ -13,6 +13,7 @@ from sparksynth import limits
 # SQL Server's tools end their output so.
 FOOTER = r"(\(\d+ rows?(\(s\))? affected\)|Completion time: \d{4}-[\d:T.+-]+)"
 CUT_OFF = "the last record is incomplete, so the file may be cut off"
+_LINE_ENDS = "\r\n\x1a"  # DOS ends a file with the last
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -37,78 +38,123 @@ class Record:
     text: str
     fault: str | None = None
 
+    @property
+    def sound(self) -> bool:
+        """Whether it is neither blank nor faulty."""
+        return not self.blank and not self.fault
+
 
 def parse(lines: Iterable[str], syntax: Syntax, first_line: int = 1) -> Iterator[Record]:
     """The records in lines that still have their line ends."""
-    return _by_position(lines, syntax, first_line) if syntax.widths else _delimited(lines, syntax, first_line)
+    if syntax.widths:
+        return _by_position(lines, syntax, first_line)
+    return _delimited(lines, syntax, first_line)
 
 
 def _by_position(lines: Iterable[str], syntax: Syntax, first_line: int) -> Iterator[Record]:
-    """A short line has lost its trailing spaces, unless it has no end either."""
     edges = list(accumulate(syntax.widths, initial=0))
+    last_field_start = edges[-2]
+    full_length = edges[-1]
     for number, text in enumerate(lines, first_line):
-        line, fault = text.rstrip("\r\n\x1a"), None
-        if len(line.rstrip()) > edges[-1]:
-            fault = f"a record has {len(line.rstrip()):,} characters, and --widths add up to {edges[-1]:,}"
-        elif text == line and line.strip() and len(line) <= edges[-2]:
-            fault = CUT_OFF
+        line = text.rstrip(_LINE_ENDS)
+        length = len(line.rstrip())
+        blank = length == 0
+        fault = None
+        if length > full_length:
+            fault = f"a record has {length:,} characters, and --widths add up to {full_length:,}"
+        elif text == line and not blank and len(line) <= last_field_start:
+            fault = CUT_OFF  # a short line has only lost its trailing spaces, but this has no end either
         fields = [line[start:end].strip(syntax.padding) for start, end in pairwise(edges)]
-        yield Record(number, fields, not line.strip(), text, fault)
+        yield Record(number, fields, blank, text, fault)
 
 
 def _delimited(lines: Iterable[str], syntax: Syntax, first_line: int) -> Iterator[Record]:
-    delimiter, quote, padding = syntax.delimiter, syntax.quote, syntax.padding
-    q, e, d = re.escape(quote), re.escape(syntax.escape), re.escape(delimiter)
-    pad = f"[{padding}]*+" if padding else ""
-    inner = rf"(?:[^{q}{e}]++|{e}.)*+" if e else rf"(?:[^{q}]++|{q}{q})*+"
-    opening = re.compile(pad + q)
-    quoted = re.compile(rf"({inner}){q}{pad}" if q else "", re.DOTALL)
-    bare = re.compile(rf"[^{d}\r\n]*+")
+    delimiter = syntax.delimiter
+    padding = syntax.padding
+    filler = _filler(syntax)
+    quote_parser = _QuoteParser(syntax) if syntax.quote else None
     numbered = enumerate(lines, first_line)
     for number, text in numbered:
-        fields, fault, at = [], None, 0
-        if not quote or quote not in text:
-            fields = [field.strip(padding) for field in text.rstrip("\r\n").split(delimiter)]
+        if quote_parser and syntax.quote in text:
+            record = quote_parser.record(number, text, numbered)
         else:
-            while not fault:
-                if start := opening.match(text, at):
-                    while not (match := quoted.match(text, start.end())) and not fault:
-                        text, fault = _extended(text, numbered, quote)
-                    if not match:
-                        break
-                    inside = match[1]
-                    fields.append(
-                        re.sub(f"{e}([{q}{e}])", r"\1", inside) if e else inside.replace(quote * 2, quote)
-                    )
-                elif match := bare.match(text, at):
-                    fields.append(match[0].strip(padding))
-                at = match.end() + 1 if match else len(text)
-                if text[at - 1 : at] in "\r\n":
-                    break
-                if text[at - 1] != delimiter:
-                    fault = (
-                        f"field {len(fields)} goes on after its closing quote. Check --delimiter, --quote and "
-                        "--escape"
-                    )
-        if len(text) > limits.RECORD_LENGTH:
-            fault = (
+            fields = [field.strip(padding) for field in text.rstrip("\r\n").split(delimiter)]
+            record = Record(number, fields, not text.strip(filler), text)
+        if len(record.text) > limits.RECORD_LENGTH:
+            record.fault = (
                 f"a record is longer than the limit of {limits.RECORD_LENGTH:,} characters, or a quote is never "
                 "closed"
             )
-        yield Record(number, fields, not text.strip(delimiter + padding + "\r\n\x1a"), text, fault)
+        yield record
 
 
-def _extended(text: str, numbered: Iterator[tuple[int, str]], quote: str) -> tuple[str, str | None]:
-    """The text with further lines, up to the next that could close an open quote."""
-    more, length = [text], len(text)
-    for _, line in numbered:
-        more.append(line)
+def _filler(syntax: Syntax) -> str:
+    """The characters of which a blank record is made."""
+    return syntax.delimiter + syntax.padding + _LINE_ENDS
+
+
+class _QuoteParser:
+    """Reads a record that has quotes in it, a field at a time."""
+
+    def __init__(self, syntax: Syntax) -> None:
+        self.syntax = syntax
+        self.padding = syntax.padding
+        self.filler = _filler(syntax)
+        quote = re.escape(syntax.quote)
+        escape = re.escape(syntax.escape)
+        spaces = f"[{self.padding}]*+" if self.padding else ""
+        inside = rf"(?:[^{quote}{escape}]++|{escape}.)*+" if escape else rf"(?:[^{quote}]++|{quote}{quote})*+"
+        self.opening = re.compile(spaces + quote)
+        self.rest_of_quoted = re.compile(rf"({inside}){quote}{spaces}", re.DOTALL)
+        self.bare = re.compile(rf"[^{re.escape(syntax.delimiter)}\r\n]*+")
+        self.escaped = re.compile(f"{escape}([{quote}{escape}])") if escape else None
+
+    def record(self, number: int, text: str, following: Iterator[tuple[int, str]]) -> Record:
+        """The record that begins in this line. While a quote is open, it takes lines from those `following`."""
+        delimiter = self.syntax.delimiter
+        quote = self.syntax.quote
+        fields = []
+        fault = None
+        position = 0
+        while not fault:
+            if opening := self.opening.match(text, position):
+                match = self.rest_of_quoted.match(text, opening.end())
+                while not match and not fault:
+                    text, fault = _extended(text, following, quote)
+                    match = self.rest_of_quoted.match(text, opening.end())
+                if not match:
+                    break
+                if self.escaped:
+                    fields.append(self.escaped.sub(r"\1", match[1]))
+                else:
+                    fields.append(match[1].replace(quote * 2, quote))
+            else:
+                match = self.bare.match(text, position)
+                assert match  # a bare field may be empty
+                fields.append(match[0].strip(self.padding))
+            position = match.end() + 1
+            after_field = text[position - 1 : position]
+            if after_field in "\r\n":  # as is the empty text, at the end of a file
+                break
+            if after_field != delimiter:
+                fault = (
+                    f"field {len(fields)} goes on after its closing quote. Check --delimiter, --quote and --escape"
+                )
+        return Record(number, fields, not text.strip(self.filler), text, fault)
+
+
+def _extended(text: str, following: Iterator[tuple[int, str]], quote: str) -> tuple[str, str | None]:
+    """The text with further lines, up to the next that could close an open quote, and the fault if none does."""
+    lines = [text]
+    length = len(text)
+    for _, line in following:
+        lines.append(line)
         length += len(line)
         if length > limits.RECORD_LENGTH:
-            return "".join(more), "too long"
+            return "".join(lines), "too long"
         if quote in line:
-            return "".join(more), None
-    return "".join(more), "the last record is incomplete: a quote is never closed, so the file may be cut off"
+            return "".join(lines), None
+    return "".join(lines), "the last record is incomplete: a quote is never closed, so the file may be cut off"
 
 
 def undecoded(text: str) -> bool:

@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 
 from sparksynth import InputError
 from sparksynth.io.read.sources import Source, read_counts
-from sparksynth.io.read.text import exact as text_exact
-from sparksynth.io.read.text.dialect import TextOptions, detect
+from sparksynth.io.read.text import exact
+from sparksynth.io.read.text.detection import detect
+from sparksynth.io.read.text.dialect import TextOptions
+from sparksynth.io.read.text.remarks import FAULT
 from sparksynth.names import folded
 from tests.support import read_json, read_rows, shared
 
@@ -66,8 +68,8 @@ def parsed(data, **options):
     """The names and cells that the reference parser finds."""
     options = TextOptions(**options)
     dialect = detect(data, True, options, "file")
-    found = list(text_exact.rows(io.BytesIO(data), dialect, options, "file", all_named=True))
-    if faults := [remark for _, remark in found if remark and remark.startswith(text_exact.FAULT)]:
+    found = list(exact.rows(io.BytesIO(data), dialect, options, "file", all_named=True))
+    if faults := [remark for _, remark in found if remark and remark.startswith(FAULT)]:
         raise InputError(faults[0])
     named = [i for i, name in enumerate(dialect.names) if name]
     return [dialect.names[i] for i in named], Counter(

@@ -8,7 +8,7 @@ import pytest
 
 from sparksynth import InputError
 from sparksynth.io.read.sources import Source, read_counts
-from sparksynth.io.read.text import delimited
+from sparksynth.io.read.text import detection
 from sparksynth.io.read.text.dialect import TextOptions
 from sparksynth.io.read.text.encodings import check_western
 from tests.support import read_cells
@@ -139,7 +139,7 @@ def test_row_names_are_left_out_and_hidden_files_in_a_zip_skipped(spark, tmp_pat
 
 @pytest.mark.parametrize("encoding", FOREIGN)
 def test_another_code_page_is_refused_until_it_is_named(spark, tmp_path, monkeypatch, encoding):
-    monkeypatch.setattr(delimited, "HEAD_BYTES", 1024)
+    monkeypatch.setattr(detection, "HEAD_BYTES", 1024)
     for before in (1, 5):  # so that the first accent is inside the head, and past it
         rows = BODY * before + "".join(f"{town},20,F\n" for town in FOREIGN[encoding]) * 2
         (path := tmp_path / "t.csv").write_bytes(f"region,age,sex\n{rows}".encode(encoding))
