@@ -6,6 +6,7 @@ import io
 import lzma
 import zipfile
 from collections import Counter
+from typing import NamedTuple
 
 import pytest
 from hypothesis import given, settings
@@ -35,7 +36,8 @@ def lines(delimiter=",", end="\n", pad="", quote=""):
 
 
 def zipped(data):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("inner.csv", data)
     return file.getvalue()
 
@@ -68,13 +70,13 @@ def parsed(data, **options):
     """The names and cells that the reference parser finds."""
     options = TextOptions(**options)
     dialect = detect(data, True, options, "file")
-    found = list(exact.rows(io.BytesIO(data), dialect, options, "file", all_named=True))
-    if faults := [remark for _, remark in found if remark and remark.startswith(FAULT)]:
+    rows = list(exact.rows(io.BytesIO(data), dialect, options, "file", all_named=True))
+    faults = [remark for _, remark in rows if remark and remark.startswith(FAULT)]
+    if faults:
         raise InputError(faults[0])
-    named = [i for i, name in enumerate(dialect.names) if name]
-    return [dialect.names[i] for i in named], Counter(
-        tuple(values[i] for i in named) for values, remark in found if not remark
-    )
+    names = [dialect.names[i] for i in dialect.named]
+    records = [values for values, remark in rows if not remark]
+    return names, Counter(tuple(values[i] for i in dialect.named) for values in records)
 
 
 def counted(spark, path, columns=None, **options):
@@ -232,11 +234,21 @@ def test_decimal_commas_do_not_pass_for_the_delimiter():
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "cp1252"]
 
 
+class SavedFile(NamedTuple):
+    data: bytes
+    names: list[str]
+    cells: Counter
+    encoding: str
+
+
 @st.composite
 def saved_files(draw, names=None, newlines=True):
-    """Arbitrary names and labels, saved in an arbitrary dialect: the bytes, the names and the cells."""
-    encoding, delimiter, end = (draw(st.sampled_from(own)) for own in (ENCODINGS, ",;\t|", ["\n", "\r\n", "\r"]))
-    letters = st.sampled_from(",;\t|\"\\ '#=" + "\r\n" * newlines) | st.characters(
+    """Arbitrary names and labels, saved in an arbitrary dialect."""
+    encoding = draw(st.sampled_from(ENCODINGS))
+    delimiter = draw(st.sampled_from(",;\t|"))
+    end = draw(st.sampled_from(["\n", "\r\n", "\r"]))
+    line_ends = "\r\n" if newlines else ""
+    letters = st.sampled_from(",;\t|\"\\ '#=" + line_ends) | st.characters(
         codec=encoding, exclude_categories=["Cs", "Cc"], exclude_characters="\ufeff"
     )
     labels = st.text(letters, min_size=1, max_size=6)
@@ -258,7 +270,7 @@ def saved_files(draw, names=None, newlines=True):
     text = "".join(
         delimiter.join(field(value, not any(record)) for value in record) + end for record in [names, *records]
     )
-    return text.encode(encoding), names, Counter(records), encoding
+    return SavedFile(text.encode(encoding), names, Counter(records), encoding)
 
 
 def stated(encoding):
@@ -269,8 +281,7 @@ def stated(encoding):
 @settings(max_examples=300)
 @given(saved_files())
 def test_any_names_and_labels_survive_any_dialect(file):
-    data, names, cells, encoding = file
-    assert parsed(data, **stated(encoding)) == (names, cells)
+    assert parsed(file.data, **stated(file.encoding)) == (file.names, file.cells)
 
 
 @pytest.mark.parametrize("newlines", [False, True])
@@ -283,17 +294,17 @@ def test_spark_reads_any_labels_in_any_dialect(spark, tmp_path, newlines):
         files.append(file)
 
     collect()
-    for encoding, own in (
-        ("cp1252", [f for f in files if f[3] == "cp1252"]),
-        ("utf", [f for f in files if f[3] != "cp1252"]),
-    ):
-        (folder := tmp_path / encoding).mkdir()
-        for number, file in enumerate(own):
-            (folder / f"{number}.csv").write_bytes(file[0])
-        assert counted(spark, folder, **stated(encoding))[:2] == (
-            own[0][1],
-            sum((file[2] for file in own), Counter()),
-        )
+    files_by_encoding = {
+        "cp1252": [file for file in files if file.encoding == "cp1252"],
+        "utf": [file for file in files if file.encoding != "cp1252"],
+    }
+    for encoding, group in files_by_encoding.items():
+        folder = tmp_path / encoding
+        folder.mkdir()
+        for number, file in enumerate(group):
+            (folder / f"{number}.csv").write_bytes(file.data)
+        cells = sum((file.cells for file in group), Counter())
+        assert counted(spark, folder, **stated(encoding))[:2] == (group[0].names, cells)
 
 
 def test_the_shared_samples(spark):

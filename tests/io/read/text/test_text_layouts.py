@@ -54,7 +54,8 @@ FOREIGN = {
     ids=range(11),
 )
 def test_a_row_that_is_no_person_is_named_and_can_be_left_out(spark, tmp_path, text, cause, mend):
-    (path := tmp_path / "t.csv").write_text(text)
+    path = tmp_path / "t.csv"
+    path.write_text(text)
     with pytest.raises(InputError, match=cause) as refusal:
         read_cells(spark, path)
     assert "north" not in str(refusal.value)
@@ -62,7 +63,8 @@ def test_a_row_that_is_no_person_is_named_and_can_be_left_out(spark, tmp_path, t
 
 
 def test_totals_are_seen_at_the_end_of_a_long_file_and_a_filter_may_drop_them(spark, tmp_path):
-    (path := tmp_path / "t.csv").write_text("region,age,sex\n" + BODY * 500 + "Total,9,\n")
+    path = tmp_path / "t.csv"
+    path.write_text("region,age,sex\n" + BODY * 500 + "Total,9,\n")
     with pytest.raises(InputError, match="totals"):
         read_cells(spark, path)
     reading = read_counts(spark, Source(data=str(path), where="region <> 'Total'"))
@@ -79,7 +81,8 @@ def test_totals_are_seen_at_the_end_of_a_long_file_and_a_filter_may_drop_them(sp
     ids=range(3),
 )
 def test_a_rare_first_person_is_not_taken_for_the_header(spark, tmp_path, text):
-    (path := tmp_path / "t.csv").write_text(text)
+    path = tmp_path / "t.csv"
+    path.write_text(text)
     with pytest.raises(InputError, match="no header"):
         read_cells(spark, path)
 
@@ -98,12 +101,14 @@ def test_a_rare_first_person_is_not_taken_for_the_header(spark, tmp_path, text):
     ids=range(6),
 )
 def test_ordinary_files_are_not_doubted(spark, tmp_path, text):
-    (path := tmp_path / "t.csv").write_text(text)
+    path = tmp_path / "t.csv"
+    path.write_text(text)
     assert read_cells(spark, path)[1].total() == 13
 
 
 def test_rare_persons_at_either_end_are_records(spark, tmp_path):
-    (path := tmp_path / "t.csv").write_text("region,age,sex\nisles,104,F\n" + BODY + "moon,,M\n")
+    path = tmp_path / "t.csv"
+    path.write_text("region,age,sex\nisles,104,F\n" + BODY + "moon,,M\n")
     assert read_cells(spark, path)[1].total() == 62
 
 
@@ -111,12 +116,14 @@ def test_rare_persons_at_either_end_are_records(spark, tmp_path):
 def test_fixed_width_text_needs_its_widths(spark, tmp_path):
     lines = "".join(f"{region:6}{age}{sex}\n" for region, age, sex in RECORDS)
     for text in (lines, "".join(f"2021{age}{i % 2}\n" for i, (_, age, _) in enumerate(RECORDS))):
-        (path := tmp_path / "t.dat.gz").write_bytes(gzip.compress(text.encode()))
+        path = tmp_path / "t.dat.gz"
+        path.write_bytes(gzip.compress(text.encode()))
         with pytest.raises(InputError, match=r"no header.*--widths") as refusal:
             read_cells(spark, path)
         assert text[:6] not in str(refusal.value)
     options = TextOptions(widths=[6, 2, 1], header=CLEAN[0])
-    (path := tmp_path / "t.dat").write_text(lines + "east  20\n")
+    path = tmp_path / "t.dat"
+    path.write_text(lines + "east  20\n")
     assert read_cells(spark, path, text=options)[1] == Counter([*RECORDS, ("east", "20", None)])
     for ending, cause in (("east  20F1\n", "line 61: a record has 10 characters"), ("ea", "cut off")):
         path.write_text(lines + ending)
@@ -130,7 +137,8 @@ def test_fixed_width_text_needs_its_widths(spark, tmp_path):
 )
 def test_row_names_are_left_out_and_hidden_files_in_a_zip_skipped(spark, tmp_path, header, row_name):
     rows = "".join(row_name.format(i + 1) + ",".join(record) + "\n" for i, record in enumerate(RECORDS))
-    with zipfile.ZipFile(path := tmp_path / "t.zip", "w") as archive:
+    path = tmp_path / "t.zip"
+    with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("extract/people.csv", f"{header}region,age,sex\n{rows}")
         for name in ("extract/.DS_Store", "__MACOSX/extract/._people.csv", "Thumbs.db"):
             archive.writestr(name, "x")
@@ -142,7 +150,8 @@ def test_another_code_page_is_refused_until_it_is_named(spark, tmp_path, monkeyp
     monkeypatch.setattr(detection, "HEAD_BYTES", 1024)
     for before in (1, 5):  # so that the first accent is inside the head, and past it
         rows = BODY * before + "".join(f"{town},20,F\n" for town in FOREIGN[encoding]) * 2
-        (path := tmp_path / "t.csv").write_bytes(f"region,age,sex\n{rows}".encode(encoding))
+        path = tmp_path / "t.csv"
+        path.write_bytes(f"region,age,sex\n{rows}".encode(encoding))
         with pytest.raises(InputError, match="--encoding"):
             read_cells(spark, path)
     towns = read_cells(spark, path, ["region"], text=TextOptions(encoding=encoding))[1]
