@@ -38,5 +38,8 @@ class Remark:
     @classmethod
     def of(cls, text: str) -> "Remark":
         kind, _, rest = text.partition("|")
-        file, _, fault = rest.partition("|")
+        if kind != FAULT:
+            return cls(kind, file=rest, fault="")
+        # A path may have a bar in it. A fault has none, as it quotes no value.
+        file, _, fault = rest.rpartition("|")
         return cls(kind, file, fault)

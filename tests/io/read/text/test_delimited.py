@@ -322,3 +322,12 @@ def test_the_shared_samples(spark):
             list(records[0]),
             Counter(tuple(value or None for value in record.values()) for record in records),
         ), path.name
+
+
+def test_a_file_may_have_a_bar_in_its_name(spark, tmp_path):
+    path = tmp_path / "north|south.csv"
+    path.write_bytes(SAVED["plain.csv"])
+    assert counted(spark, path)[:2] == (NAMES, Counter(RECORDS))
+    path.write_text("a,b\n1,2\n3,4\n5,6,7\n8,9\n")
+    with pytest.raises(InputError, match=r"north\|south.csv, line 4: a record has 3 fields"):
+        counted(spark, path)
