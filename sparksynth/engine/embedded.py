@@ -10,21 +10,25 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from sparksynth.engine import door, local
 from sparksynth.engine.scratch import scratch_folder
-from sparksynth.engine.session import environment
+from sparksynth.engine.session import environment, stop_quietly
+from sparksynth.io.stores import s3
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _PYSPARK = "4.2."  # as in the `local` extra: Sail takes the UDFs of no other
 _POOL_PER_CORE = 700 * 2**20
-_FOR_EVER = 2**31 - 1
+_NO_LIMIT = 2**31 - 1  # on a time or a size
+_TASKS_PATIENCE = 30  # seconds for which a failed job's tasks are awaited
+_SECONDS_BETWEEN_LOOKS = 0.02
+_QUIET_LOOKS = 10  # in a row, after which the tasks are taken to have ended
 _CONF = {
     "spark.sql.session.timeZone": "UTC",
-    "spark.sql.session.localRelationCacheThreshold": str(_FOR_EVER),
+    "spark.sql.session.localRelationCacheThreshold": str(_NO_LIMIT),
     "spark.python.sql.dataFrameDebugging.enabled": "false",
 }
 
@@ -58,9 +62,9 @@ def embedded_session(warn: Callable[[str], None]) -> Iterator["SparkSession"]:
         server.start()
         stack.push(_let_tasks_end)
         stack.callback(server.stop)
-        port = (server.listening_address or ("", 0))[1]
+        _, port = server.listening_address or ("", 0)
         spark = _connect(port)
-        stack.callback(_stop, spark)
+        stack.callback(stop_quietly, spark)
         for key, value in _CONF.items():
             spark.conf.set(key, value)
         if not door.shut(port):
@@ -74,53 +78,56 @@ def embedded_session(warn: Callable[[str], None]) -> Iterator["SparkSession"]:
 
 def _settings(scratch: Path) -> dict[str, str | None]:
     """Sail reads these as it starts. A user's own limit on memory or log level wins."""
-    (spill := scratch / "spill").mkdir()
+    spill = scratch / "spill"
+    spill.mkdir()
+    pool_bytes = min(local.memory() // 4, _POOL_PER_CORE * max(local.cores(), 2))
     defaults = {
         "RUST_LOG": "off",  # its errors quote values
         "SAIL_RUNTIME__MEMORY_POOL__TYPE": "fair",
-        "SAIL_RUNTIME__MEMORY_POOL__FAIR__MAX_SIZE": str(
-            min(local.memory() // 4, _POOL_PER_CORE * max(local.cores(), 2))
-        ),
+        "SAIL_RUNTIME__MEMORY_POOL__FAIR__MAX_SIZE": str(pool_bytes),
         "SAIL_RUNTIME__TEMPORARY_FILES__MAX_SIZE": str(2**50),
         "SAIL_EXECUTION__BATCH_SIZE": "16384",
     }
-    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
+    if endpoint := s3.endpoint():
         # For Delta tables, which Sail reads by itself. Without a region it would ask Amazon for the bucket's.
-        region = os.environ.get("AWS_DEFAULT_REGION", "us-east-1")
+        region = os.environ.get("AWS_DEFAULT_REGION", s3.DEFAULT_REGION)
         defaults |= {"AWS_ENDPOINT_URL": endpoint, "AWS_REGION": region, "AWS_ALLOW_HTTP": "true"}
     return {
         **{name: os.environ.get(name, value) for name, value in defaults.items()},
         "SAIL_MODE": "local",
         "SAIL_RUNTIME__TEMPORARY_FILES__PATHS": json.dumps([str(spill)], ensure_ascii=False),
-        "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(_FOR_EVER),
+        "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(_NO_LIMIT),
         "SPARK_CONNECT_MODE_ENABLED": "1",
         "SPARKSYNTH_SEED": None,
     }
 
 
-def _connect(port: int) -> Any:
+def _connect(port: int) -> "SparkSession":
     from pyspark.sql.connect.client import DefaultChannelBuilder
-    from pyspark.sql.connect.session import SparkSession
+    from pyspark.sql.connect.session import SparkSession as ConnectSession
 
     # The client could not get in again, so it never hangs up and never retries. No proxy may see its traffic.
-    options = [("grpc.client_idle_timeout_ms", _FOR_EVER), ("grpc.enable_http_proxy", 0)]
-    options += [(f"grpc.max_{way}_message_length", _FOR_EVER) for way in ("send", "receive")]
-    spark = SparkSession(DefaultChannelBuilder(f"sc://127.0.0.1:{port}", options))
+    options = [("grpc.client_idle_timeout_ms", _NO_LIMIT), ("grpc.enable_http_proxy", 0)]
+    options += [(f"grpc.max_{way}_message_length", _NO_LIMIT) for way in ("send", "receive")]
+    spark = ConnectSession(DefaultChannelBuilder(f"sc://127.0.0.1:{port}", options))
     spark.client.set_retry_policies([])
     spark.client.disable_reattachable_execute()
-    SparkSession._set_default_and_active_session(spark)
-    return spark
+    ConnectSession._set_default_and_active_session(spark)
+    return cast("SparkSession", spark)
 
 
 def _let_tasks_end(failure: type[BaseException] | None, *_: object) -> None:
     """After a failure, Sail's threads may still be in a UDF. Python would abort if it exited under them."""
-    deadline, quiet = time.monotonic() + 30, 0
-    while failure and quiet < 10 and time.monotonic() < deadline:
-        time.sleep(0.02)
-        ours = {own.ident for own in threading.enumerate() if not own.name.startswith("Dummy")}
-        quiet = quiet + 1 if sys._current_frames().keys() <= ours else 0
+    if not failure:
+        return
+    deadline = time.monotonic() + _TASKS_PATIENCE
+    quiet_looks = 0
+    while quiet_looks < _QUIET_LOOKS and time.monotonic() < deadline:
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        quiet_looks = 0 if _foreign_thread_runs_python() else quiet_looks + 1
 
 
-def _stop(spark: Any) -> None:
-    with suppress(Exception):  # a session that has died must not hide the reason
-        spark.stop()
+def _foreign_thread_runs_python() -> bool:
+    """Python calls a thread that it did not start a dummy, if it lists it at all."""
+    ours = {thread.ident for thread in threading.enumerate() if not thread.name.startswith("Dummy")}
+    return bool(sys._current_frames().keys() - ours)

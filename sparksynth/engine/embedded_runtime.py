@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +22,9 @@ from sparksynth.engine.embedded_sql import translated
 from sparksynth.engine.local import cores
 from sparksynth.table.batches import runs
 from sparksynth.table.runtime import GroupFunction, Runtime
+
+if TYPE_CHECKING:
+    from pyspark.sql.connect.dataframe import DataFrame as ConnectFrame
 
 
 class EmbeddedRuntime(Runtime):
@@ -51,20 +54,20 @@ class EmbeddedRuntime(Runtime):
         fields = frame.sparkSession._parse_ddl(schema)
         assert isinstance(fields, T.StructType)
         arrow_schema = to_arrow_schema(fields)
-        (folder := next(self._folders)).mkdir()
+        folder = next(self._folders)
+        folder.mkdir()
 
-        def results(key: tuple[Any, ...], group: pa.Table) -> pa.Table:
-            return pa.Table.from_pandas(
-                function(key, group.to_pandas()), arrow_schema, preserve_index=False, nthreads=1
-            )
+        def results(key: tuple[int, ...], group: pa.Table) -> pa.Table:
+            rows = function(key, group.to_pandas())
+            return pa.Table.from_pandas(rows, arrow_schema, preserve_index=False, nthreads=1)
 
         pending: deque[Future[pa.Table]] = deque()
         with (
             pyarrow.parquet.ParquetWriter(folder / "groups.parquet", arrow_schema) as writer,
             ThreadPoolExecutor(cores()) as threads,
         ):
-            for key, parts in itertools.groupby(runs(streamed(frame.orderBy(*by)), by), lambda run: run[0]):
-                pending.append(threads.submit(results, key, pa.concat_tables(part for _, part in parts)))
+            for key, group in _groups(frame, by):
+                pending.append(threads.submit(results, key, group))
                 if len(pending) > cores():
                     writer.write_table(pending.popleft().result())
             for future in pending:
@@ -83,11 +86,14 @@ class EmbeddedRuntime(Runtime):
         return F.expr(translated(sql, frame.schema))
 
     def table_uri(self, path: str) -> str:
-        (link := next(self._folders)).symlink_to(path)  # Sail finds no Delta log under a space or an accent
+        link = next(self._folders)
+        link.symlink_to(path)  # Sail finds no Delta log under a space or an accent
         return link.as_uri()
 
     def frame_of(self, spark: SparkSession, texts: pa.Table) -> DataFrame:
-        (folder := next(self._folders)).mkdir()  # a message to the engine holds 128 MB at most
+        # It goes by way of a file, as a message to the engine holds 128 MB at most.
+        folder = next(self._folders)
+        folder.mkdir()
         schema = pa.schema((name, pa.string()) for name in texts.column_names)
         with pyarrow.parquet.ParquetWriter(folder / "texts.parquet", schema) as writer:
             for batch in texts.to_batches():
@@ -103,25 +109,39 @@ class EmbeddedRuntime(Runtime):
         return frame
 
 
-def streamed(frame: Any) -> Iterator[pa.Table]:
-    """A frame's rows in their order, a batch at a time."""
-    client = frame.sparkSession.client
-    # From Spark 4 it also takes observations.
-    more: list[Any] = [{}] if "observations" in signature(client.to_table_as_iterator).parameters else []
-    found = client.to_table_as_iterator(frame._plan.to_proto(client), *more)
-    return (table for table in found if isinstance(table, pa.Table) and len(table))
+def streamed(frame: DataFrame) -> Iterator[pa.Table]:
+    """The rows of a Spark Connect frame in their order, a batch at a time."""
+    connect_frame = cast("ConnectFrame", frame)
+    client = connect_frame.sparkSession.client
+    plan = connect_frame._plan.to_proto(client)
+    if "observations" in signature(client.to_table_as_iterator).parameters:  # from Spark 4
+        responses = client.to_table_as_iterator(plan, {})
+    else:
+        responses = client.to_table_as_iterator(plan)  # type: ignore[call-arg]
+    return (table for table in responses if isinstance(table, pa.Table) and len(table))
+
+
+def _groups(frame: DataFrame, by: Sequence[str]) -> Iterator[tuple[tuple[int, ...], pa.Table]]:
+    """Each group's key and rows, one group at a time."""
+    sorted_runs = runs(streamed(frame.orderBy(*by)), by)
+    for key, group_runs in itertools.groupby(sorted_runs, lambda run: run[0]):
+        yield key, pa.concat_tables(table for _, table in group_runs)
 
 
 def _as_in_java(values: pa.Array) -> pa.Array:
-    """The shortest digits that give each number back, with an exponent outside 0.001 to 10 million."""
-
-    def spelt(value: Any) -> str:
-        if not np.isfinite(value):
-            return "NaN" if np.isnan(value) else "Infinity" if value > 0 else "-Infinity"
-        if value == 0 or 1e-3 <= abs(float(value)) < 1e7:
-            return np.format_float_positional(value, trim="0")
-        digits, _, exponent = np.format_float_scientific(value, trim="0").partition("e")
-        return f"{digits}E{int(exponent)}"
-
+    """Floats or doubles as text. Each distinct value is spelt once."""
     coded = pc.dictionary_encode(values)
-    return pa.array(map(spelt, coded.dictionary.to_numpy()), pa.string()).take(coded.indices)
+    spellings = pa.array(map(_java_spelling, coded.dictionary.to_numpy()), pa.string())
+    return spellings.take(coded.indices)
+
+
+def _java_spelling(value: np.floating) -> str:
+    """The shortest digits that give the number back, with an exponent outside 0.001 to 10 million."""
+    if np.isnan(value):
+        return "NaN"
+    if np.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
+    if value == 0 or 1e-3 <= abs(float(value)) < 1e7:
+        return np.format_float_positional(value, trim="0")
+    digits, _, exponent = np.format_float_scientific(value, trim="0").partition("e")
+    return f"{digits}E{int(exponent)}"

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+_GB = 2**30
+
 
 def sql_settings() -> dict[str, str]:
     """For any local session that we start, under spark-submit too."""
@@ -32,48 +34,53 @@ def process_settings(scratch: Path) -> dict[str, str]:
     """For a JVM that we launch ourselves."""
     settings = {"spark.local.dir": str(scratch), "spark.driver.memory": _heap()}
     # The daemon is found by name, so the workers' Python must be this one, and see the package.
-    if os.environ["PYSPARK_PYTHON"] == sys.executable and sys.platform != "win32" and _is_plain_folder():
+    if os.environ["PYSPARK_PYTHON"] == sys.executable and sys.platform != "win32" and _pyspark_is_unzipped():
         settings["spark.python.daemon.module"] = "sparksynth.engine.daemon"
         settings["spark.executorEnv.PYTHONPATH"] = str(Path(__file__).parents[2])
     return settings
 
 
-def java_options(given: str) -> list[str]:
-    """Options for the JVM, to go before those that the user has `given`."""
+def java_options(user_options: str) -> list[str]:
+    """Options for the JVM, to go before the user's."""
     # A short job spends much of its time compiling the query planner. Only the loops over rows are worth that.
     thresholds = {"Invocation": 200_000, "MinInvocation": 20_000, "Compile": 300_000, "BackEdge": 400_000}
     options = ["-XX:+IgnoreUnrecognizedVMOptions", "-XX:InitialRAMPercentage=8", "-XX:-DontCompileHugeMethods"]
     options += [f"-XX:Tier4{name}Threshold={value}" for name, value in thresholds.items()]
     if sys.platform == "linux":
         options.append("-XX:+UseTransparentHugePages")
-    if "GC" not in given + os.environ.get("JAVA_TOOL_OPTIONS", ""):
+    if "GC" not in user_options + os.environ.get("JAVA_TOOL_OPTIONS", ""):
         options.append("-XX:+UseParallelGC")
     return options
 
 
-def _is_plain_folder() -> bool:
+def _pyspark_is_unzipped() -> bool:
+    """Whether pyspark is installed as files, and not in a zip."""
     spec = importlib.util.find_spec("pyspark")
     return bool(spec and spec.origin and os.path.isfile(spec.origin))
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _heap() -> str:
     """A quarter of the memory, from 1 to 16 GB. Spark's default is 1."""
-    return f"{min(max(memory() // 2**32, 1), 16)}g"
+    quarter = memory() // (4 * _GB)
+    return f"{min(max(quarter, 1), 16)}g"
 
 
 def memory() -> int:
     """The bytes that this process may use."""
-    found = 2**33
+    usable = 8 * _GB  # where the system does not tell
     with suppress(AttributeError, ValueError, OSError):
-        found = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        usable = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(ValueError, OSError):
-            found = min(found, int(Path(limit).read_text()))
-    return found
+            usable = min(usable, int(Path(limit).read_text()))
+    return usable
 
 
 def preload(*modules: str) -> None:

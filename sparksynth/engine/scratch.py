@@ -14,18 +14,23 @@ _PREFIX = "sparksynth-scratch-"
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A folder that only this user can read, deleted afterwards. Those of killed runs are deleted first."""
-    for lock in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/lock"):
-        with suppress(OSError), lock.open("rb") as file:
-            if _take(file):
-                shutil.rmtree(lock.parent, ignore_errors=True)
+    _delete_abandoned()
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
     try:
+        # The lock gets its name only once it is held, or another run could take this folder for abandoned.
         with (folder / "new-lock").open("wb") as file:
             if _take(file):
                 (folder / "new-lock").rename(folder / "lock")
             yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _delete_abandoned() -> None:
+    for lock in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/lock"):
+        with suppress(OSError), lock.open("rb") as file:
+            if _take(file):
+                shutil.rmtree(lock.parent, ignore_errors=True)
 
 
 def _take(file: IO[bytes]) -> bool:

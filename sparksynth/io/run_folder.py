@@ -15,18 +15,22 @@ SUCCESS = "_SUCCESS"
 NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"  # a missing value, in the name of a partition
 # What a spreadsheet would run: not a plain number. Apostrophes count, so that escaping can be undone.
 FORMULA = re.compile(r"(?![-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)'*\s*[=+\-@]|'*[\t\r]")
+_LITTER = re.compile(r"(^|/)\.(.*\.crc|DS_Store)$")  # what Hadoop and macOS leave in any folder
 
 
 def data_folder(release: Place, replicate: int, replicates: int) -> Place:
+    """Where the rows of one replicate are."""
     return release / "data" if replicates == 1 else release / "data" / f"replicate={replicate}"
 
 
 def stamped(contents: dict[str, Any]) -> dict[str, Any]:
+    """The contents of a JSON file, with the keys by which we know it again."""
     return {"format_version": FORMAT_VERSION, "generator": GENERATOR, **contents}
 
 
-def write_json(place: Place, contents: Any) -> None:
-    place.write((json.dumps(contents, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
+def write_json(place: Place, contents: object) -> None:
+    text = json.dumps(contents, indent=2, ensure_ascii=False, allow_nan=False)
+    place.write(f"{text}\n".encode())
 
 
 def read_json(place: Place) -> dict[str, Any]:
@@ -44,6 +48,7 @@ def read_json(place: Place) -> dict[str, Any]:
 
 
 def is_stamped(place: Place) -> bool:
+    """Whether it is a JSON file that we wrote."""
     with unless_closed():  # or absent, or someone else's
         return bool(json.loads(place.read_text())["generator"] == GENERATOR)
     return False
@@ -51,7 +56,8 @@ def is_stamped(place: Place) -> bool:
 
 def find_release(folder: Place) -> Place | None:
     """The release folder, given it, its data or the run folder. An unfinished run is refused."""
-    for release in [folder, folder.parent] if folder.name == "data" else [folder]:
+    candidates = [folder, folder.parent] if folder.name == "data" else [folder]
+    for release in candidates:
         if is_stamped(release / "manifest.json"):
             return release
     if not (folder / "release" / "manifest.json").exists():
@@ -78,13 +84,12 @@ class FolderKind:
         """What is in the folder that we did not put there; None if it is not ours at all."""
         if not is_stamped(folder / self.mark):
             return None
-        own = {*self.entries, SUCCESS}
-        inner = {entry.partition("/")[0] for entry in own if "/" in entry}
-        found = [name for name in folder.names() if name not in inner]
-        found += [f"{name}/{entry}" for name in inner for entry in (folder / name).names()]
-        return [
-            entry for entry in found if entry not in own and not re.search(r"(^|/)\.(.*\.crc|DS_Store)$", entry)
-        ]
+        ours = {*self.entries, SUCCESS}
+        subfolders = {entry.partition("/")[0] for entry in ours if "/" in entry}
+        present = [name for name in folder.names() if name not in subfolders]
+        for subfolder in subfolders:
+            present += [f"{subfolder}/{name}" for name in (folder / subfolder).names()]
+        return [entry for entry in present if entry not in ours and not _LITTER.search(entry)]
 
 
 _PRIVATE_FILES = (

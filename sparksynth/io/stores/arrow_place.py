@@ -6,13 +6,14 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 import pyarrow.fs
 from pyarrow.fs import FileSelector, FileType
 
-from sparksynth.errors import StoreError
-from sparksynth.io.stores.faults import reaching, unless_closed
+from sparksynth.errors import StoreCause, StoreError
+from sparksynth.io.stores import s3
+from sparksynth.io.stores.faults import reaching, unless_closed, unreachable
 from sparksynth.io.stores.place import ARROW_SCHEMES, Listed, Place, Ranges, expanded
 
 _PATIENCE = 20  # seconds without an answer, in each of three attempts
@@ -21,7 +22,7 @@ _URI = re.compile(r"(\w+)://([^/]*)(.*)", re.DOTALL)
 
 @dataclass(frozen=True)
 class ArrowPlace(Place):
-    files: Any  # a pyarrow.fs.FileSystem
+    files: pyarrow.fs.FileSystem
     bucket: str
 
     @property
@@ -43,17 +44,15 @@ class ArrowPlace(Place):
     def matches(self) -> Iterator[Self]:
         if not re.search(r"[*?\[{]", self.path):
             return iter(())
-        # Folders that exist are taken as they are spelt, brackets and all.
-        base = next(
-            (own for own in self.ancestors() if own.is_folder()), self.at("://".join(_parts(self.path)[:2]))
-        )
-        patterns = [own.strip("/").split("/") for own in expanded(base.below(self))]
+        base = self._nearest_folder()  # folders that exist are taken as they are spelt, brackets and all
+        globs = [glob.strip("/").split("/") for glob in expanded(base.below(self))]
 
         def fits(entry: Place) -> bool:
             names = base.below(entry).split("/")
-            return any(len(own) == len(names) and all(map(fnmatch.fnmatchcase, names, own)) for own in patterns)
+            return any(_fit(names, glob) for glob in globs)
 
-        return filter(fits, base._entries(recursive=max(map(len, patterns)) > 1))
+        is_deep = any(len(glob) > 1 for glob in globs)
+        return filter(fits, base._entries(recursive=is_deep))
 
     def walk(self, closed: Callable[[str], bool] = lambda _: False) -> Iterator[Self]:
         if self.is_folder():
@@ -86,7 +85,10 @@ class ArrowPlace(Place):
         return True
 
     def move(self, target: Self) -> bool:
-        if target.exists() or not (files := list(self.walk())):
+        if target.exists():
+            return False
+        files = list(self.walk())
+        if not files:
             return False
         for file in files:
             file.move_file(target / self.below(file) if file != self else target)
@@ -107,31 +109,58 @@ class ArrowPlace(Place):
 
     @property
     def _key(self) -> str:
-        return (self.bucket + _parts(self.path)[2]).rstrip("/")
+        """The path as Arrow takes it: the bucket, then the object's name."""
+        return (self.bucket + _parsed(self.path).path).rstrip("/")
 
-    def _ask(self, method: str, *arguments: Any) -> Any:
+    def _ask(self, method: str, *arguments: object) -> Any:
+        """What this method of the file system returns for this place."""
         with reaching(self.path):
             return getattr(self.files, method)(self._key, *arguments)
 
+    def _nearest_folder(self) -> Self:
+        """The nearest place above this one that exists, or else the root."""
+        for ancestor in self.ancestors():
+            if ancestor.is_folder():
+                return ancestor
+        return self.at(_parsed(self.path).root)
+
     def _entries(self, recursive: bool) -> list[Self]:
+        key = self._key
         with reaching(self.path):
-            found = self.files.get_file_info(FileSelector(self._key, allow_not_found=True, recursive=recursive))
-        root, start = self.path.rstrip("/"), len(self._key)
-        return [
-            self.at(root + own.path[start:], Listed(own.size or 0, own.type == FileType.Directory))
-            for own in found
-        ]
+            listing = self.files.get_file_info(FileSelector(key, allow_not_found=True, recursive=recursive))
+        folder = self.path.rstrip("/")
+        entries = []
+        for info in listing:
+            listed = Listed(info.size or 0, info.type == FileType.Directory)
+            entries.append(self.at(folder + info.path[len(key) :], listed))
+        return entries
 
 
-def _parts(uri: str) -> tuple[str, str, str]:
-    """The scheme, the authority and the path."""
-    found = _URI.fullmatch(uri)
-    return (found[1].lower(), found[2], found[3]) if found else ("", "", uri)
+def _fit(names: list[str], glob: list[str]) -> bool:
+    """Whether the parts of a path match those of a glob, one for one."""
+    return len(glob) == len(names) and all(map(fnmatch.fnmatchcase, names, glob))
+
+
+class _Uri(NamedTuple):
+    scheme: str
+    authority: str
+    path: str
+
+    @property
+    def root(self) -> str:
+        return f"{self.scheme}://{self.authority}"
+
+
+def _parsed(uri: str) -> _Uri:
+    if match := _URI.fullmatch(uri):
+        return _Uri(match[1].lower(), match[2], match[3])
+    return _Uri("", "", uri)
 
 
 def through_arrow(path: str) -> ArrowPlace:
-    scheme, authority, _ = _parts(path)
-    if scheme not in ARROW_SCHEMES:
+    """The place of a URI, in a bucket that exists or is closed to us."""
+    uri = _parsed(path)
+    if uri.scheme not in ARROW_SCHEMES:
         raise StoreError(
             f"{path} cannot be opened under Spark Connect, which gives no access to Hadoop file systems. Use an "
             "object store, a path that this process and the server share, or the library. As input, --input-table "
@@ -139,37 +168,40 @@ def through_arrow(path: str) -> ArrowPlace:
         )
     try:
         with reaching(path):
-            files, bucket = (_s3(authority), authority) if scheme[:2] == "s3" else _other(scheme, authority)
+            files, bucket = _file_system(uri)
     except (ImportError, OSError, pyarrow.ArrowException):
         raise StoreError(
             f"{path} cannot be reached through PyArrow. Check the bucket's name and the credentials; for S3, set "
             "AWS_REGION. Or use Spark with that store's connector."
         ) from None
-    place, absent = ArrowPlace(path.rstrip("/"), files, bucket.strip("/")), False
+    place = ArrowPlace(path.rstrip("/"), files, bucket.strip("/"))
+    bucket_is_absent = False
     with unless_closed():  # credentials may cover only a part of it
-        absent = not place.at(f"{scheme}://{authority}").exists()
-    if absent:
-        raise StoreError(f"{path} cannot be reached: there is no such bucket. Check its name, and the endpoint.")
+        bucket_is_absent = not place.at(uri.root).exists()
+    if bucket_is_absent:
+        raise unreachable(path, StoreCause.NO_BUCKET)
     return place
 
 
-def _s3(bucket: str) -> Any:
+def _file_system(uri: _Uri) -> tuple[pyarrow.fs.FileSystem, str]:
+    """The store's client, and its name for the bucket."""
+    if uri.scheme.startswith("s3"):
+        return _s3_file_system(uri.authority), uri.authority
+    return pyarrow.fs.FileSystem.from_uri(f"{uri.root}/")
+
+
+def _s3_file_system(bucket: str) -> pyarrow.fs.FileSystem:
     """Set up from the variables that Amazon's own tools read."""
-    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    endpoint = s3.endpoint()
     region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
     scheme, _, host = (endpoint or "").rpartition("://")
     if not endpoint:
         with suppress(OSError):  # the bucket may be in another region than the job
             region = pyarrow.fs.resolve_s3_region(bucket)
     return pyarrow.fs.S3FileSystem(
-        region=region or "us-east-1",
+        region=region or s3.DEFAULT_REGION,
         endpoint_override=host.rstrip("/") or None,
         scheme=scheme or "https",
         connect_timeout=_PATIENCE,
         request_timeout=_PATIENCE,
     )
-
-
-def _other(scheme: str, authority: str) -> tuple[Any, str]:
-    files, bucket = pyarrow.fs.FileSystem.from_uri(f"{scheme}://{authority}/")
-    return files, bucket

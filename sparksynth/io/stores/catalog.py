@@ -11,20 +11,29 @@ _PART = r"`(?:``|[^`])+`|[^.`\s]+"
 
 
 def name_parts(name: str, setting: str) -> list[str]:
+    """The parts of a name such as catalog.database.table, without their backticks."""
     if not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))*", name.strip()):
         raise InputError(f"{setting}: {name!r} is not a table name.")
-    return [part[1:-1].replace("``", "`") if part[0] == "`" else part for part in re.findall(_PART, name)]
+    return [_unquoted(part) for part in re.findall(_PART, name)]
+
+
+def _unquoted(part: str) -> str:
+    return part[1:-1].replace("``", "`") if part.startswith("`") else part
 
 
 def identifier(parts: list[str]) -> str:
+    """The name as it is written in SQL."""
     return ".".join(map(quoted, parts))
 
 
 def described(spark: SparkSession, parts: list[str]) -> dict[str, str]:
     """Such as its `Provider`, `Location` and `Table Properties`. A view has none of them."""
-    rows = [(row[0], row[1]) for row in spark.sql(f"DESCRIBE EXTENDED {identifier(parts)}").collect()]
-    headings = [i for i, (key, _) in enumerate(rows) if key == "# Detailed Table Information"]
-    return dict(rows[headings[0] :]) if headings else {}
+    rows = spark.sql(f"DESCRIBE EXTENDED {identifier(parts)}").collect()
+    pairs = [(row[0], row[1]) for row in rows]
+    for position, (key, _) in enumerate(pairs):
+        if key == "# Detailed Table Information":  # above it are the columns
+            return dict(pairs[position:])
+    return {}
 
 
 def is_in_memory(spark: SparkSession) -> bool:

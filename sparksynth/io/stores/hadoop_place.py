@@ -3,12 +3,16 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from sparksynth.errors import InputError, StoreError
+from sparksynth.errors import InputError, StoreCause, StoreError
 from sparksynth.io.stores.faults import reaching
 from sparksynth.io.stores.place import Listed, Place, is_remote
 
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_BYTES_AT_ONCE = 2**24  # in one call to the JVM
 _ATOMIC = ("hdfs", "webhdfs", "swebhdfs", "viewfs", "maprfs", "file")  # these rename a folder in one step
 
 
@@ -31,26 +35,34 @@ class HadoopPlace(Place):
         return self.listed.size if self.listed else int(self._ask("getFileStatus").getLen())
 
     def names(self) -> list[str]:
-        return sorted(entry.getPath().getName() for entry in (self._ask("listStatus") if self.is_folder() else []))
+        if not self.is_folder():
+            return []
+        return sorted(status.getPath().getName() for status in self._ask("listStatus"))
 
     def matches(self) -> Iterator[Self]:
-        return map(self._of, self._ask("globStatus") or [])
+        return map(self._from_status, self._ask("globStatus") or [])
 
     def walk(self, closed: Callable[[str], bool] = lambda _: False) -> Iterator[Self]:
         if not self.is_folder():
-            yield from [self] if self.exists() else []
+            if self.exists():
+                yield self
         elif self.is_object:  # one flat listing
             entries = self._ask("listFiles", True)
             with reaching(self.path):
                 while entries.hasNext():
-                    yield self._of(entries.next())
+                    yield self._from_status(entries.next())
         else:
-            for entry in map(self._of, self._ask("listStatus")):
-                yield from [entry] if closed(entry.name) else entry.walk(closed)
+            for entry in map(self._from_status, self._ask("listStatus")):
+                if closed(entry.name):
+                    yield entry
+                else:
+                    yield from entry.walk(closed)
 
     def read(self, most: int = -1, start: int = 0) -> bytes:
         length = max(self.size() - start, 0)
-        if not (length := length if most < 0 else min(most, length)):
+        if most >= 0:
+            length = min(most, length)
+        if not length:
             return b""
         with reaching(self.path):
             stream = self._stream()
@@ -67,8 +79,8 @@ class HadoopPlace(Place):
             try:
                 if secret and not self.is_object:  # an object does not exist until it is closed
                     self._restrict("600")
-                for start in range(0, len(data), 2**24):
-                    stream.write(bytearray(data[start : start + 2**24]))
+                for start in range(0, len(data), _BYTES_AT_ONCE):
+                    stream.write(bytearray(data[start : start + _BYTES_AT_ONCE]))
             finally:
                 stream.close()
         if secret and self.is_object:
@@ -91,7 +103,8 @@ class HadoopPlace(Place):
             return False
         # If the target appeared meanwhile, Hadoop has put this place inside it. Take it out again. Only a folder
         # that is named for its run moves to a place that others can make, and it has no namesake.
-        if not has_namesake and (inside := target / self.name).exists():
+        inside = target / self.name
+        if not has_namesake and inside.exists():
             inside._ask("rename", self._java)
             return False
         return True
@@ -115,11 +128,13 @@ class HadoopPlace(Place):
     def _java(self) -> Any:
         return self.jvm.org.apache.hadoop.fs.Path(self.path)
 
-    def _ask(self, method: str, *arguments: Any) -> Any:
+    def _ask(self, method: str, *arguments: object) -> Any:
+        """What this method of the file system returns for this place."""
         with reaching(self.path):
             return getattr(self.files, method)(self._java, *arguments)
 
-    def _of(self, status: Any) -> Self:
+    def _from_status(self, status: Any) -> Self:
+        """The place of one of Hadoop's FileStatus records."""
         return self.at(status.getPath().toString(), Listed(status.getLen(), status.isDirectory(), status))
 
     def _stream(self) -> Any:
@@ -129,7 +144,7 @@ class HadoopPlace(Place):
         return self.files.open(self._java)
 
     def _restrict(self, mode: str) -> bool:
-        """OneLake refuses, as does ADLS where access goes by roles alone."""
+        """False if the store refuses. OneLake does, as does ADLS where access goes by roles alone."""
         try:
             self.files.setPermission(self._java, self.jvm.org.apache.hadoop.fs.permission.FsPermission(mode))
         except Exception:  # if the store has failed, the next step says so
@@ -137,20 +152,22 @@ class HadoopPlace(Place):
         return True
 
 
-def on_hadoop(path: str, spark: Any) -> HadoopPlace | None:
+def on_hadoop(path: str, spark: "SparkSession") -> HadoopPlace | None:
     """None for a bare path, if the session's default file system is the local one."""
     configuration = spark._jsparkSession.sessionState().newHadoopConf()
     if not is_remote(path) and not is_remote(configuration.get("fs.defaultFS", "")):
         return None
+    jvm: Any = spark._jvm
     try:
         with reaching(path):
-            java = spark._jvm.org.apache.hadoop.fs.Path(path)
-            files = java.getFileSystem(configuration)
+            java_path = jvm.org.apache.hadoop.fs.Path(path)
+            files = java_path.getFileSystem(configuration)
     except StoreError as error:
-        if path.startswith("s3://") and "no connector" in str(error):  # outside Amazon's Spark, S3A serves it
+        if path.startswith("s3://") and error.cause is StoreCause.NO_CONNECTOR:
+            # Outside Amazon's Spark, S3A serves it.
             return on_hadoop(path.replace("s3", "s3a", 1), spark)
         raise
     except Exception as error:  # py4j's and pyspark's wrappers of any Java error
         cause = str(getattr(error, "java_exception", error)).split("\n")[0]
         raise InputError(f"{path} cannot be reached: {cause}. Check Spark's settings for that store.") from None
-    return HadoopPlace(files.makeQualified(java).toString(), files, spark._jvm)
+    return HadoopPlace(files.makeQualified(java_path).toString(), files, jvm)

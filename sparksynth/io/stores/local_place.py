@@ -39,9 +39,10 @@ class LocalPlace(Place):
         base = self.path
         while not os.path.isdir(base):
             base = os.path.dirname(base)
-        patterns = expanded(self.path[len(base) :])
-        found = {path for pattern in patterns for path in glob.glob(glob.escape(base) + pattern, recursive=True)}
-        return map(self.at, sorted(found))
+        paths: set[str] = set()
+        for pattern in expanded(self.path[len(base) :]):
+            paths.update(glob.glob(glob.escape(base) + pattern, recursive=True))
+        return map(self.at, sorted(paths))
 
     def open(self) -> IO[bytes]:
         return open(self.path, "rb")
@@ -58,7 +59,8 @@ class LocalPlace(Place):
     def write(self, data: bytes, secret: bool = False) -> None:
         self.parent.make_folder()
         mode = 0o600 if secret else 0o666
-        with open(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
+        descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode)
+        with open(descriptor, "wb") as file:
             file.write(data)
 
     def make_folder(self, secret: bool = False) -> bool:

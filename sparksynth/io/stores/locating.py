@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 def locate(path: str, spark: "SparkSession | None" = None) -> Place:
     """The place that a user's path means. Under a JVM, a bare path is on the session's default file system."""
-    if spark is not None and has_jvm(spark) and not path.lower().startswith("file:"):
+    is_file_uri = path.lower().startswith("file:")
+    if spark is not None and has_jvm(spark) and not is_file_uri:
         from sparksynth.io.stores.hadoop_place import on_hadoop
 
         if place := on_hadoop(path, spark):
@@ -23,7 +24,8 @@ def locate(path: str, spark: "SparkSession | None" = None) -> Place:
         from sparksynth.io.stores.arrow_place import through_arrow
 
         return through_arrow(path)
-    if path.lower().startswith("file:"):
+    if is_file_uri:
         path = re.sub(r"^file:(//(localhost)?)?", "", path, flags=re.IGNORECASE)
-        path = path if os.path.exists(path) else unquote(path)
+        if not os.path.exists(path):
+            path = unquote(path)
     return LocalPlace(os.path.realpath(os.path.expanduser(path)))

@@ -1,5 +1,6 @@
 """Files and folders, on the local disk or in any store."""
 
+import codecs
 import io
 import re
 from abc import ABC, abstractmethod
@@ -10,10 +11,12 @@ from typing import IO, TYPE_CHECKING, Any, Self
 from sparksynth.errors import InputError
 
 if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
     from pyspark.sql import SparkSession
 
 ARROW_SCHEMES = ("s3", "s3a", "gs", "abfs", "abfss")  # the stores that can be reached without a JVM
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):/")
+_BUFFER_BYTES = 2**22
 
 
 @dataclass
@@ -68,8 +71,11 @@ class Place(ABC):
 
     def ancestors(self) -> list[Self]:
         """The folders above this place, nearest first, short of the root."""
-        depth = _SCHEME.sub("", re.sub("//[^/]*", "/", self.path, count=1)).strip("/").count("/")
-        return [self.at(self.path.rstrip("/").rsplit("/", up)[0]) for up in range(1, depth + 1)]
+        without_authority = re.sub("//[^/]*", "/", self.path, count=1)
+        from_root = _SCHEME.sub("", without_authority)
+        depth = from_root.strip("/").count("/")
+        path = self.path.rstrip("/")
+        return [self.at(path.rsplit("/", steps_up)[0]) for steps_up in range(1, depth + 1)]
 
     def holds(self, other: "Place") -> bool:
         """Whether the other is this place or lies inside it."""
@@ -81,7 +87,8 @@ class Place(ABC):
             raise InputError(f"there is no file {self}.")
         try:
             data = self.read()
-            return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            return data.decode("utf-16" if is_utf16 else "utf-8-sig")
         except (UnicodeDecodeError, PermissionError) as error:
             raise InputError(f"{self} cannot be read as UTF-8 text ({type(error).__name__}).") from None
 
@@ -99,10 +106,13 @@ class Place(ABC):
 
     def walk(self, closed: Callable[[str], bool] = lambda _: False) -> Iterator[Self]:
         """This file, or the files below. A folder whose name is `closed` may be given in place of its files."""
-        if not self.is_folder():
-            yield from [self] if self.exists() else []
+        if not self.is_folder() and self.exists():
+            yield self
         for name in self.names():
-            yield from [self / name] if closed(name) else (self / name).walk(closed)
+            if closed(name):
+                yield self / name
+            else:
+                yield from (self / name).walk(closed)
 
     @abstractmethod
     def exists(self) -> bool: ...
@@ -152,10 +162,12 @@ class Ranges(io.RawIOBase):
     """A remote file. Each read is a request, for so many bytes from a position."""
 
     def __init__(self, fetch: Callable[[int, int], bytes], length: int) -> None:
-        self.fetch, self.length, self.at = fetch, length, 0
+        self.fetch = fetch
+        self.length = length
+        self.position = 0
 
     def readall(self) -> bytes:
-        return self.read(max(self.length - self.at, 0)) or b""
+        return self.read(max(self.length - self.position, 0)) or b""
 
     def readable(self) -> bool:
         return True
@@ -163,28 +175,38 @@ class Ranges(io.RawIOBase):
     def seekable(self) -> bool:
         return True
 
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self.at = offset + (0, self.at, self.length)[whence]
-        return self.at
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self.position, io.SEEK_END: self.length}
+        self.position = origins[whence] + offset
+        return self.position
 
-    def readinto(self, buffer: Any) -> int:
-        data = self.fetch(min(len(buffer), self.length - self.at), self.at) if self.at < self.length else b""
-        memoryview(buffer).cast("B")[: len(data)] = data
-        self.at += len(data)
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        left = self.length - self.position
+        if left <= 0:
+            return 0
+        view = memoryview(buffer)
+        data = self.fetch(min(len(view), left), self.position)
+        view.cast("B")[: len(data)] = data
+        self.position += len(data)
         return len(data)
 
 
 def buffered(file: IO[bytes]) -> IO[bytes]:
     """For reading from start to end."""
-    return io.BufferedReader(file, 2**22) if isinstance(file, Ranges) else file
+    return io.BufferedReader(file, _BUFFER_BYTES) if isinstance(file, Ranges) else file
 
 
 def expanded(pattern: str) -> list[str]:
     """The globs without braces that a glob stands for."""
-    if not (braces := re.search(r"\{([^{}]*)\}", pattern)):
+    braces = re.search(r"\{([^{}]*)\}", pattern)
+    if not braces:
         return [pattern]
-    before, after = pattern[: braces.start()], pattern[braces.end() :]
-    return [own for choice in braces[1].split(",") for own in expanded(before + choice + after)]
+    before = pattern[: braces.start()]
+    after = pattern[braces.end() :]
+    globs = []
+    for choice in braces[1].split(","):
+        globs += expanded(before + choice + after)
+    return globs
 
 
 def hidden_from_spark(name: str) -> bool:
@@ -196,6 +218,12 @@ def is_remote(path: str) -> bool:
     """Whether the path is the URI of anything but a local file."""
     scheme = _SCHEME.match(path)
     return bool(scheme and scheme[1].lower() != "file")
+
+
+def canonical(uri: str) -> str:
+    """The URI less what differs between spellings of one place. It is for comparing, not for opening."""
+    uri = re.sub("^s3[an]:", "s3:", uri)
+    return re.sub("^file:/+", "/", uri)
 
 
 def has_jvm(spark: "SparkSession") -> bool:

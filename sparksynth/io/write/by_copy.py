@@ -15,15 +15,30 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
-from sparksynth.errors import InputError, StoreError
+from sparksynth.errors import InputError, StoreCause, StoreError
 from sparksynth.io.run_folder import SUCCESS
 from sparksynth.io.stores.faults import store_fault
 from sparksynth.io.stores.place import Place
-from sparksynth.io.write.staging import OLD, OWNER, Staging, Target, all_hidden, delete, hidden, new_name, run_of
+from sparksynth.io.write.staging import (
+    OLD,
+    OWNER,
+    Staging,
+    Target,
+    Workspace,
+    all_hidden,
+    delete,
+    hidden,
+    new_name,
+    run_of,
+)
 from sparksynth.model.seeds import digest
 
-_BEAT, _GRACE = 0.5, 3.0  # seconds between a live run's signs of life, and in which one is awaited
+_BEAT = 0.5  # seconds between a live run's signs of life
+_GRACE = 3.0  # seconds in which one is awaited
+_MOVES_AT_ONCE = 8
 _MARKS = ("manifest.json", "run.json")  # by which a folder is known without the marker, so they move in last
 
 
@@ -35,39 +50,41 @@ class _Journal:
     cleared: bool = False  # whether all of it has been moved aside
 
 
+class _Swap(NamedTuple):
+    """A folder that is published, with where its new files are built and its old ones kept."""
+
+    folder: Place
+    new: Place
+    old: Place
+
+
 class Copying:
     def __init__(self, target: Target) -> None:
-        self.target, self.folder = target, target.folder
-        self.journal, self.marker = hidden(self.folder, "journal"), self.folder / SUCCESS
+        self.target = target
+        self.folder = target.folder
+        self.journal_file = hidden(self.folder, "journal")
+        self.marker = self.folder / SUCCESS
 
     @contextmanager
     def staged(self, run: str) -> Iterator[Staging]:
-        staging, work, side = self.target.begin(run)
+        """Build inside this block; leaving it without an error publishes."""
+        space = self.target.workspace(run)
         try:
-            self.target.claim(work / run, side)
-            yield staging
-            self.recover()
-            self.target.check_free()
-            if not (work / run / OWNER).exists():
-                raise self.target.lost
-            journal = _Journal(run, self.target.private.uri if self.target.private else None, None)
-            with _beating(self._beat(run)):
-                self._swap(
-                    staging, replace(journal, earlier=self._digest(journal) if self.marker.exists() else None)
-                )
-            self._check_own(run)
-            self.marker.write(b"")
+            self.target.claim(space)
+            yield space.staging
+            self._publish(space)
         except BaseException as error:
-            self._give_up(run, work, side, error)
+            self._give_up(space, error)
             raise
-        self.journal.delete()
+        self.journal_file.delete()
         for leftover in all_hidden(self.folder):
-            if leftover != self.journal:
+            if leftover != self.journal_file:
                 self._clear_away(leftover)
 
     def recover(self) -> None:
         """Undo a swap that another run began and did not finish."""
-        if not (journal := self._read()):
+        journal = self._read_journal()
+        if not journal:
             return
         if not self.marker.exists():
             before = self._signs_of_life(journal)
@@ -76,104 +93,148 @@ class Copying:
                 raise InputError(f"another run is publishing {self.folder}. Wait for it to end.")
         self._undo(journal)
 
+    def _publish(self, space: Workspace) -> None:
+        run = space.staging.run
+        self.recover()
+        self.target.check_free()
+        if not (space.build / OWNER).exists():
+            raise self.target.lost
+        private_uri = self.target.private.uri if self.target.private else None
+        journal = _Journal(run, private_uri, earlier=None)
+        with _beating(self._beat_file(run)):
+            if self.marker.exists():
+                journal = replace(journal, earlier=self._digest(journal))
+            self._swap(space.staging, journal)
+        self._check_holds_journal(run)
+        self.marker.write(b"")
+
     def _swap(self, staging: Staging, journal: _Journal) -> None:
-        self._write(journal)
-        places = self._places(journal)
-        expected = [_sizes(new, staging.names) for _, new, _ in places]
-        self._check_own(journal.run)
+        """Put the new files in place of the earlier run's. It leaves no marker."""
+        self._write_journal(journal)
+        swaps = self._swaps(journal)
+        expected = [_sizes(swap.new, staging.names) for swap in swaps]
+        self._check_holds_journal(journal.run)
         self.marker.delete()
         if self.marker.exists():
             raise self.target.lost
-        for folder, _, old in places:
-            old.make_folder(secret=True)
-            _move_all(folder, old, {}, lambda: self._check_own(journal.run), marks_first=True)
-            if any(folder.walk()):
-                raise self.target.lost
-            self._check_own(journal.run)
-            folder.delete()  # the marks of its empty folders
-        self._write(replace(journal, cleared=True))
-        for folder, new, _ in reversed(places):
-            if (secret := staging.private).exists() and new.holds(secret):
-                (folder / new.below(secret) if secret != new else folder).make_folder(secret=True)
-            _move_all(new, folder, staging.names, lambda: self._check_own(journal.run))
-        if [_sizes(folder, {}) for folder, _, _ in places] != expected:
+        for swap in swaps:
+            self._move_aside(swap, journal.run)
+        self._write_journal(replace(journal, cleared=True))
+        for swap in reversed(swaps):
+            self._move_in(swap, staging)
+        if [_sizes(swap.folder, {}) for swap in swaps] != expected:
             raise self.target.lost
+
+    def _move_aside(self, swap: _Swap, run: str) -> None:
+        swap.old.make_folder(secret=True)
+        _move_all(swap.folder, swap.old, {}, partial(self._check_holds_journal, run), marks_first=True)
+        if any(swap.folder.walk()):
+            raise self.target.lost
+        self._check_holds_journal(run)
+        swap.folder.delete()  # the marks of its empty folders
+
+    def _move_in(self, swap: _Swap, staging: Staging) -> None:
+        if staging.private.exists() and swap.new.holds(staging.private):
+            is_apart = staging.private == swap.new
+            private = swap.folder if is_apart else swap.folder / swap.new.below(staging.private)
+            private.make_folder(secret=True)
+        _move_all(swap.new, swap.folder, staging.names, partial(self._check_holds_journal, staging.run))
+
+    def _give_up(self, space: Workspace, error: BaseException) -> None:
+        """Put back the earlier run if the store allows it now. Otherwise the next run does."""
+        fault = store_fault(error, "")
+        if fault and fault.cause is StoreCause.NO_ANSWER:
+            return
+        with suppress(Exception):  # the first failure is the one to tell
+            journal = self._read_journal()
+            if journal and journal.run == space.staging.run:
+                self._undo(journal)
+            elif not any((space.build / OLD).walk()):  # or whoever took the journal over needs it
+                delete(space.work, space.side)
 
     def _undo(self, journal: _Journal) -> None:
         """With a marker there, the swap had not begun, or is complete."""
-        whole = True
+        is_whole = True
         if not self.marker.exists():
-            places = self._places(journal)
-            for _, new, _ in places:  # this stops its run, should that be alive
-                new.delete()
-            if journal.cleared:
-                for folder, _, _ in places:
-                    folder.delete()
-                    if any(folder.walk()):
-                        raise StoreError(
-                            f"cannot delete the half-published run in {folder}. Check its permissions."
-                        )
-                self._write(replace(journal, cleared=False))
-            for folder, _, old in reversed(places):
-                if (old / "private").exists() or (folder != self.folder and any(old.walk())):
-                    (folder / "private" if folder == self.folder else folder).make_folder(secret=True)
-                _move_all(old, folder, {}, lambda: None)
-            whole = journal.earlier in (None, self._digest(journal))
-            if journal.earlier and whole:
-                self.marker.write(b"")
-        self.journal.delete()
+            is_whole = self._restore(journal)
+        self.journal_file.delete()
         self._clear_away(hidden(self.folder, journal.run))
-        if not whole:
+        if not is_whole:
             raise InputError(
                 f"an overwrite of {self.folder} was cut short, and some files of the earlier run have been "
                 f"deleted since. What is left is back there, without {SUCCESS}."
             )
 
-    def _give_up(self, run: str, work: Place, side: Place | None, error: BaseException) -> None:
-        """Put back the earlier run if the store allows it now. Otherwise the next run does."""
-        if "does not answer" in str(store_fault(error, "")):
-            return
-        with suppress(Exception):  # the first failure is the one to tell
-            if (journal := self._read()) and journal.run == run:
-                self._undo(journal)
-            elif not any((work / run / OLD).walk()):  # or whoever took the journal over needs it
-                delete(work, side)
+    def _restore(self, journal: _Journal) -> bool:
+        """Put back the earlier run, if there was one. False, and no marker, if it has lost files."""
+        swaps = self._swaps(journal)
+        for swap in swaps:  # this stops the journal's run, should that be alive
+            swap.new.delete()
+        if journal.cleared:  # so whatever is in place is the new run's
+            for swap in swaps:
+                _delete_half_published(swap.folder)
+            self._write_journal(replace(journal, cleared=False))
+        for swap in reversed(swaps):
+            self._move_back(swap)
+        is_whole = journal.earlier in (None, self._digest(journal))
+        if journal.earlier and is_whole:
+            self.marker.write(b"")
+        return is_whole
+
+    def _move_back(self, swap: _Swap) -> None:
+        is_apart = swap.folder != self.folder
+        has_private_files = (swap.old / "private").exists() or (is_apart and any(swap.old.walk()))
+        if has_private_files:
+            private = swap.folder if is_apart else swap.folder / "private"
+            private.make_folder(secret=True)
+        _move_all(swap.old, swap.folder, {}, check=lambda: None)
 
     def _clear_away(self, work: Place) -> None:
-        own = work / run_of(work)
-        private = self.target.private_of(own)
-        for side in all_hidden(private, run_of(work)) if private else ():
+        build = work / run_of(work)
+        for side in self.target.sides_of(build):
             side.delete()
-        (own / OWNER).delete()  # before the rest, so that a live run does not publish what is left
+        (build / OWNER).delete()  # before the rest, so that a live run does not publish what is left
         work.delete()
 
-    def _places(self, journal: _Journal) -> list[tuple[Place, Place, Place]]:
-        """Each folder that is published, with where its new files are built and its old ones kept."""
-        folders = [(self.folder, hidden(self.folder, journal.run) / journal.run)]
+    def _swaps(self, journal: _Journal) -> list[_Swap]:
+        """That of the output, then that of the private folder if it is apart."""
+        run = journal.run
+        build = hidden(self.folder, run) / run
+        swaps = [_Swap(self.folder, build / new_name(run), build / OLD)]
         if journal.private:
-            folders.append((private := self.target.locate(journal.private), hidden(private, journal.run)))
-        return [(folder, work / new_name(journal.run), work / OLD) for folder, work in folders]
+            private = self.target.locate(journal.private)
+            side = hidden(private, run)
+            swaps.append(_Swap(private, side / new_name(run), side / OLD))
+        return swaps
 
     def _digest(self, journal: _Journal) -> str:
-        contents = [_sizes(folder, {}) for folder, _, _ in self._places(journal)]
+        """Of the names and sizes of the files that are in place now, less the marker."""
+        contents = [_sizes(swap.folder, {}) for swap in self._swaps(journal)]
         contents[0].pop(SUCCESS, None)
         return digest(contents).hex()
 
-    def _beat(self, run: str) -> Place:
+    def _beat_file(self, run: str) -> Place:
         return hidden(self.folder, run) / run / "beat"
 
     def _signs_of_life(self, journal: _Journal) -> object:
-        beat = self._beat(journal.run)
-        return self._digest(journal), self._read(), beat.exists() and beat.read()
+        """Something that keeps changing while the journal's run is alive."""
+        files = self._digest(journal)
+        latest_journal = self._read_journal()
+        beat_file = self._beat_file(journal.run)
+        beat = beat_file.read() if beat_file.exists() else None
+        return files, latest_journal, beat
 
-    def _read(self) -> _Journal | None:
-        return _Journal(**json.loads(self.journal.read())) if self.journal.exists() else None
+    def _read_journal(self) -> _Journal | None:
+        if not self.journal_file.exists():
+            return None
+        return _Journal(**json.loads(self.journal_file.read()))
 
-    def _write(self, journal: _Journal) -> None:
-        self.journal.write(json.dumps(asdict(journal)).encode())
+    def _write_journal(self, journal: _Journal) -> None:
+        self.journal_file.write(json.dumps(asdict(journal)).encode())
 
-    def _check_own(self, run: str) -> None:
-        if not (journal := self._read()) or journal.run != run:
+    def _check_holds_journal(self, run: str) -> None:
+        journal = self._read_journal()
+        if not journal or journal.run != run:
             raise self.target.lost
 
 
@@ -187,7 +248,8 @@ def _beating(file: Place) -> Iterator[None]:
             while not done.wait(_BEAT):
                 file.write(str(time.time()).encode())
 
-    (thread := threading.Thread(target=beat)).start()
+    thread = threading.Thread(target=beat)
+    thread.start()
     try:
         yield
     finally:
@@ -195,7 +257,14 @@ def _beating(file: Place) -> Iterator[None]:
         thread.join()
 
 
+def _delete_half_published(folder: Place) -> None:
+    folder.delete()
+    if any(folder.walk()):
+        raise StoreError(f"cannot delete the half-published run in {folder}. Check its permissions.")
+
+
 def _path_of(file: Place, folder: Place, names: Mapping[str, str]) -> str:
+    """The file's path below the folder, under the new name that it may have in `names`."""
     return folder.below(file.parent / names.get(file.path, file.name))
 
 
@@ -206,11 +275,16 @@ def _sizes(folder: Place, names: Mapping[str, str]) -> dict[str, int]:
 def _move_all(
     source: Place, target: Place, names: Mapping[str, str], check: Callable[[], None], marks_first: bool = False
 ) -> None:
+    """Move every file, with a `check` before each. The marks go before all the others, or after them."""
+
     def move(file: Place) -> None:
         check()
         file.move_file(target / _path_of(file, source, names))
 
     files = list(source.walk())
-    with ThreadPoolExecutor(8) as threads:
-        for marks in (marks_first, not marks_first):
-            list(threads.map(move, [file for file in files if (file.name in _MARKS) == marks]))
+    marks = [file for file in files if file.name in _MARKS]
+    others = [file for file in files if file.name not in _MARKS]
+    batches = (marks, others) if marks_first else (others, marks)
+    with ThreadPoolExecutor(_MOVES_AT_ONCE) as threads:
+        for batch in batches:
+            list(threads.map(move, batch))  # which waits for them all, or raises

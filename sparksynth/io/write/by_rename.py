@@ -18,6 +18,7 @@ from sparksynth.io.write.staging import (
     OWNER,
     Staging,
     Target,
+    Workspace,
     all_hidden,
     delete,
     hidden,
@@ -31,38 +32,29 @@ _GRACE = 0.2  # seconds in which a live run can finish its swap
 
 class Renaming:
     def __init__(self, target: Target) -> None:
-        self.target, self.folder, self.private = target, target.folder, target.private
+        self.target = target
+        self.folder = target.folder
+        self.private = target.private
         self._shared = hidden(self.folder, "swap")
 
     @contextmanager
     def staged(self, run: str) -> Iterator[Staging]:
-        (staging, work, side), swapping = self.target.begin(run), False
+        """Build inside this block; leaving it without an error publishes."""
+        space = self.target.workspace(run)
+        holds_shared = False
         try:
-            self.target.claim(work / run, side)
-            yield staging
-            (staging.folder / SUCCESS).write(b"")
-            if (work / run / OWNER).exists():
-                swapping = work.move(self._shared) or (self.recover() and work.move(self._shared))
-            if not swapping or not self._swap(self._shared / run, side):
+            self.target.claim(space)
+            yield space.staging
+            (space.staging.folder / SUCCESS).write(b"")
+            holds_shared = self._take_shared(space)
+            if not holds_shared or not self._swap(self._shared / run, space.side):
                 raise self.target.lost
         finally:
-            if swapping:
-                self._let_go(self._shared / run, side)
+            if holds_shared:
+                self._let_go(self._shared / run, space.side)
             else:
-                delete(work, side)
-        for leftover in all_hidden(self.folder):
-            # Renaming it first stops a run that is still alive from publishing what is half deleted.
-            if leftover != self._shared and leftover.move(taken := hidden(self.folder, renamed(leftover))):
-                private = self.target.private_of(taken / run_of(taken))
-                delete(taken, *(all_hidden(private, run_of(taken)) if private else ()))
-
-    def _swap(self, own: Place, side: Place | None) -> bool:
-        self.target.check_free()
-        swaps = [(self.folder, own), *([(self.private, side)] if self.private and side else [])]
-        cleared = all(
-            not target.names() or (self.target.overwrite and target.move(work / OLD)) for target, work in swaps
-        )
-        return cleared and all((work / new_name(own.name)).move(target) for target, work in reversed(swaps))
+                delete(space.work, space.side)
+        self._clear_leftovers()
 
     def recover(self) -> bool:
         """Undo a swap that another run began. True if there was one."""
@@ -70,28 +62,81 @@ class Renaming:
             return False
         time.sleep(_GRACE)
         for name in self._shared.names():
-            held = self._shared / name
-            if not name.startswith(".") and held.move(own := self._shared / renamed(held)):
-                private, side = self.target.private_of(own), None
-                for theirs in all_hidden(private, run_of(own)) if private else ():
-                    side = theirs.parent / f"{theirs.name}-"
-                    theirs.move(side)
-                self._let_go(own, side)
+            if not name.startswith("."):
+                self._take_over(self._shared / name)
         self._shared.delete_if_empty()
         return True
 
-    def _let_go(self, own: Place, side: Place | None) -> None:
+    def _take_shared(self, space: Workspace) -> bool:
+        """Give the work folder the shared name. False if another run has cleared it, or keeps that name."""
+        if not (space.build / OWNER).exists():
+            return False
+        if space.work.move(self._shared):
+            return True
+        return self.recover() and space.work.move(self._shared)
+
+    def _swap(self, build: Place, side: Place | None) -> bool:
+        """Move the earlier run aside and the new one into place. False at the first move that fails."""
+        self.target.check_free()
+        swaps = [(self.folder, build)]
+        if self.private and side:
+            swaps.append((self.private, side))
+        for folder, holder in swaps:
+            if not self._vacate(folder, holder / OLD):
+                return False
+        # The output goes last, as its move is the one that publishes.
+        return all((holder / new_name(build.name)).move(folder) for folder, holder in reversed(swaps))
+
+    def _vacate(self, folder: Place, aside: Place) -> bool:
+        """Move aside what is in the way, if that is allowed. Whether the way is clear."""
+        if not folder.names():
+            return True
+        return self.target.overwrite and folder.move(aside)
+
+    def _take_over(self, their_build: Place) -> None:
+        """Rename another run's folders, which stops it should it be alive, and undo its swap."""
+        build = self._shared / renamed(their_build)
+        if not their_build.move(build):
+            return
+        side = None
+        for their_side in self.target.sides_of(build):
+            side = their_side.parent / f"{their_side.name}-"
+            their_side.move(side)
+        self._let_go(build, side)
+
+    def _let_go(self, build: Place, side: Place | None) -> None:
         """Put back what an unfinished swap moved, free the shared name, and delete what is left."""
-        run = run_of(own)
-        if (own / new_name(run)).exists():
-            if side and (private := self.target.private_of(own)):
-                if is_stamped(private / "run.json") and read_json(private / "run.json").get("run") == run:
-                    private.move(side / "dropped")
-                (side / OLD).move(private)
-            if not (own / OLD).move(self.folder) and (own / OLD).exists() and not self.folder.exists():
+        run = run_of(build)
+        is_unfinished = (build / new_name(run)).exists()
+        if is_unfinished:
+            if side:
+                self._restore_private(build, side)
+            old = build / OLD
+            is_restored = old.move(self.folder)
+            if not is_restored and old.exists() and not self.folder.exists():
                 return  # the only copy of the earlier run; the next run tries again
-        work = hidden(self.folder, renamed(own))
+        work = hidden(self.folder, renamed(build))
         work.make_folder()
-        freed = own.move(work / run)
+        is_freed = build.move(work / run)
         self._shared.delete_if_empty()
-        delete(work, side if freed else None)
+        delete(work, side if is_freed else None)
+
+    def _restore_private(self, build: Place, side: Place) -> None:
+        """Put the earlier private folder back, in place of the new one if that had been moved in."""
+        private = self.target.private_of(build)
+        if not private:
+            return
+        record = private / "run.json"
+        if is_stamped(record) and read_json(record).get("run") == run_of(build):
+            private.move(side / "dropped")
+        (side / OLD).move(private)
+
+    def _clear_leftovers(self) -> None:
+        """Delete the hidden folders of other runs."""
+        for leftover in all_hidden(self.folder):
+            if leftover == self._shared:
+                continue
+            # Renaming it first stops a run that is still alive from publishing what is half deleted.
+            work = hidden(self.folder, renamed(leftover))
+            if leftover.move(work):
+                delete(work, *self.target.sides_of(work / run_of(work)))

@@ -1,19 +1,18 @@
 """The released rows as a catalog table. It is counted against the draw before the run is marked complete."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import reduce
 from urllib.parse import unquote
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, error_class, exhaustion
 from sparksynth.io.run_folder import GENERATOR
 from sparksynth.io.stores.catalog import described, identifier, is_in_memory, name_parts
 from sparksynth.io.stores.faults import store_fault
-from sparksynth.io.stores.place import Place
+from sparksynth.io.stores.place import Place, canonical
 from sparksynth.io.write.rows import RowFormat
 from sparksynth.io.write.staging import Staging
 from sparksynth.names import quoted
@@ -29,10 +28,12 @@ class OutputTable:
     """
 
     def __init__(self, spark: SparkSession, name: str, folder: Place) -> None:
-        self.spark, self.name, self.data = spark, name, folder / "release/data"
+        self.spark = spark
+        self.name = name
+        self.data = folder / "release/data"
         self.parts = name_parts(name, "output_table")
-        named = len(self.parts) > 2 or (len(self.parts) == 2 and self._plugin(self.parts[0]))
-        catalog = self.parts[0] if named else spark.catalog.currentCatalog()
+        names_catalog = len(self.parts) > 2 or (len(self.parts) == 2 and self._plugin(self.parts[0]))
+        catalog = self.parts[0] if names_catalog else spark.catalog.currentCatalog()
         self.is_iceberg = "iceberg" in self._plugin(catalog).lower()
         in_memory = catalog == _SESSION and is_in_memory(spark)
         self.is_external = catalog in (_SESSION, "hive_metastore") and not (in_memory and self.is_iceberg)
@@ -51,8 +52,9 @@ class OutputTable:
             if not self.exists():
                 return
             properties = described(self.spark, self.parts).get("Table Properties", "")
-            ours = self.is_over_the_run() or (not self.is_external and f"generator={GENERATOR}" in properties)
-        if not ours:
+            is_our_copy = not self.is_external and f"generator={GENERATOR}" in properties
+            is_ours = self.is_over_the_run() or is_our_copy
+        if not is_ours:
             raise InputError(
                 f"the table {self.name} exists and is not of this run folder. Choose another --output-table."
             )
@@ -75,8 +77,9 @@ class OutputTable:
                 writing.register(self.parts, self.data)
 
     def is_over_the_run(self) -> bool:
+        """Whether the table's files are those of the run folder."""
         location = described(self.spark, self.parts).get("Location", "").rstrip("/")
-        return _plain(self.data.path) in (_plain(location), _plain(unquote(location)))
+        return canonical(self.data.path) in (canonical(location), canonical(unquote(location)))
 
     def exists(self) -> bool:
         return self.spark.catalog.tableExists(identifier(self.parts))
@@ -93,12 +96,14 @@ class OutputTable:
             ) from None
 
     def _plugin(self, catalog: str) -> str:
+        """The class that serves a catalog, or nothing if it has no plugin."""
         with suppress(Exception):  # a platform may hide its settings
             return self.spark.conf.get(f"spark.sql.catalog.{catalog}", None) or ""
         return ""
 
     @contextmanager
     def told(self, outcome: str) -> Iterator[None]:
+        """Turn a catalog's failure in this block into a message that has this outcome."""
         try:
             yield
         except InputError:
@@ -106,29 +111,33 @@ class OutputTable:
         except Exception as error:  # each catalog has errors of its own
             if exhaustion(error):
                 raise
-            raise store_fault(error, self.name) or InputError(
+            if fault := store_fault(error, self.name):
+                raise fault from None
+            raise InputError(
                 f"the table {self.name} {outcome} ({error_class(error)}). Check that its catalog allows it, and "
                 "takes these columns' names and types."
             ) from None
 
 
-def _plain(uri: str) -> str:
-    """Less what differs between spellings of one place."""
-    return re.sub("^file:/+", "/", re.sub("^s3[an]:", "s3:", uri))
-
-
 class Writing:
+    """The rows of one run, on their way into the table."""
+
     def __init__(self, table: OutputTable, rows: Rows, row_format: RowFormat) -> None:
-        self.table, self.spark, self.rows, self.row_format = table, table.spark, rows, row_format
+        self.table = table
+        self.spark = table.spark
+        self.rows = rows
+        self.row_format = row_format
         self.partitions = [rows.coding.names[i] for i in row_format.partitions(rows.coding)]
-        self.partitions = ["replicate"] * (rows.replicates > 1) + self.partitions
+        if rows.replicates > 1:
+            self.partitions.insert(0, "replicate")
         self.created = False
 
     def stage(self, staging: Staging) -> None:
         """Write the copy; or try an external table over the staged rows, under a name of its own."""
         with self.table.told("cannot be written, so nothing was published"):
             if not self.table.is_external:
-                return self._copy()
+                self._copy()
+                return
             trial = [*self.table.parts[:-1], f"sparksynth_trial_{staging.run}"]
             try:
                 self.register(trial, staging.folder / "release/data")
@@ -136,39 +145,47 @@ class Writing:
                 self.spark.sql(f"DROP TABLE IF EXISTS {identifier(trial)}")
 
     def register(self, parts: list[str], data: Place) -> None:
-        name, columns = identifier(parts), [f"{quoted(own.name)} {own.type}" for own in self.rows.coding.fields]
-        columns += ["replicate int"] * (self.rows.replicates > 1)
+        """Make an external table of this name over the files in `data`."""
+        name = identifier(parts)
+        columns = [f"{quoted(field.name)} {field.type}" for field in self.rows.coding.fields]
+        if self.rows.replicates > 1:
+            columns.append("replicate int")
         location = data.uri.replace("\\", "\\\\").replace("'", "\\'")
-        by = f"PARTITIONED BY ({', '.join(map(quoted, self.partitions))})" if self.partitions else ""
+        partitioning = f"PARTITIONED BY ({', '.join(map(quoted, self.partitions))})" if self.partitions else ""
         self.spark.sql(f"DROP TABLE IF EXISTS {name}")
         self.spark.sql(
-            f"CREATE TABLE {name} ({', '.join(columns)}) USING {self.row_format.format} {by} LOCATION '{location}'"
+            f"CREATE TABLE {name} ({', '.join(columns)}) USING {self.row_format.format} {partitioning} "
+            f"LOCATION '{location}'"
         )
         if self.partitions:
             self.spark.catalog.recoverPartitions(name)
-        self._count(name)
+        self._check_count(name)
 
     def _copy(self) -> None:
-        rows, name, frames = self.rows, identifier(self.table.parts), []
-        for replicate in range(1, rows.replicates + 1):
-            frame = rows.pieces(replicate, rows.coding, shuffle=self.row_format.shuffle, files=None).rows()
-            frames.append(frame.withColumn("replicate", F.lit(replicate)) if rows.replicates > 1 else frame)
+        name = identifier(self.table.parts)
+        frames = [self._frame_of(replicate) for replicate in range(1, self.rows.replicates + 1)]
         if self.table.exists() and self.table.is_over_the_run():
             self.spark.sql(f"DROP TABLE {name}")  # an earlier sparksynth put it over the run's own files
         self.created = not self.table.exists()
-        writer = (
-            reduce(lambda one, other: one.union(other), frames).writeTo(name).tableProperty("generator", GENERATOR)
-        )
+        all_rows = reduce(lambda earlier, frame: earlier.union(frame), frames)
+        writer = all_rows.writeTo(name).tableProperty("generator", GENERATOR)
         if self.table.is_iceberg:
             writer = writer.using("iceberg").tableProperty("write.format.default", self.row_format.format)
         if self.partitions:
-            writer = writer.partitionedBy(*(F.col(quoted(own)) for own in self.partitions))
+            writer = writer.partitionedBy(*(F.col(quoted(column)) for column in self.partitions))
         writer.createOrReplace()
-        self._count(name)
+        self._check_count(name)
 
-    def _count(self, name: str) -> None:
-        if (found := self.spark.table(name).count()) != (drawn := sum(self.rows.totals)):
+    def _frame_of(self, replicate: int) -> DataFrame:
+        """Its rows, with the column `replicate` if there are several."""
+        frame = self.rows.pieces(replicate, self.rows.coding, shuffle=self.row_format.shuffle, files=None).rows()
+        return frame.withColumn("replicate", F.lit(replicate)) if self.rows.replicates > 1 else frame
+
+    def _check_count(self, name: str) -> None:
+        counted = self.spark.table(name).count()
+        drawn = sum(self.rows.totals)
+        if counted != drawn:
             raise InputError(
-                f"{drawn:,} rows were drawn, but the table {self.table.name} has {found:,}. Check that its "
+                f"{drawn:,} rows were drawn, but the table {self.table.name} has {counted:,}. Check that its "
                 "catalog and the executors can reach its files."
             )

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 from sparksynth.errors import InputError, listing
 from sparksynth.io.run_folder import PRIVATE, RUN, FolderKind, is_stamped, read_json
-from sparksynth.io.stores.place import Place
+from sparksynth.io.stores.place import Place, canonical
 from sparksynth.io.write.by_copy import Copying
 from sparksynth.io.write.by_rename import Renaming
 from sparksynth.io.write.staging import Staging, Target
+
+_LEVELS_UP = 4  # how far above an output a release is looked for
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,9 @@ class Destination:
     @contextmanager
     def staged(self) -> Iterator[Staging]:
         """Build inside this block; leaving it without an error publishes."""
-        by_copy = self.folder.is_object or (self.private and self.private.is_object)
-        with (Copying if by_copy else Renaming)(self._target).staged(secrets.token_hex(8)) as staging:
+        any_in_object_store = self.folder.is_object or (self.private and self.private.is_object)
+        protocol = Copying(self._target) if any_in_object_store else Renaming(self._target)
+        with protocol.staged(run=secrets.token_hex(8)) as staging:
             yield staging
 
     @property
@@ -51,41 +54,50 @@ class Destination:
         for folder, kind in ((self.folder, self.kind), (self.private, PRIVATE)):
             if folder is None:
                 continue
-            for above in folder.ancestors()[:4]:
-                if is_stamped(above / "manifest.json"):
-                    raise InputError(
-                        f"{folder} is inside the release {above}, which may be shared. Choose another."
-                    )
-            for source in self.inputs:
-                if folder.holds(source):
-                    raise InputError(f"the output {folder} holds the input {source}. Choose another folder.")
-                if source.is_folder() and source.holds(folder) and not is_stamped(source / RUN.mark):
-                    raise InputError(
-                        f"the output {folder} is inside the input {source}, so a later run would read it. Choose "
-                        "another folder."
-                    )
-            if not folder.exists() or _is_empty(folder):
-                continue
-            strangers = kind.strangers(folder) if folder.is_folder() else None
-            if strangers is None:
+            _check_outside_releases(folder)
+            self._check_apart_from_inputs(folder)
+            if folder.exists() and not _is_empty(folder):
+                self._check_replaceable(folder, kind)
+
+    def _check_apart_from_inputs(self, folder: Place) -> None:
+        for source in self.inputs:
+            if folder.holds(source):
+                raise InputError(f"the output {folder} holds the input {source}. Choose another folder.")
+            if source.is_folder() and source.holds(folder) and not is_stamped(source / RUN.mark):
                 raise InputError(
-                    f"{folder} exists and is not a sparksynth {kind.noun}, so not even --overwrite replaces it. "
-                    "Choose another folder."
+                    f"the output {folder} is inside the input {source}, so a later run would read it. Choose "
+                    "another folder."
                 )
-            if not self.overwrite:
-                raise InputError(f"{folder} exists already. Give --overwrite to replace it.")
-            if strangers:
-                raise InputError(
-                    f"{folder} holds {listing(strangers)}, which --overwrite would delete. Move that away first."
-                )
-            if kind is PRIVATE and not _is_at(self.folder, read_json(folder / "run.json").get("output")):
+
+    def _check_replaceable(self, folder: Place, kind: FolderKind) -> None:
+        strangers = kind.strangers(folder) if folder.is_folder() else None
+        if strangers is None:
+            raise InputError(
+                f"{folder} exists and is not a sparksynth {kind.noun}, so not even --overwrite replaces it. "
+                "Choose another folder."
+            )
+        if not self.overwrite:
+            raise InputError(f"{folder} exists already. Give --overwrite to replace it.")
+        if strangers:
+            raise InputError(
+                f"{folder} holds {listing(strangers)}, which --overwrite would delete. Move that away first."
+            )
+        if kind is PRIVATE:
+            its_output = read_json(folder / "run.json").get("output") or ""
+            if canonical(its_output) != canonical(self.folder.path):
                 raise InputError(f"{folder} is the private folder of another output. Choose another --private.")
+
+
+def _check_outside_releases(folder: Place) -> None:
+    for above in folder.ancestors()[:_LEVELS_UP]:
+        if is_stamped(above / "manifest.json"):
+            raise InputError(f"{folder} is inside the release {above}, which may be shared. Choose another.")
 
 
 def _is_empty(folder: Place) -> bool:
     """An object store may keep the marks of folders that hold nothing."""
-    return folder.is_folder() and not (any(folder.walk()) if folder.is_object else folder.names())
-
-
-def _is_at(folder: Place, path: str | None) -> bool:
-    return folder.path.replace("s3a:", "s3:", 1) == (path or "").replace("s3a:", "s3:", 1)
+    if not folder.is_folder():
+        return False
+    if folder.is_object:
+        return not any(folder.walk())
+    return not folder.names()

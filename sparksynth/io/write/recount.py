@@ -11,18 +11,14 @@ from sparksynth.io.orc import orc
 from sparksynth.io.stores.hadoop_place import HadoopPlace
 from sparksynth.io.stores.place import Place, hidden_from_spark
 
+_BYTES_AT_ONCE = 2**22
+
 
 def check_written(spark: SparkSession, folder: Place, kind: str, drawn: int) -> None:
-    files = [
-        file
-        for file in folder.walk(hidden_from_spark)
-        if not any(map(hidden_from_spark, folder.below(file).split("/")))
-    ]
+    """Refuse a folder whose files, of the format `kind`, do not hold as many rows as were drawn."""
+    files = [file for file in folder.walk(hidden_from_spark) if _is_visible(folder.below(file))]
     if isinstance(folder, HadoopPlace) and files:
-        reader = spark.read.format(kind).option("recursiveFileLookup", "true")
-        if kind == "csv":
-            reader = reader.schema("first string").options(header=True, multiLine=True, escape='"')
-        written = reader.load(folder.pattern).count()
+        written = _rows_by_spark(spark, folder, kind)
     else:
         written = sum(_rows_in(file, kind) for file in files)
     if written != drawn:
@@ -33,21 +29,36 @@ def check_written(spark: SparkSession, folder: Place, kind: str, drawn: int) -> 
         )
 
 
+def _is_visible(path: str) -> bool:
+    return not any(hidden_from_spark(name) for name in path.split("/"))
+
+
+def _rows_by_spark(spark: SparkSession, folder: Place, kind: str) -> int:
+    reader = spark.read.format(kind).option("recursiveFileLookup", "true")
+    if kind == "csv":
+        reader = reader.schema("first string").options(header=True, multiLine=True, escape='"')
+    return reader.load(folder.pattern).count()
+
+
 def _rows_in(place: Place, kind: str) -> int:
     with place.open() as file:
         if kind == "csv":
-            return max(_lines_in(file) - 1, 0)
-        return int(orc().ORCFile(file).nrows if kind == "orc" else pyarrow.parquet.read_metadata(file).num_rows)
+            return max(_lines_in(file) - 1, 0)  # less the header
+        if kind == "orc":
+            return int(orc().ORCFile(file).nrows)
+        return int(pyarrow.parquet.read_metadata(file).num_rows)
 
 
 def _lines_in(file: IO[bytes]) -> int:
     """Line ends outside quotes. In our CSV, a quote inside quotes is doubled."""
-    lines, inside = 0, False
-    while data := file.read(2**22):
-        if inside or b'"' in data:
+    lines = 0
+    in_quotes = False
+    while data := file.read(_BYTES_AT_ONCE):
+        if in_quotes or b'"' in data:
             text = np.frombuffer(data, np.uint8)
-            quoted = np.logical_xor.accumulate(text == ord('"')) ^ inside
-            lines, inside = lines + int(np.count_nonzero((text == ord("\n")) & ~quoted)), bool(quoted[-1])
+            is_quoted = np.logical_xor.accumulate(text == ord('"')) ^ in_quotes
+            lines += int(np.count_nonzero((text == ord("\n")) & ~is_quoted))
+            in_quotes = bool(is_quoted[-1])
         else:
             lines += data.count(b"\n")
     return lines

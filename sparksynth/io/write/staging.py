@@ -1,14 +1,26 @@
-"""The hidden folders in which a run is built, beside its output and beside a private folder placed apart."""
+"""The hidden folders in which a run is built, beside its output and beside a private folder placed apart.
+
+.OUTPUT.sparksynth~RUN/      the work folder
+    RUN/                     the build folder, which `by_rename` can move without the work folder
+        owner                says where the private folder is, if that is apart
+        .new-RUN/            the new output
+        old/                 the earlier output, once it has been moved aside
+.PRIVATE.sparksynth~RUN/     the side folder, if the private folder is apart
+    .new-RUN/
+    old/
+"""
 
 import json
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sparksynth.errors import InputError, StoreError
 from sparksynth.io.stores.place import Place
 
-OWNER, OLD = "owner", "old"
+OWNER = "owner"
+OLD = "old"
 
 
 @dataclass(frozen=True)
@@ -28,28 +40,43 @@ class Staging:
             (file.parent / f".{file.name}.crc").delete()
 
 
+class Workspace(NamedTuple):
+    """The hidden folders of one run."""
+
+    work: Place
+    build: Place
+    side: Place | None
+    staging: Staging
+
+
 @dataclass(frozen=True)
 class Target:
+    """Where a run is to be published."""
+
     folder: Place
     private: Place | None
     overwrite: bool
     locate: Callable[[str], Place]
     check_free: Callable[[], None]
 
-    def begin(self, run: str) -> tuple[Staging, Place, Place | None]:
-        """The staging, the run's work folder, and the one beside a private folder that is apart."""
-        work, side = hidden(self.folder, run), self.private and hidden(self.private, run)
-        new = work / run / new_name(run)
-        return Staging(run, new, side / new_name(run) if side else new / "private"), work, side
+    def workspace(self, run: str) -> Workspace:
+        """Where this run builds. Nothing is made until it is claimed."""
+        work = hidden(self.folder, run)
+        build = work / run
+        side = hidden(self.private, run) if self.private else None
+        new_output = build / new_name(run)
+        new_private = side / new_name(run) if side else new_output / "private"
+        return Workspace(work, build, side, Staging(run, new_output, new_private))
 
-    def claim(self, own: Place, side: Place | None) -> None:
+    def claim(self, space: Workspace) -> None:
         """The owner file is written once. If it is gone, another run has cleared what this one built."""
+        private_uri = self.private.uri if self.private else None
         beside: Place | None = self.folder
         try:
-            (own / OWNER).write(json.dumps(self.private and self.private.uri).encode())
-            if side:
+            (space.build / OWNER).write(json.dumps(private_uri).encode())
+            if space.side:
                 beside = self.private
-                side.make_folder(secret=True)
+                space.side.make_folder(secret=True)
         except StoreError:
             raise
         except Exception as error:  # the operating system's, or Hadoop's
@@ -57,14 +84,20 @@ class Target:
                 f"cannot write beside {beside} ({type(error).__name__}). Check the path and its permissions."
             ) from None
 
-    def private_of(self, own: Place) -> Place | None:
+    def private_of(self, build: Place) -> Place | None:
+        """The private folder of the run that built there, if that is apart and the owner file can be read."""
         try:
-            path = json.loads((own / OWNER).read_text())
+            path = json.loads((build / OWNER).read_text())
         except StoreError:
             raise
         except (InputError, ValueError, OSError):
             return None
         return self.locate(path) if path else None
+
+    def sides_of(self, build: Place) -> list[Place]:
+        """The side folders of the run that built there."""
+        private = self.private_of(build)
+        return all_hidden(private, run_of(build)) if private else []
 
     @property
     def lost(self) -> InputError:
@@ -89,12 +122,17 @@ def hidden(folder: Place, tag: str) -> Place:
 
 
 def all_hidden(folder: Place, tag: str = "") -> list[Place]:
-    return [folder.parent / name for name in folder.parent.names() if name.startswith(hidden(folder, tag).name)]
+    """The hidden folders and files beside this folder whose tags start so."""
+    prefix = hidden(folder, tag).name
+    return [folder.parent / name for name in folder.parent.names() if name.startswith(prefix)]
 
 
 def run_of(work: Place) -> str:
-    return work.name.rpartition("~")[2].partition("-")[0]
+    """The run that a work folder or a build folder is of, even if it has been renamed."""
+    tag = work.name.rpartition("~")[2]
+    return tag.partition("-")[0]
 
 
 def renamed(work: Place) -> str:
+    """A fresh tag that still tells the run."""
     return f"{run_of(work)}-{secrets.token_hex(4)}"
