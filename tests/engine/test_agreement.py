@@ -44,12 +44,12 @@ TYPES = [
 
 def labels(spark, path, columns=None, **source):
     counts = read_counts(spark, Source(data=str(path), **source), columns).counts
-    found = Counter({tuple(row[:-2]): row[-2] for row in counts.frame.collect()})
+    cells = Counter({tuple(row[:-2]): row[-2] for row in counts.frame.collect()})
     counts.close()
-    return [field.type for field in counts.fields], found
+    return [field.type for field in counts.fields], cells
 
 
-@pytest.mark.parametrize(("values", "sql_type", "texts"), TYPES, ids=[own[1] for own in TYPES])
+@pytest.mark.parametrize(("values", "sql_type", "texts"), TYPES, ids=[sql_type for _, sql_type, _ in TYPES])
 def test_parquets_types_and_their_spelling(spark, tmp_path, values, sql_type, texts):
     pyarrow.parquet.write_table(pa.table({"x": values, "nested": [[1]] * len(values)}), tmp_path / "t.parquet")
     assert labels(spark, tmp_path / "t.parquet", ["x"]) == ([sql_type], Counter((text,) for text in texts))
@@ -127,8 +127,8 @@ def test_a_condition_gives_sparks_answer_or_is_left_to_spark(spark, people, sql)
         with pytest.raises(UnsupportedError):
             condition(people, sql, "the rule")
     else:
-        found = people.where(condition(people, sql, "the rule")).select("id").collect()
-        assert "".join(sorted(row.id for row in found)) == (ON_BOTH | ON_SPARK)[sql]
+        rows = people.where(condition(people, sql, "the rule")).select("id").collect()
+        assert "".join(sorted(row.id for row in rows)) == (ON_BOTH | ON_SPARK)[sql]
 
 
 @pytest.mark.parametrize(
@@ -149,11 +149,17 @@ def test_a_bad_condition_gets_one_message(people, sql, message):
 @pytest.mark.jvm
 @pytest.mark.parametrize("quote_all", [False, True])
 def test_arrow_writes_the_csv_and_the_folders_that_spark_writes(spark, tmp_path, quote_all):
-    texts = ["a,b", 'q"r', "#x", "é\\", None, "a'b", "x:y/z=%", "a b"] + [" s\r\n", ""] * quote_all
+    texts = ["a,b", 'q"r', "#x", "é\\", None, "a'b", "x:y/z=%", "a b"]
+    if quote_all:
+        texts += [" s\r\n", ""]
     rows = [(text, texts[i % 8 - 1], texts[i % 3 - 5], 1 + i % 2, i) for i, text in enumerate(texts * 3)]
     frame = spark.createDataFrame(rows, "c0 string, c1 string, c2 string, copies int, place long")
-    pieces, found = Pieces(frame, ["a,", "b", "c:"], ["place"], 2), []
-    for save in (save_with_spark, writers.save_on_local_spark):
-        save(pieces, Layout("csv", (2,), quote_all), locate(str(folder := tmp_path / save.__name__)))
-        found.append({(path.parent.name, path.name[:10]): path.read_bytes() for path in folder.rglob("part-*")})
-    assert len(found[0]) > 3 and found[0] == found[1]
+    pieces = Pieces(frame, ["a,", "b", "c:"], ["place"], 2)
+
+    def files_of(save):
+        folder = tmp_path / save.__name__
+        save(pieces, Layout("csv", (2,), quote_all), locate(str(folder)))
+        return {(path.parent.name, path.name[:10]): path.read_bytes() for path in folder.rglob("part-*")}
+
+    sparks_files = files_of(save_with_spark)
+    assert len(sparks_files) > 3 and sparks_files == files_of(writers.save_on_local_spark)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -29,8 +30,17 @@ def crowd(tmp_path_factory):
         name: np.char.add(name * 12, rng(i).integers(400, size=2_000_000).astype(str))
         for i, name in enumerate("abc")
     }
-    pyarrow.parquet.write_table(pa.table(columns), path := tmp_path_factory.mktemp("crowd") / "crowd.parquet")
+    path = tmp_path_factory.mktemp("crowd") / "crowd.parquet"
+    pyarrow.parquet.write_table(pa.table(columns), path)
     return path
+
+
+@pytest.fixture
+def dead_proxy():
+    """The URL of a port that this test holds, and on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{held.getsockname()[1]}"
 
 
 DOOR = """
@@ -38,7 +48,7 @@ import socket, subprocess, sys
 from sparksynth.engine import door
 from sparksynth.engine.embedded import embedded_session
 
-KNOCK = "import socket, sys; own = socket.create_connection(('127.0.0.1', int(sys.argv[1])), 1)"
+KNOCK = "import socket, sys; connection = socket.create_connection(('127.0.0.1', int(sys.argv[1])), 1)"
 shut, notes = door.shut, []
 
 def gets_in(port):
@@ -85,13 +95,12 @@ def test_where_the_door_cannot_be_shut_that_is_said_once(pupils, tmp_path):
     code = "from sparksynth.engine import door; door._SO_ATTACH_FILTER = 9999\n"
     code += "from sparksynth.cli.main import run; run()"
     result = run_python("-c", code, *synthesize(pupils[0], tmp_path / "run")[2:])
-    assert (
-        result.returncode == 0 and result.stderr.count("cannot be shut") == 1 and "--engine spark" in result.stderr
-    )
+    assert result.returncode == 0
+    assert result.stderr.count("cannot be shut") == 1 and "--engine spark" in result.stderr
 
 
-def test_the_engine_is_chosen_named_or_refused_with_the_reason(pupils, tmp_path):
-    without_java = clean_environment(JAVA_HOME=str(tmp_path), http_proxy="http://127.0.0.1:9")
+def test_the_engine_is_chosen_named_or_refused_with_the_reason(pupils, tmp_path, dead_proxy):
+    without_java = clean_environment(JAVA_HOME=str(tmp_path), http_proxy=dead_proxy)
     without_java.pop("no_proxy", None)
     result = run_python(*synthesize(pupils[0], tmp_path / "run"), env=without_java)
     assert "Starting the embedded engine" in result.stderr
@@ -121,7 +130,8 @@ def test_what_only_spark_can_do_is_handed_to_it(pupils, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_no_scratch(crowd, tmp_path, stop):
-    (scratch := tmp_path / "my scratch é%41").mkdir()
+    scratch = tmp_path / "my scratch é%41"
+    scratch.mkdir()
     words = [sys.executable, *map(str, synthesize(crowd, tmp_path / "run"))]
     with subprocess.Popen(
         words, env=clean_environment(TMPDIR=str(scratch)), stderr=subprocess.PIPE, text=True
@@ -159,7 +169,7 @@ def test_with_little_memory_it_spills_and_with_too_little_it_says_so(crowd, tmp_
 @pytest.mark.parametrize("overwrite", [[], ["--overwrite"]], ids=["first", "overwriting"])
 def test_racing_runs_leave_one_whole_run(pupils, tmp_path, overwrite):
     runs = [synthesize(pupils[0], tmp_path / "run", "--scale", scale, *overwrite) for scale in (1, 2, 3)]
-    jobs = [subprocess.Popen([sys.executable, *map(str, own)], env=clean_environment()) for own in runs]
+    jobs = [subprocess.Popen([sys.executable, *map(str, words)], env=clean_environment()) for words in runs]
     statuses = [job.wait() for job in jobs]
     assert 0 in statuses and (overwrite or statuses.count(0) == 1)
     metrics = read_json(tmp_path / "run/private/metrics.json")

@@ -15,10 +15,16 @@ from sparksynth.cli.main import main
 
 spark = SparkSession.builder.config(map=json.loads(sys.argv[1])).getOrCreate()
 for line in sys.stdin:
-    request, out, err = json.loads(line), io.StringIO(), io.StringIO()
+    request = json.loads(line)
+    out = io.StringIO()
+    err = io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
-            status = main(request) if isinstance(request, list) else exec(request, {"spark": spark}) or 0
+            if isinstance(request, list):
+                status = main(request)
+            else:
+                exec(request, {"spark": spark})
+                status = 0
         except Exception:
             status = -1
             traceback.print_exc()

@@ -14,7 +14,8 @@ import pyarrow.fs
 from tests.conftest import Outcome
 from tests.support import ROOT, clean_environment
 
-LAKE, OLDEST = ROOT / ".lake", ROOT / ".venv-oldest/bin/python"
+LAKE = ROOT / ".lake"
+OLDEST = ROOT / ".venv-oldest/bin/python"
 KEY, SECRET = "dummy-key-id", "dummy-secret-key"
 
 
@@ -51,7 +52,9 @@ def running(command, log, **options):
 
 class S3:
     def __init__(self, port, log, process):
-        self.log, self.process, endpoint = log, process, f"http://127.0.0.1:{port}"
+        self.log = log
+        self.process = process
+        endpoint = f"http://127.0.0.1:{port}"
         self.environment = {
             "AWS_ENDPOINT_URL": endpoint,
             "AWS_ACCESS_KEY_ID": KEY,
@@ -79,14 +82,16 @@ class S3:
     @contextmanager
     def requests(self):
         """The method and target of each request in the block, from the server's own log."""
-        start, found = self.log.stat().st_size, []
-        yield found
-        found += re.findall(r"(GET|PUT|POST|HEAD|DELETE) (\S+) HTTP", self.log.read_bytes()[start:].decode())
+        start = self.log.stat().st_size
+        made = []
+        yield made
+        made += re.findall(r"(GET|PUT|POST|HEAD|DELETE) (\S+) HTTP", self.log.read_bytes()[start:].decode())
 
 
 @contextmanager
 def s3_server(folder):
-    port, log = free_port(), folder / "s3.log"
+    port = free_port()
+    log = folder / "s3.log"
     with running([LAKE / "tools/bin/moto_server", "-H", "127.0.0.1", "-p", port], log) as process:
         wait_for(lambda: listens(port), "S3")
         yield S3(port, log, process)
@@ -114,10 +119,12 @@ def hdfs_server(folder):
         "log4j.rootLogger=INFO,out\nlog4j.appender.out=org.apache.log4j.ConsoleAppender\n"
         "log4j.appender.out.layout=org.apache.log4j.SimpleLayout\n"
     )
-    java, server = ["java", "-Xmx512m", "-cp", f"{folder}:{LAKE}/hdfs/*"], "org.apache.hadoop.hdfs.server"
+    java = ["java", "-Xmx512m", "-cp", f"{folder}:{LAKE}/hdfs/*"]
+    server = "org.apache.hadoop.hdfs.server"
+    log = folder / "log"
     subprocess.run([*java, f"{server}.namenode.NameNode", "-format"], check=True, capture_output=True)
     with (
-        running([*java, f"{server}.namenode.NameNode"], log := folder / "log"),
+        running([*java, f"{server}.namenode.NameNode"], log),
         running([*java, f"{server}.datanode.DataNode"], log),
     ):
         wait_for(lambda: "Successfully sent block report" in log.read_text(), "HDFS")
@@ -138,11 +145,12 @@ class Driver:
 
     def sql(self, *statements):
         """The rows of the last."""
-        return json.loads(
-            self.python(
-                f"import json\nfor own in {statements!r}: rows = spark.sql(own).collect()\nprint(json.dumps(rows))"
-            )
-        )
+        code = [
+            "import json",
+            f"for statement in {statements!r}: rows = spark.sql(statement).collect()",
+            "print(json.dumps(rows))",
+        ]
+        return json.loads(self.python("\n".join(code)))
 
     def _ask(self, request):
         self.process.stdin.write(json.dumps(request) + "\n")

@@ -28,14 +28,19 @@ print(json.dumps([task.retries, dag.max_active_runs, task.conf, task.env_vars, t
 def test_rows_on_a_workers_own_disk_are_not_published(environment, pupils, tmp_path):
     if not shutil.which("unshare") or subprocess.run(["unshare", "-m", "true"], check=False).returncode:
         pytest.skip("this machine gives no process a disk of its own")
-    home, port, own = Path(pyspark.__file__).parent, free_port(), tmp_path / "own"
-    own.mkdir()
+    home = Path(pyspark.__file__).parent
+    port = free_port()
+    url = f"spark://127.0.0.1:{port}"
+    log = tmp_path / "log"
+    unshared = tmp_path / "unshared"
+    unshared.mkdir()
     environment = {
         **environment,
         "SPARK_HOME": str(home),
         "SPARK_MASTER_OPTS": "-Dspark.master.rest.enabled=false",
     }
-    start, where = [home / "bin/spark-class"], ["--host", "127.0.0.1", "--webui-port", "0"]
+    start = [home / "bin/spark-class"]
+    where = ["--host", "127.0.0.1", "--webui-port", "0"]
     master = [*start, "org.apache.spark.deploy.master.Master", *where, "--port", port]
     worker = [
         *start,
@@ -48,17 +53,18 @@ def test_rows_on_a_workers_own_disk_are_not_published(environment, pupils, tmp_p
         "-m",
         "2g",
     ]
-    apart = ["unshare", "-m", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', own]
+    apart = ["unshare", "-m", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', unshared]
     with (
-        running(master, log := tmp_path / "log", env=environment),
-        running([*apart, *worker, url := f"spark://127.0.0.1:{port}"], log, env=environment),
+        running(master, log, env=environment),
+        running([*apart, *worker, url], log, env=environment),
         driver(sys.executable, tmp_path, {"spark.master": url}, environment) as cluster,
     ):
         wait_for(lambda: "Successfully registered with master" in log.read_text(), "the worker")
         job = ["synthesize", "--input", pupils[0], "--sigma", "1", "--no-report", "--output"]
-        cluster(*job, own / "run").refused("but 0 are in the output", "disks of their own")
-        assert not list(own.iterdir())
-        cluster(*job, run := tmp_path / "shared/run").done()
+        cluster(*job, unshared / "run").refused("but 0 are in the output", "disks of their own")
+        assert not list(unshared.iterdir())
+        run = tmp_path / "shared/run"
+        cluster(*job, run).done()
     assert [released(run / "release/data").total()] == read_json(run / "private/metrics.json")["rows"]["synthetic"]
 
 

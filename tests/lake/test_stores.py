@@ -14,7 +14,7 @@ from sparksynth.io.stores import arrow_place
 from sparksynth.io.stores.locating import locate
 from sparksynth.io.write import by_copy
 from tests.io.write.publisher import building
-from tests.io.write.test_publish import publish, whole_run
+from tests.io.write.test_publish import publish, published_folders, whole_run
 from tests.lake import servers
 from tests.lake.servers import KEY, OLDEST, SECRET, running
 from tests.support import ROOT, read_json, released
@@ -57,10 +57,17 @@ def fetch(classic, tmp_path):
     copies = (tmp_path / f"copy-{number}" for number in itertools.count())
 
     def copied(uri):
-        classic.python(COPY.format(uri, (copy := next(copies)).as_uri()))
+        copy = next(copies)
+        classic.python(COPY.format(uri, copy.as_uri()))
         return copy
 
     return copied
+
+
+def overwriting(root):
+    """The flags that draw the pinned run again, over its copy in this folder."""
+    settings = ["--config", f"{root}/job.toml", "--seed-file", f"{root}/seed"]
+    return [*settings, "--output", f"{root}/run", "--overwrite"]
 
 
 def rows_of(run):
@@ -96,23 +103,15 @@ def test_a_released_run_opens_and_is_overwritten(classic, root, fetch):
     job = ["--input", f"{root}/census.csv", "--no-report"]
     classic("evaluate", *job, "--synthetic", f"{root}/run", "--output", f"{root}/check").done()
     assert "expected" in read_json(fetch(f"{root}/check") / "evaluation.json")
-    flags = [
-        "--config",
-        f"{root}/job.toml",
-        "--seed-file",
-        f"{root}/seed",
-        "--output",
-        f"{root}/run",
-        "--overwrite",
-    ]
-    assert f"the seed is from {root}/seed" in classic("synthesize", *job, *flags).done().err
+    assert f"the seed is from {root}/seed" in classic("synthesize", *job, *overwriting(root)).done().err
     run = fetch(f"{root}/run")
     assert rows_of(run) == rows_of(PINNED / "run") and len(list(run.rglob("part-*"))) == 2
 
 
 @pytest.mark.parametrize(("name", "scheme"), [("classic", "s3a"), ("embedded", "s3")])
 def test_a_part_is_put_at_most_three_times_and_the_marker_last(request, s3, pupils, name, scheme):
-    engine, run = request.getfixturevalue(name), f"/lake/puts-{name}/run"
+    engine = request.getfixturevalue(name)
+    run = f"/lake/puts-{name}/run"
     with s3.requests() as made:
         flags = ["--replicates", "2", "--single-file", "--format", "csv"]
         engine("synthesize", "--input", pupils[0], "--output", f"{scheme}:/{run}", *JOB, *flags).done()
@@ -126,7 +125,9 @@ def test_a_part_is_put_at_most_three_times_and_the_marker_last(request, s3, pupi
 @pytest.mark.parametrize(("name", "scheme"), [("classic", "s3a"), ("embedded", "s3")])
 def test_listing_costs_at_most_three_requests_for_each_further_file(request, s3, name, scheme, kind):
     """The job ends at an absent column: after all its listing and looking, and before any row is read."""
-    engine, sink, costs = request.getfixturevalue(name), pa.BufferOutputStream(), []
+    engine = request.getfixturevalue(name)
+    costs = []
+    sink = pa.BufferOutputStream()
     pyarrow.parquet.write_table(pa.table({"a": ["x"], "b": ["y"]}), sink)
     for files in (2, 22):
         for i in range(files):
@@ -140,22 +141,13 @@ def test_listing_costs_at_most_three_requests_for_each_further_file(request, s3,
 
 @pytest.mark.parametrize("name", ["embedded", "connect"])
 def test_everything_may_be_on_s3_without_a_jvm(request, s3, name, tmp_path):
-    engine, root = request.getfixturevalue(name), f"s3://lake/{name}"
+    engine = request.getfixturevalue(name)
+    root = f"s3://lake/{name}"
     pyarrow.fs.copy_files(str(PINNED), f"lake/{name}", destination_filesystem=s3.files)
     job = ["--input", f"{root}/cen*.csv", "--no-report"]
-    assert (
-        "Copied" in engine("evaluate", *job, "--synthetic", f"{root}/run", "--output", f"{root}/check").done().out
-    )
-    flags = [
-        "--config",
-        f"{root}/job.toml",
-        "--seed-file",
-        f"{root}/seed",
-        "--output",
-        f"{root}/run",
-        "--overwrite",
-    ]
-    outcome = engine("synthesize", *job, *flags).done()
+    evaluation = engine("evaluate", *job, "--synthetic", f"{root}/run", "--output", f"{root}/check").done()
+    assert "Copied" in evaluation.out
+    outcome = engine("synthesize", *job, *overwriting(root)).done()
     assert (PINNED / "seed").read_text().strip() not in outcome.err + outcome.out
     pyarrow.fs.copy_files(f"lake/{name}/run", str(tmp_path), source_filesystem=s3.files)
     assert rows_of(tmp_path) == rows_of(PINNED / "run") and len(list(tmp_path.rglob("part-*"))) == 2
@@ -169,10 +161,13 @@ class Died(BaseException):
 def test_a_death_at_any_step_leaves_no_marker_beside_half_a_run(s3, monkeypatch, apart, earlier):
     monkeypatch.setattr(by_copy, "_GRACE", 0)
     monkeypatch.setattr(by_copy, "_BEAT", 600)  # so that every change is one of the steps
-    survivors, ask = Counter(), arrow_place.ArrowPlace._ask
+    survivors = Counter()
+    ask = arrow_place.ArrowPlace._ask
     for step in itertools.count():
-        s3.files.create_dir(bucket := f"steps-{int(apart)}-{step}")  # the server is slow in a full one
-        folder, changes = f"s3://{bucket}", itertools.count()
+        bucket = f"steps-{int(apart)}-{step}"  # the server is slow in a full one
+        s3.files.create_dir(bucket)
+        folder = f"s3://{bucket}"
+        changes = itertools.count()
 
         def mortal(self, method, *arguments, step=step, changes=changes):
             if method.startswith(("move", "delete", "open_output")) and next(changes) >= step:
@@ -195,7 +190,7 @@ def test_a_death_at_any_step_leaves_no_marker_beside_half_a_run(s3, monkeypatch,
             assert "--overwrite" in str(refusal)
         survivors[whole_run(folder, apart)] += 1
     assert set(survivors) == {"old" if earlier else "rerun", "new"}
-    assert locate(folder).names() == ["run", *["secrets"] * apart]
+    assert locate(folder).names() == published_folders(apart)
 
 
 def test_a_run_that_is_overtaken_on_s3_does_not_mix(s3):
@@ -206,7 +201,9 @@ def test_a_run_that_is_overtaken_on_s3_does_not_mix(s3):
 
 
 def test_a_slow_run_is_not_taken_for_dead(s3, monkeypatch):
-    folder, move, refusals = "s3://lake/slow", arrow_place.ArrowPlace.move_file, []
+    folder = "s3://lake/slow"
+    move = arrow_place.ArrowPlace.move_file
+    refusals = []
     publish(folder, "old")
 
     def slow(self, target):
@@ -222,7 +219,8 @@ def test_a_slow_run_is_not_taken_for_dead(s3, monkeypatch):
 
 
 def test_a_run_that_lost_files_meanwhile_gets_no_marker_back(s3, monkeypatch):
-    folder, move = "s3://lake/tidied", arrow_place.ArrowPlace.move_file
+    folder = "s3://lake/tidied"
+    move = arrow_place.ArrowPlace.move_file
     publish(folder, "old")
 
     def mortal(self, target):
@@ -270,10 +268,12 @@ def test_a_store_that_cannot_be_used_gets_one_message(classic, embedded, s3, mon
 def test_a_store_that_stops_answering_loses_nothing(embedded, classic, pupils, monkeypatch, tmp_path):
     monkeypatch.setattr(arrow_place, "_PATIENCE", 1)
     with servers.s3_server(tmp_path) as store:
-        monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint := store.environment["AWS_ENDPOINT_URL"])
+        endpoint = store.environment["AWS_ENDPOINT_URL"]
+        monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
         job = ["synthesize", "--input", pupils[0], "--output", "s3://lake/run", *JOB]
         embedded(*job).done()
-        before, move = locate("s3://lake/run/private/run.json").read(), arrow_place.ArrowPlace.move_file
+        before = locate("s3://lake/run/private/run.json").read()
+        move = arrow_place.ArrowPlace.move_file
 
         def frozen(self, target):
             if ".new-" in self.path:
@@ -285,13 +285,12 @@ def test_a_store_that_stops_answering_loses_nothing(embedded, classic, pupils, m
             told(embedded(*job, "--overwrite"), "does not answer")
         limits = {"endpoint": endpoint, "attempts.maximum": 1, "retry.limit": 1, "connection.timeout": 500}
         classic.python(
-            "\n".join(f"spark.conf.set('fs.s3a.bucket.frozen.{key}', '{own}')" for key, own in limits.items())
+            "\n".join(f"spark.conf.set('fs.s3a.bucket.frozen.{key}', '{value}')" for key, value in limits.items())
         )
         told(classic("init", "--input", "s3a://frozen/x"), "does not answer")
         store.process.send_signal(signal.SIGCONT)
         monkeypatch.setattr(arrow_place, "_PATIENCE", 20)
         embedded(*job).refused("--overwrite")
-        assert (
-            locate("s3://lake/run/private/run.json").read() == before and locate("s3://lake/run/_SUCCESS").exists()
-        )
+        assert locate("s3://lake/run/private/run.json").read() == before
+        assert locate("s3://lake/run/_SUCCESS").exists()
         assert json.loads(before)["engine"] == "embedded"

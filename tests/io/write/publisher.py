@@ -13,9 +13,8 @@ from sparksynth.io.write.publish import Destination
 
 @contextmanager
 def building(folder, name, apart=False, overwrite=True, find=locate):
-    destination = Destination(
-        find(f"{folder}/run"), RUN, overwrite, find, find(f"{folder}/secrets") if apart else None
-    )
+    private = find(f"{folder}/secrets") if apart else None
+    destination = Destination(find(f"{folder}/run"), RUN, overwrite, find, private)
     destination.check()
     with destination.staged() as staging:
         write_json(staging.folder / "release/manifest.json", stamped({"name": name}))

@@ -25,20 +25,18 @@ def publish(folder, name, apart=False, **options):
         pass
 
 
+def published_folders(apart):
+    return ["run", "secrets"] if apart else ["run"]
+
+
 def whole_run(folder, apart=False, find=locate):
     """The name of the one run that all the files are of."""
     run = find(f"{folder}/run")
-    files = [
-        run / "release/data/part-1",
-        run / "release/data/part-2",
-        (find(f"{folder}/secrets") if apart else run / "private") / "seed",
-    ]
+    private = find(f"{folder}/secrets") if apart else run / "private"
+    files = [run / "release/data/part-1", run / "release/data/part-2", private / "seed"]
     (name,) = {file.read().decode() for file in files} | {read_json(run / "release/manifest.json")["name"]}
-    assert [entry for entry in run.names() if not entry.endswith(".crc")] == [
-        "_SUCCESS",
-        *["private"] * (not apart),
-        "release",
-    ]
+    entries = [entry for entry in run.names() if not entry.endswith(".crc")]
+    assert entries == (["_SUCCESS", "release"] if apart else ["_SUCCESS", "private", "release"])
     return name
 
 
@@ -47,10 +45,11 @@ def whole_run(folder, apart=False, find=locate):
 def test_a_kill_at_any_step_leaves_a_whole_run_or_none(tmp_path, apart, earlier):
     survivors = set()
     for step in itertools.count():
-        (folder := tmp_path / str(step)).mkdir()
+        folder = tmp_path / str(step)
+        folder.mkdir()
         if earlier:
             publish(folder, "old", apart)
-        status = run_python(publisher.__file__, folder, "new", step, *["apart"] * apart).returncode
+        status = run_python(publisher.__file__, folder, "new", step, "apart" if apart else "together").returncode
         assert status in (0, -signal.SIGKILL)
         if (folder / "run").exists():
             whole_run(folder, apart)
@@ -61,7 +60,7 @@ def test_a_kill_at_any_step_leaves_a_whole_run_or_none(tmp_path, apart, earlier)
         survivors.add(whole_run(folder, apart))
         publish(folder, "last", apart)
         assert whole_run(folder, apart) == "last"
-        assert sorted(os.listdir(folder)) == ["run", *["secrets"] * apart]
+        assert sorted(os.listdir(folder)) == published_folders(apart)
         if status == 0:
             break
     assert survivors == {"old" if earlier else "rerun", "new"}
@@ -142,11 +141,13 @@ def test_overwrite_deletes_nothing_that_is_not_ours(tmp_path):
 @both_layouts
 @pytest.mark.jvm
 def test_the_same_holds_on_a_hadoop_file_system(spark, apart):
-    folder, options = f"viewfs://lake/data/publish {apart}", {"find": lambda path: locate(path, spark)}
+    folder = f"viewfs://lake/data/publish {apart}"
+    options = {"find": lambda path: locate(path, spark)}
     publish(folder, "old", apart, **options)
     with suppress(InputError), building(folder, "slow", apart, **options):
         publish(folder, "quick", apart, **options)
     assert whole_run(folder, apart, **options) == "quick"
     assert len(locate(folder, spark).names()) == 1 + apart
-    (source := locate(f"{folder}/source", spark) / "file").write(b"x")
+    source = locate(f"{folder}/source", spark) / "file"
+    source.write(b"x")
     assert not source.parent.move(locate(f"{folder}/run", spark)) and source.exists()
