@@ -31,7 +31,7 @@ assert hadoop.FileUtil.copy(source.getFileSystem(conf), source, target.getFileSy
 KILLED = """
 import os, signal
 from sparksynth.cli.main import run
-from sparksynth.io.hadoop_place import HadoopPlace
+from sparksynth.io.stores.hadoop_place import HadoopPlace
 
 def mortal(move):
     def call(self, target):
