@@ -47,7 +47,7 @@ class StoreError(InputError):
 
 
 class GateError(Exception):
-    """A draw's observed risk is above the bound that the data holder set."""
+    """A draw's observed risk is above the bound that the data holder set, or it would be a second release."""
 
 
 def refuse(faults: Sequence[str]) -> None:

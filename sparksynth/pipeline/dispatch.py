@@ -27,7 +27,8 @@ def run(command: str, spark: "SparkSession | None" = None, **settings: Any) -> A
     """Do all that a command does, with the keys of a configuration as arguments.
 
     `input` and `synthetic` may be DataFrames. It returns the figures of the command's JSON file or, for `init`,
-    its text. A mistake raises `InputError`, and a closed gate `GateError`; nothing is written then.
+    its text. A mistake raises `InputError`, and a closed gate or a second release `GateError`; nothing is
+    written then.
     """
     if command not in JOBS:
         raise InputError(f"there is no command {command!r}. The commands are {listing(JOBS)}.")

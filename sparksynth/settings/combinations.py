@@ -16,7 +16,7 @@ from sparksynth.preparation import Steps
 from sparksynth.settings import groups
 from sparksynth.settings.goals import AXES
 from sparksynth.settings.jobs import SEARCHED, SHAPING, DrawingJob, EvaluationJob, PlanJob, SweepJob, SynthesisJob
-from sparksynth.settings.options import Settings, flag, suggestion
+from sparksynth.settings.options import Settings, flag
 from sparksynth.table.sql.tokens import names_in
 
 if TYPE_CHECKING:  # settings are checked before Spark is imported
@@ -176,8 +176,10 @@ def with_chosen_columns(job: groups.ExtractSettings) -> Iterator[str]:
         del roles["core"]
     for key, names in roles.items():
         if unchosen := [name for name in names if not _among([name], job.columns)]:
-            hint = suggestion(unchosen[0], job.columns)
-            yield f"{key}: {listing(unchosen)} is not among the chosen columns. Add it to --columns.{hint}"
+            yield (
+                f"{key}: {listing(unchosen)} is not among the chosen columns, {listing(job.columns)}. Correct it, "
+                "or add it to --columns."
+            )
 
 
 def with_columns(job: groups.ExtractSettings, names: Sequence[str], declared: "Declarations") -> Iterator[str]:

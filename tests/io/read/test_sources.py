@@ -33,6 +33,8 @@ def test_parquet_files_that_differ_are_refused(spark, tmp_path):
     pyarrow.parquet.write_table(pa.table({"a": [1], "b": [2]}), tmp_path / "2.parquet")
     with pytest.raises(InputError, match="different columns: 'b'"):
         cells(spark, tmp_path)
+    with pytest.raises(InputError, match="different columns: 'b'"):
+        cells(spark, tmp_path, options={"mergeSchema": "false"})
     pyarrow.parquet.write_table(pa.table({"a": ["secret"]}), tmp_path / "2.parquet")
     with pytest.raises(InputError, match=r"'a' is int64 in .*1\.parquet and string in .*2\.parquet"):
         cells(spark, tmp_path)

@@ -75,7 +75,7 @@ def _is_surveyed(files: Files, kind: str, in_python: bool) -> bool:
 
 def _must_be_alike(kind: str, options: Mapping[str, str]) -> bool:
     """Whether Spark takes the columns of one file for those of all."""
-    return kind == "parquet" and "mergeSchema" not in options
+    return kind == "parquet" and options.get("mergeSchema", "").lower() != "true"
 
 
 def _checked_footers(files: Files, kind: str, options: Mapping[str, str], request: Request) -> list[Footer]:
