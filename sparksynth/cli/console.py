@@ -7,10 +7,14 @@ from contextlib import contextmanager, suppress
 
 from sparksynth.progress import Progress
 
+_REFRESH_SECONDS = 0.3
+
 
 class Console(Progress):
     def show(self, level: str, line: str) -> None:
-        print(line if level == "info" or self.json_lines else f"{level}: {line}", file=sys.stderr, flush=True)
+        if level != "info" and not self.json_lines:
+            line = f"{level}: {line}"
+        print(line, file=sys.stderr, flush=True)
 
     @contextmanager
     def bar(self, stage: str) -> Iterator[None]:
@@ -20,13 +24,15 @@ class Console(Progress):
         from rich import console, progress
 
         name = progress.TextColumn("{task.description}", markup=False)
-        columns, stderr = (name, progress.BarColumn(), progress.TimeElapsedColumn()), console.Console(stderr=True)
+        columns = (name, progress.BarColumn(), progress.TimeElapsedColumn())
+        stderr = console.Console(stderr=True)
         with progress.Progress(*columns, console=stderr, transient=True, redirect_stdout=False) as bar:
-            task, finished = bar.add_task(stage, total=None), threading.Event()
+            task = bar.add_task(stage, total=None)
+            finished = threading.Event()
 
             def follow() -> None:
                 with suppress(Exception):  # the stage itself reports a session that has died
-                    while not finished.wait(0.3):
+                    while not finished.wait(_REFRESH_SECONDS):
                         done, total = self.tasks()
                         if total:
                             bar.update(task, completed=done, total=total + 1)

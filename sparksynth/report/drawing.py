@@ -9,9 +9,13 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREY, DARK = "#0b6aa9", "#d9740d", "#9aa3ab", "#22282e"
+BLUE = "#0b6aa9"
+PALE_BLUE = "#cfe3f2"
+ORANGE = "#d9740d"
+GREY = "#9aa3ab"
+DARK = "#22282e"
 COLOURS = [BLUE, ORANGE, "#1b8a6b", "#b0487f", "#6b5bb8", "#7a6a1d", "#4fa9dc", "#c23b22", DARK]
-_STYLE: Any = {
+_STYLE: dict[Any, object] = {  # some versions of Matplotlib type the keys as a list of literals
     "text.parse_math": False,  # a label's $ is a dollar
     "text.usetex": False,
     "svg.fonttype": "none",  # text stays text, in the reader's fonts
@@ -34,9 +38,10 @@ def styled() -> Iterator[None]:
 
 
 def saved(figure: Figure, kind: str) -> bytes:
+    """The figure as a file of this kind, such as svg or png."""
     file = io.BytesIO()
-    blank = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
-    figure.savefig(file, format=kind, dpi=130, metadata=blank)
+    no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
+    figure.savefig(file, format=kind, dpi=130, metadata=no_metadata)
     return file.getvalue()
 
 
@@ -48,5 +53,10 @@ def svg(figure: Figure) -> str:
 
 def short(label: str | None, most: int = 26) -> str:
     """A label as a figure shows it."""
-    text = "(missing)" if label is None else "".join(c if c.isprintable() else " " for c in label) or "(empty)"
+    if label is None:
+        text = "(missing)"
+    elif not label:
+        text = "(empty)"
+    else:
+        text = "".join(character if character.isprintable() else " " for character in label)
     return text if len(text) <= most else text[: most - 1] + "…"

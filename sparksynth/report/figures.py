@@ -1,8 +1,8 @@
 """The report's figures, as SVG. Each is drawn from tallies, so its size does not follow the data's."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,11 +13,21 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFo
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.figures.tau import PERCENT_MOST, PERCENT_STEP, bin_edges
-from sparksynth.report.drawing import BLUE, DARK, GREY, ORANGE, short, svg
+from sparksynth.report.drawing import BLUE, DARK, GREY, ORANGE, PALE_BLUE, short, svg
 
 MOST_LEVELS = 20
 MOST_COLUMNS = 40
-_DENSITY = LinearSegmentedColormap.from_list("density", ["#cfe3f2", BLUE, "#06243b"])
+_MOST_REPLICATES = 20
+_MOST_ANNOTATED = 8  # columns, in a heat map that has its numbers written in
+_DENSITY = LinearSegmentedColormap.from_list("density", [PALE_BLUE, BLUE, "#06243b"])
+
+
+class Level(NamedTuple):
+    """A level of one column, with its rows in each table."""
+
+    label: str | None
+    original: float
+    synthetic: float
 
 
 def _axes(right: float = 0.97) -> tuple[Figure, Axes]:
@@ -28,23 +38,28 @@ def _axes(right: float = 0.97) -> tuple[Figure, Axes]:
 
 def tau_figure(expected: dict[str, Any] | None, observed: Sequence[dict[str, Any]]) -> str:
     figure, axes = _axes()
-    ks = np.arange(1, len(observed[0]["tau4"]))
+    sizes = np.arange(1, len(observed[0]["tau4"]))
     for name, label, colour in (("tau4", "τ4", ORANGE), ("tau3", "τ3", BLUE)):
         if expected:
-            foreseen = np.array(expected[name][1 : len(ks) + 1], dtype=float)
-            axes.plot(ks, foreseen, color=colour, label=f"{label} expected")
-        values = np.array([figures[name][1:] for figures in observed[:20]], dtype=float)
-        dots = np.tile(ks, len(values)), values.ravel()
-        axes.plot(*dots, "o", color=colour, markersize=4.5, label=f"{label} observed", clip_on=False)
-    axes.set(xlabel="cell size k", ylabel="share of cells", ylim=(0, None), xticks=ks)
+            foreseen = np.array(expected[name][1 : len(sizes) + 1], dtype=float)
+            axes.plot(sizes, foreseen, color=colour, label=f"{label} expected")
+        seen = np.array([replicate[name][1:] for replicate in observed[:_MOST_REPLICATES]], dtype=float)
+        seen_sizes = np.tile(sizes, len(seen))
+        axes.plot(
+            seen_sizes, seen.ravel(), "o", color=colour, markersize=4.5, label=f"{label} observed", clip_on=False
+        )
+    axes.set(xlabel="cell size k", ylabel="share of cells", ylim=(0, None), xticks=sizes)
     axes.legend()
     return svg(figure)
 
 
 def counts_figure(binned: Array) -> str:
-    edges = bin_edges(int(binned[:, :2].max()) + 1)
-    figure, axes = _density(binned[:, 0], binned[:, 1], binned[:, 3], _spaced(edges), _spaced(edges))
-    axes.plot(_spaced(edges[[0, -1]]), _spaced(edges[[0, -1]]), color=ORANGE, linewidth=0.9)
+    """How many cells have each original and synthetic count."""
+    original_bin, synthetic_bin, _, cells = binned.T
+    edges = bin_edges(int(max(original_bin.max(), synthetic_bin.max())) + 1)
+    figure, axes = _density(original_bin, synthetic_bin, cells, _spaced(edges), _spaced(edges))
+    diagonal = _spaced(edges[[0, -1]])
+    axes.plot(diagonal, diagonal, color=ORANGE, linewidth=0.9)
     axes.set(
         xlabel="original count", ylabel="synthetic count", **_count_ticks("x", edges), **_count_ticks("y", edges)
     )
@@ -52,10 +67,13 @@ def counts_figure(binned: Array) -> str:
 
 
 def funnel_figure(binned: Array) -> str:
-    real = binned[binned[:, 0] > 0]
-    edges = bin_edges(int(real[:, 0].max()) + 1)
-    percents = np.arange(-100, PERCENT_MOST + 2 * PERCENT_STEP, PERCENT_STEP) - PERCENT_STEP / 2
-    figure, axes = _density(real[:, 0], (real[:, 2] + 100) // PERCENT_STEP, real[:, 3], _spaced(edges), percents)
+    """How many of the real cells have each original count and percentage difference."""
+    is_real = binned[:, 0] > 0
+    original_bin, _, percent, cells = binned[is_real].T
+    edges = bin_edges(int(original_bin.max()) + 1)
+    percent_bin = (percent + 100) // PERCENT_STEP
+    percent_edges = np.arange(-100, PERCENT_MOST + 2 * PERCENT_STEP, PERCENT_STEP) - PERCENT_STEP / 2
+    figure, axes = _density(original_bin, percent_bin, cells, _spaced(edges), percent_edges)
     axes.axhline(0, color=ORANGE, linewidth=0.9)
     ticks = range(-100, PERCENT_MOST + 1, 100)
     axes.set(xlabel="original count", ylabel="difference, %", **_count_ticks("x", edges[1:]))
@@ -68,8 +86,10 @@ def _spaced(counts: Array) -> Array:
     return np.log10(np.asarray(counts) + 1.0)
 
 
-def _count_ticks(axis: str, edges: Array) -> dict[str, Any]:
-    candidates = [0, 1, *([3, 30] if edges[-1] < 1000 else []), *10 ** np.arange(1, 16)]
+def _count_ticks(axis: str, edges: Array) -> dict[str, object]:
+    """The settings of an axis of counts, as `Axes.set` takes them."""
+    in_between = [3, 30] if edges[-1] < 1000 else []
+    candidates = [0, 1, *in_between, *10 ** np.arange(1, 16)]
     ticks = [tick for tick in candidates if edges[0] < tick < edges[-1]]
     ticks = ticks[:: 1 + len(ticks) // 9]
     return {
@@ -80,8 +100,11 @@ def _count_ticks(axis: str, edges: Array) -> dict[str, Any]:
 
 
 def _compact(value: float, _: object = None) -> str:
-    unit, suffix = next((pair for pair in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if value >= pair[0]), (1, ""))
-    return f"{value / unit:g}{suffix}"
+    """For example 30k. A formatter also passes the tick's position."""
+    for unit, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if value >= unit:
+            return f"{value / unit:g}{suffix}"
+    return f"{value:g}"
 
 
 def _density(x: Array, y: Array, cells: Array, x_edges: Array, y_edges: Array) -> tuple[Figure, Axes]:
@@ -98,24 +121,38 @@ def _density(x: Array, y: Array, cells: Array, x_edges: Array, y_edges: Array) -
     return figure, axes
 
 
-def margin_figure(levels: Sequence[tuple[str | None, float, float]], order: Sequence[str] = ()) -> str:
+def margin_figure(levels: Sequence[Level], order: Sequence[str] = ()) -> str:
     """Original and synthetic counts of one column's commonest levels, with those that have an `order` first."""
     ranks: dict[str | None, int] = {label: place for place, label in enumerate(order)}
-    commonest = sorted(levels, key=lambda level: -max(level[1:]))[:MOST_LEVELS]
-    shown = sorted(commonest, key=lambda level: (ranks.get(level[0], len(order)), _natural(level[0])))
+    commonest = sorted(levels, key=lambda level: -max(level.original, level.synthetic))[:MOST_LEVELS]
+    shown = sorted(commonest, key=lambda level: (ranks.get(level.label, len(order)), _natural_key(level.label)))
+    labels = [short(level.label) for level in shown]
+
     height = 0.75 + 0.2 * max(len(shown), 2)
-    labels = [short(label) for label, _, _ in shown]
-    figure, left = Figure((4.7, height)), min(0.06 + 0.0165 * max(map(len, labels)), 0.47)
+    left = min(0.06 + 0.0165 * max(map(len, labels)), 0.47)  # room for the longest label
+    figure = Figure((4.7, height))
     axes = figure.add_axes((left, 0.3 / height, 0.96 - left, 1 - 0.6 / height))
-    for side, label, colour in ((1, "original", GREY), (2, "synthetic", BLUE)):
-        places, counts = np.arange(len(shown)) + 0.38 * (side - 1.5), np.array([level[side] for level in shown])
-        axes.barh(places, counts, 0.38, color=colour, label=label)
+    places = np.arange(len(shown))
+    thickness = 0.38
+    original = np.array([level.original for level in shown])
+    synthetic = np.array([level.synthetic for level in shown])
+    axes.barh(places - thickness / 2, original, thickness, color=GREY, label="original")
+    axes.barh(places + thickness / 2, synthetic, thickness, color=BLUE, label="synthetic")
     axes.set_yticks(range(len(shown)), labels)
     axes.set_ylim(len(shown) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(_compact))
     axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     return svg(figure)
+
+
+def _natural_key(label: str | None) -> tuple[object, ...]:
+    """Sorts numbers in order of value, the open lowest band first and missing last."""
+    text = label or ""
+    leading_number = re.match(r"<?(-?\d+(\.\d+)?)", text)
+    value = float(leading_number[1]) if leading_number else 0
+    is_open_band = text.startswith("<")
+    return label is None, not leading_number, value, not is_open_band, text
 
 
 def curve_figure(values: Array, original: Array, synthetic: Array) -> str:
@@ -128,7 +165,8 @@ def curve_figure(values: Array, original: Array, synthetic: Array) -> str:
     if low < high:
         axes.set_xlim(low, high)
     if values.dtype.kind == "M":
-        axes.xaxis.set_major_locator(dates := AutoDateLocator(minticks=3, maxticks=6))
+        dates = AutoDateLocator(minticks=3, maxticks=6)
+        axes.xaxis.set_major_locator(dates)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -140,9 +178,10 @@ def curve_figure(values: Array, original: Array, synthetic: Array) -> str:
 
 def nearest_figure(nearest: dict[str, Any]) -> str:
     figure, axes = _axes()
-    seen = np.flatnonzero(np.add(nearest["original"], nearest["holdout"]))
+    distances = np.flatnonzero(np.add(nearest["original"], nearest["holdout"]))
     for shift, side, colour in ((-0.2, "original", BLUE), (0.2, "holdout", GREY)):
-        axes.bar(seen + shift, np.array(nearest[side])[seen], 0.4, color=colour, label=f"persons of the {side}")
+        shares = np.array(nearest[side])[distances]
+        axes.bar(distances + shift, shares, 0.4, color=colour, label=f"persons of the {side}")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set(xlabel="columns that differ from the nearest synthetic record")
@@ -151,39 +190,37 @@ def nearest_figure(nearest: dict[str, Any]) -> str:
     return svg(figure)
 
 
-def _natural(label: str | None) -> tuple[object, ...]:
-    """Numbers in order of value, the open lowest band first and missing last."""
-    text = label or ""
-    lead = re.match(r"<?(-?\d+(\.\d+)?)", text)
-    return label is None, not lead, float(lead[1]) if lead else 0, not text.startswith("<"), text
-
-
 def heat_map(two_way: Sequence[dict[str, Any]]) -> str:
     """Half of MabsDD for each pair of columns: the share of rows that would have to move."""
-    worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])
-    kept = list(dict.fromkeys(name for entry in worst for name in entry["columns"]))[:MOST_COLUMNS]
-    names = [
-        name for name in dict.fromkeys(name for entry in two_way for name in entry["columns"]) if name in kept
-    ]
-    grid = np.full((len(names) - 1,) * 2, np.nan)
-    for entry in two_way:
-        if set(entry["columns"]) <= set(names):
-            first, second = sorted(map(names.index, entry["columns"]))
-            grid[second - 1, first] = entry["MabsDD"] / 2
+    worst_first = sorted(two_way, key=lambda table: -table["MabsDD"])
+    worst_columns = _columns_of(worst_first)[:MOST_COLUMNS]
+    names = [name for name in _columns_of(two_way) if name in worst_columns]
+    grid = np.full((len(names) - 1, len(names) - 1), np.nan)
+    for table in two_way:
+        if set(table["columns"]) <= set(names):
+            first, second = sorted(map(names.index, table["columns"]))
+            grid[second - 1, first] = table["MabsDD"] / 2
+
     side = min(3.2 + 0.17 * len(names), 9)
     figure = Figure((side + 0.9, side), layout="constrained")
     axes = figure.subplots()
     top = max(np.nanmax(grid), 0.001)
     image = axes.imshow(grid, cmap="YlOrRd", vmin=0, vmax=top, interpolation="nearest")
-    axes.set_xticks(
-        range(len(grid)), [short(name, 20) for name in names[:-1]], rotation=45, ha="right", rotation_mode="anchor"
-    )
-    axes.set_yticks(range(len(grid)), [short(name, 20) for name in names[1:]])
-    for row, column in np.argwhere(np.isfinite(grid) & (len(names) <= 8)):
-        colour = "white" if grid[row, column] > 0.6 * top else DARK
-        axes.text(column, row, f"{grid[row, column]:.1%}", ha="center", va="center", fontsize=8.5, color=colour)
+    labels = [short(name, 20) for name in names]
+    axes.set_xticks(range(len(grid)), labels[:-1], rotation=45, ha="right", rotation_mode="anchor")
+    axes.set_yticks(range(len(grid)), labels[1:])
+    if len(names) <= _MOST_ANNOTATED:
+        for row, column in np.argwhere(np.isfinite(grid)):
+            share = grid[row, column]
+            colour = "white" if share > 0.6 * top else DARK
+            axes.text(column, row, f"{share:.1%}", ha="center", va="center", fontsize=8.5, color=colour)
     figure.colorbar(image, shrink=0.7, format=PercentFormatter(1))
     return svg(figure)
+
+
+def _columns_of(tables: Iterable[dict[str, Any]]) -> list[str]:
+    """Each column once, in the order in which the tables name them."""
+    return list(dict.fromkeys(name for table in tables for name in table["columns"]))
 
 
 def overlap_figure(terms: Sequence[dict[str, Any]]) -> str:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
@@ -11,89 +12,129 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from sparksynth.model.arrays import Array
 from sparksynth.report import figures, tradeoff, words
 from sparksynth.report.drawing import styled, svg
+from sparksynth.report.figures import Level
 from sparksynth.report.risk_words import Headline, percent
 
-_MOST_MARGINS = 24
-OneWay = Mapping[str, Sequence[tuple[str | None, float, float]]]
+_MOST_MARGINS = 24  # that are drawn, of the continuous columns and again of the others
+_WORST_TABLES = 10
+_LONGEST_SETTING = 600  # characters
+
+OneWay = Mapping[str, Sequence[tuple[str | None, float, float]]]  # each column's levels, as `Level` has them
+Curves = Mapping[str, tuple[Array, Array, Array]]  # each continuous column's values, and both tables' counts
 
 
 def release(
-    found: dict[str, Any],
+    result: dict[str, Any],
     binned: Array,
     one_way: OneWay,
     record: dict[str, Any],
-    curves: Mapping[str, tuple[Array, Array, Array]] | None = None,
+    curves: Curves | None = None,
     orders: Mapping[str, Sequence[str]] | None = None,
 ) -> str:
     """The report on what `metrics.json` or, with `one_way` margins, `evaluation.json` holds."""
-    two_way = [entry for entry in found.get("two_way", ()) if entry["MabsDD"] is not None]
-    model = found.get("loglinear")
-    fitted = model and model["mean_overlap"] is not None
-    curves, errors = curves or {}, {name: _to_move(levels) for name, levels in one_way.items()}
-    categories = [name for name in sorted(one_way, key=lambda name: -errors[name]) if name not in curves]
+    levels = {name: [Level(*level) for level in margin] for name, margin in one_way.items()}
+    curves = curves or {}
+    categories = {name: levels[name] for name in levels if name not in curves}
+    two_way = [table for table in result.get("two_way", ()) if table["MabsDD"] is not None]
+    model = result.get("loglinear") or {}
+    is_fitted = model.get("mean_overlap") is not None
     with styled():
+        drawn_curves = _draw_curves(curves, levels)
+        drawn_margins = _draw_margins(categories, orders or {})
         drawn = {
-            "curves": [
-                (name, errors[name], figures.curve_figure(*curves[name]))
-                for name in sorted(curves, key=lambda name: -errors[name])[:_MOST_MARGINS]
-            ],
-            "nearest": "nearest" in found and figures.nearest_figure(found["nearest"]),
-            "tau": figures.tau_figure(found.get("expected"), found["observed"]),
+            "curves": drawn_curves,
+            "margins": drawn_margins,
+            "nearest": figures.nearest_figure(result["nearest"]) if "nearest" in result else None,
+            "tau": figures.tau_figure(result.get("expected"), result["observed"]),
             "counts": figures.counts_figure(binned),
             "funnel": figures.funnel_figure(binned),
-            "margins": [
-                (
-                    name,
-                    len(one_way[name]),
-                    errors[name],
-                    figures.margin_figure(one_way[name], (orders or {}).get(name, ())),
-                )
-                for name in categories[:_MOST_MARGINS]
-            ],
-            "heat": two_way and figures.heat_map(two_way),
-            "overlap": model and fitted and figures.overlap_figure(model["terms"]),
-            "estimates": model and fitted and figures.estimates_figure(model["terms"]),
+            "heat": figures.heat_map(two_way) if two_way else None,
+            "overlap": figures.overlap_figure(model["terms"]) if is_fitted else None,
+            "estimates": figures.estimates_figure(model["terms"]) if is_fitted else None,
         }
-    worst = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:10]
-    limits = {
-        "most_levels": figures.MOST_LEVELS,
-        "undrawn": len(one_way) - len(categories[:_MOST_MARGINS]) - min(len(curves), _MOST_MARGINS),
-        "most_columns": figures.MOST_COLUMNS,
-    }
     return _render(
-        "release.html", record, found=found, drawn=drawn, worst=worst, headline=Headline.of(found), **limits
+        "release.html",
+        record,
+        result=result,
+        headline=Headline.of(result),
+        drawn=drawn,
+        undrawn=len(one_way) - len(drawn_curves) - len(drawn_margins),
+        worst_tables=sorted(two_way, key=lambda table: -table["MabsDD"])[:_WORST_TABLES],
+        most_levels=figures.MOST_LEVELS,
+        most_columns=figures.MOST_COLUMNS,
     )
 
 
-def _to_move(levels: Sequence[tuple[str | None, float, float]]) -> float:
+@dataclass(frozen=True)
+class _DrawnColumn:
+    name: str
+    levels: int
+    to_move: float
+    svg: str
+
+
+def _draw_curves(curves: Curves, levels: Mapping[str, Sequence[Level]]) -> list[_DrawnColumn]:
+    drawn = []
+    for name, to_move in _worst_columns({name: levels[name] for name in curves}):
+        drawing = figures.curve_figure(*curves[name])
+        drawn.append(_DrawnColumn(name, len(levels[name]), to_move, drawing))
+    return drawn
+
+
+def _draw_margins(
+    levels: Mapping[str, Sequence[Level]], orders: Mapping[str, Sequence[str]]
+) -> list[_DrawnColumn]:
+    drawn = []
+    for name, to_move in _worst_columns(levels):
+        drawing = figures.margin_figure(levels[name], orders.get(name, ()))
+        drawn.append(_DrawnColumn(name, len(levels[name]), to_move, drawing))
+    return drawn
+
+
+def _worst_columns(levels: Mapping[str, Sequence[Level]]) -> list[tuple[str, float]]:
+    """The columns to draw, worst first, each with its share of rows to move."""
+    to_move = {name: _to_move(margin) for name, margin in levels.items()}
+    worst_first = sorted(to_move, key=lambda name: -to_move[name])
+    return [(name, to_move[name]) for name in worst_first[:_MOST_MARGINS]]
+
+
+def _to_move(levels: Sequence[Level]) -> float:
     """The share of the rows that would have to move for a one-way margin to match."""
-    original, synthetic = (sum(own) or 1 for own in zip(*(level[1:] for level in levels), strict=True))
-    return sum(abs(own / original - drawn / synthetic) for _, own, drawn in levels) / 2
+    original_rows = sum(level.original for level in levels) or 1
+    synthetic_rows = sum(level.synthetic for level in levels) or 1
+    return sum(abs(level.original / original_rows - level.synthetic / synthetic_rows) for level in levels) / 2
 
 
 def sweep(result: dict[str, Any], record: dict[str, Any]) -> str:
-    differences: dict[str, dict[str, float | None]] = {}
+    """The report on the settings of a sweep."""
+    differences: dict[str, dict[str, float | None]] = {}  # by series, then by sigma
     for point in result["settings"]:
         if "trimmed_pct_diff" in point:
-            row = f"{tradeoff.series_name(point)}, {tradeoff.alpha_name(point)}"
-            differences.setdefault(row, {})[f"{point['mechanism']['sigma']:.3g}"] = point["trimmed_pct_diff"]
-    sigmas = sorted({sigma for row in differences.values() for sigma in row}, key=float)
+            series = f"{tradeoff.series_name(point)}, {tradeoff.alpha_name(point)}"
+            sigma = f"{point['mechanism']['sigma']:.3g}"
+            differences.setdefault(series, {})[sigma] = point["trimmed_pct_diff"]
+    sigmas = sorted({sigma for by_sigma in differences.values() for sigma in by_sigma}, key=float)
     with styled():
         boxes = tradeoff.overlap_boxes(result["settings"])
-        drawn = {"map": svg(tradeoff.risk_utility_map(result)), "boxes": boxes and svg(boxes)}
-    return _render("sweep.html", record, found=result, drawn=drawn, differences=differences, sigmas=sigmas)
+        drawn = {"map": svg(tradeoff.risk_utility_map(result)), "boxes": svg(boxes) if boxes else None}
+    return _render("sweep.html", record, result=result, drawn=drawn, differences=differences, sigmas=sigmas)
 
 
-def _render(template: str, record: dict[str, Any], **context: Any) -> str:
-    # Through `resources`, the templates are also found inside the zip that --py-files ships.
-    loader = FunctionLoader(
-        lambda name: resources.files("sparksynth.report").joinpath(f"templates/{name}").read_text("utf-8")
-    )
+def _render(template: str, record: dict[str, Any], **context: object) -> str:
     environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=FunctionLoader(_template_text),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"number": words.number, "percent": percent, "setting": _setting, "unbroken": _unbroken}
     return environment.get_template(template).render(words=words, record=record, **context)
+
+
+def _template_text(name: str) -> str:
+    # Through `resources`, the templates are also found inside the zip that --py-files ships.
+    return resources.files("sparksynth.report").joinpath(f"templates/{name}").read_text("utf-8")
 
 
 def _unbroken(label: str) -> str:
@@ -101,6 +142,7 @@ def _unbroken(label: str) -> str:
     return re.sub(r"P\(.*\)", lambda formula: formula[0].replace(" ", "\u00a0"), label)
 
 
-def _setting(value: Any) -> str:
+def _setting(value: object) -> str:
+    """A setting's value as the page shows it."""
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 600 else text[:600] + " …"
+    return text if len(text) <= _LONGEST_SETTING else text[:_LONGEST_SETTING] + " …"

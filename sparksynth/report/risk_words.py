@@ -1,10 +1,15 @@
 """The risk of a release in words that a board member understands, for the terminal and the report alike."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sparksynth.errors import plural
 from sparksynth.model.figures.copied import NEAR_COPY, worst
+
+
+class Verdict(NamedTuple):
+    grade: str  # low, raised, high or unknown
+    sentence: str
 
 
 @dataclass(frozen=True)
@@ -20,53 +25,66 @@ class Headline:
         """Of `metrics.json` or `evaluation.json`: the worst observed figures or, before a draw, the expected."""
         together = figures.get("together", {"replicates": 1, "expected": figures.get("expected")})
         if figures["observed"]:
-            copied, exposed = worst(figures, "copied"), worst(figures, "exposed")
+            copied = worst(figures, "copied")
+            exposed = worst(figures, "exposed")
         else:
-            both = [
-                own["exposed"] for own in (figures["expected"], together["expected"]) if own["exposed"] is not None
-            ]
-            copied, exposed = together["expected"]["copied"], max(both, default=None)
+            copied = together["expected"]["copied"]
+            of_one_and_all = (figures["expected"]["exposed"], together["expected"]["exposed"])
+            exposed = max((share for share in of_one_and_all if share is not None), default=None)
         return cls(copied, exposed, figures["copied_by_chance"], together["replicates"], "weights" in figures)
 
     @property
-    def verdict(self) -> tuple[str, str]:
-        """A grade (`low`, `raised`, `high` or `unknown`), and a sentence. None says safe: that is policy."""
+    def verdict(self) -> Verdict:
+        """No verdict says safe: that is policy."""
         if (self.copied or 0) >= NEAR_COPY:
-            return "high", "Close to a copy of the real records."
+            return Verdict("high", "Close to a copy of the real records.")
         if self.weighted:
-            return "unknown", "The input was weighted: unless the weights are true counts, these figures are void."
+            return Verdict(
+                "unknown", "The input was weighted: unless the weights are true counts, these figures are void."
+            )
         if self.copied is None:
-            return "unknown", "Nobody is unique in the original, so these figures cannot judge the release."
-        if self.copied > self.chance + min(0.03, max(self.chance / 10, 0.001)):
-            return "raised", "More unique persons are copied than chance would copy."
+            return Verdict(
+                "unknown", "Nobody is unique in the original, so these figures cannot judge the release."
+            )
+        leeway = min(0.03, max(self.chance / 10, 0.001))
+        if self.copied > self.chance + leeway:
+            return Verdict("raised", "More unique persons are copied than chance would copy.")
         if (self.exposed or 0) >= NEAR_COPY:
-            return "raised", "About as few are copied as by chance, but those who are stand out as unique."
-        return "low", "Unique persons are copied about as seldom as by chance, or less."
+            return Verdict(
+                "raised", "About as few are copied as by chance, but those who are stand out as unique."
+            )
+        return Verdict("low", "Unique persons are copied about as seldom as by chance, or less.")
 
     def sentences(self) -> list[str]:
         where = "the release" if self.replicates == 1 else f"at least one of the {self.replicates} data sets"
-        said = [self.verdict[1]]
+        said = [self.verdict.sentence]
         if self.copied is not None:
             said.append(
                 f"Copied: {percent(self.copied)} of the people who are unique in the original have their whole "
                 f"record in {where}. Chance alone would copy {percent(self.chance)}."
             )
         if self.exposed is None:
-            return [*said, "Exposed: undefined, as no real record is released just a few times."]
-        return [
-            *said,
-            f"Exposed: a reader who looks up a person they know, and finds that record, can be up to "
-            f"{percent(self.exposed)} sure that nobody else shares it.",
-        ]
+            said.append("Exposed: undefined, as no real record is released just a few times.")
+        else:
+            said.append(
+                "Exposed: a reader who looks up a person they know, and finds that record, can be up to "
+                f"{percent(self.exposed)} sure that nobody else shares it."
+            )
+        return said
 
 
 def percent(share: float | None) -> str:
     """Never 0% or 100% for a share that is neither."""
     if share is None:
         return "–"
-    if 0 < share < 0.001 or 0.999 < share < 1 - 1e-9:
-        return "under 0.1%" if share < 0.5 else "over 99.9%"
-    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
+    all_but_rounding = 1 - 1e-9
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < all_but_rounding:
+        return "over 99.9%"
+    if 0 < share < 0.1 or 0.99 < share < all_but_rounding:
+        return f"{share:.1%}"
+    return f"{share:.0%}"
 
 
 def about_the_core(figures: dict[str, Any]) -> list[str]:
@@ -81,13 +99,13 @@ def about_the_core(figures: dict[str, Any]) -> list[str]:
 
 def about_the_categories(figures: dict[str, Any]) -> list[str]:
     """New values seldom match, which must not hide that the rest of a record may."""
-    found = figures.get("categories")
-    if not found or found["copied"] is None:
+    categories = figures.get("categories")
+    if not categories or categories["copied"] is None:
         return []
     return [
         f"Continuous values count as copied if they are in the same band. On the other columns alone, "
-        f"{percent(found['copied'])} of the unique persons are copied, where chance would copy "
-        f"{percent(found['copied_by_chance'])}."
+        f"{percent(categories['copied'])} of the unique persons are copied, where chance would copy "
+        f"{percent(categories['copied_by_chance'])}."
     ]
 
 
@@ -100,7 +118,8 @@ def unforeseen(chance: float) -> str:
 
 def tau4_meaning(tau4: float | None, core: bool = False) -> str:
     if core:
-        return f"τ4(1) of the core is {'undefined' if tau4 is None else f'{tau4:.3f}'}."
+        value = "undefined" if tau4 is None else f"{tau4:.3f}"
+        return f"τ4(1) of the core is {value}."
     if tau4 is None:
         return "No combination appears just once in the release, so τ4(1) is undefined."
     return (

@@ -6,6 +6,7 @@ from typing import Any
 from sparksynth.errors import plural
 from sparksynth.model.figures.tau import LARGE
 from sparksynth.model.histogram import Histogram
+from sparksynth.report.evaluation_words import evaluation_findings
 from sparksynth.report.risk_words import Headline, about_the_categories, about_the_core, percent, tau4_meaning
 
 TAUS = {
@@ -22,6 +23,8 @@ UTILITIES = {
     "l1_error": "mean L1 error of the margins",
 }
 _FAMILY_WORDS = {"nu": "ν", "sigma_decay": "decay", "epsilon": "ε", "delta": "δ", "threshold": "T"}
+_SYMBOLS = {"sigma": "σ", "alpha": "α", "nu": "ν", "sigma_decay": "decay", "scale": "scale", "shrink": "shrink"}
+_UTILITY_DIGITS = {"mean_overlap": 3, "k_marginal": 1, "l1_error": 4}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -30,7 +33,9 @@ def number(value: float | None, digits: int = 3) -> str:
         return "–"
     if abs(value) >= 1e15 or 0 < abs(value) < 10.0**-digits:
         return f"{value:.2g}"
-    return f"{value:,.0f}" if abs(value) >= 1000 or digits == 0 else f"{value:.{digits}f}"
+    if abs(value) >= 1000 or digits == 0:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}f}"
 
 
 def mechanism_name(described: dict[str, Any]) -> str:
@@ -38,18 +43,21 @@ def mechanism_name(described: dict[str, Any]) -> str:
     if "epsilon" in described:
         terms = [f"{word} = {described[key]:g}" for key, word in _FAMILY_WORDS.items() if key in described]
         return ", ".join([described["model"], *terms])
-    symbols = {"sigma": "σ", "alpha": "α", "nu": "ν", "sigma_decay": "decay", "scale": "scale", "shrink": "shrink"}
-    shown = [f"{symbol} = {described[key]:.4g}" for key, symbol in symbols.items() if key in described]
+    shown = [f"{symbol} = {described[key]:.4g}" for key, symbol in _SYMBOLS.items() if key in described]
     if "fix_totals" in described:
         margin = " × ".join(described["fix_totals"])
         shown.append(f"fixed totals of {margin}" if margin else "fixed total")
-    shown += [f"prior from {described['prior']}"] if "prior" in described else []
-    shown += ["parts with their own σ or α"] if "parts" in described else []
-    shown += ["means from a log-linear fit"] if "ipf_margins" in described else []
+    if "prior" in described:
+        shown.append(f"prior from {described['prior']}")
+    if "parts" in described:
+        shown.append("parts with their own σ or α")
+    if "ipf_margins" in described:
+        shown.append("means from a log-linear fit")
     return ", ".join([described["model"], *shown])
 
 
 def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
+    """The lines that end a run of `synthesize`."""
     synthetic = metrics["rows"]["synthetic"]
     rows = f"{synthetic[0]:,} rows"
     if len(synthetic) > 1:
@@ -65,18 +73,15 @@ def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
 
 def guarantee(figures: dict[str, Any]) -> list[str]:
     """What differential privacy promises of this release, if it has that."""
-    if not (terms := figures.get("privacy")):
+    terms = figures.get("privacy")
+    if not terms:
         return []
     replicates = figures.get("together", {}).get("replicates", 1)
     total = f"ε = {terms['total_epsilon']:g} and δ = {terms['total_delta']:g}"
+    who_spends = f"All {replicates} data sets together spend" if replicates > 1 else "In all it spends"
     return [
         f"Differentially private, with ε = {terms['epsilon']:g}, δ = {terms['delta']:g} and the threshold T = "
-        f"{terms['threshold']:,}. The unit of privacy is {terms['unit']}. "
-        + (
-            f"All {replicates} data sets together spend {total}."
-            if replicates > 1
-            else f"In all it spends {total}."
-        )
+        f"{terms['threshold']:,}. The unit of privacy is {terms['unit']}. {who_spends} {total}."
     ]
 
 
@@ -95,121 +100,121 @@ def table_summary(histogram: Histogram, core: bool = False) -> str:
 
 
 def recommendation(plans: list[dict[str, Any]]) -> str:
-    best = plans[0]["expected"]
-    said = f"Recommended: {mechanism_name(plans[0]['mechanism'])}. It has the least expected error"
-    said += (
-        f" of those that copy {percent(best['copied'])} of the unique persons, at that α."
-        if len(plans) > 1
-        else "."
-    )
-    plain = next((plan for plan in plans[1:] if family_name(plan["mechanism"]) in ("nbi", "pig")), None)
-    if plain and best["error"]:
-        said += (
-            f"\nConstant {plain['mechanism']['model']} has {plain['expected']['error'] / best['error']:.3g} "
-            "times its error."
-        )
-    if (large := best["within"]["large"])["10"] is not None:
-        said += (
-            f"\nWhat it gives up: {large['10']:.0%} of the cells of {LARGE} or more are released within 10% of "
+    """Why the first of these plans is recommended, and what it gives up."""
+    best, *runners_up = plans
+    expected = best["expected"]
+    choice = f"Recommended: {mechanism_name(best['mechanism'])}. It has the least expected error"
+    if runners_up:
+        choice += f" of those that copy {percent(expected['copied'])} of the unique persons, at that α"
+    lines = [f"{choice}."]
+
+    constant = next((plan for plan in runners_up if family_name(plan["mechanism"]) in ("nbi", "pig")), None)
+    if constant and expected["error"]:
+        ratio = constant["expected"]["error"] / expected["error"]
+        lines.append(f"Constant {constant['mechanism']['model']} has {ratio:.3g} times its error.")
+    large = expected["within"]["large"]
+    if large["10"] is not None:
+        cost = (
+            f"What it gives up: {large['10']:.0%} of the cells of {LARGE} or more are released within 10% of "
             f"their count, and {large['1']:.0%} within 1%"
         )
-        other = plain and plain["expected"]["within"]["large"]
-        said += f", against {other['10']:.0%} and {other['1']:.0%} under constant noise." if other else "."
-    return said + "\nThe bound holds in expectation. Put a gate a few standard deviations above it."
+        if constant:
+            under_constant = constant["expected"]["within"]["large"]
+            cost += f", against {under_constant['10']:.0%} and {under_constant['1']:.0%} under constant noise"
+        lines.append(f"{cost}.")
+    lines.append("The bound holds in expectation. Put a gate a few standard deviations above it.")
+    return "\n".join(lines)
 
 
-def across(figures: dict[str, Any], *path: Any) -> float | None:
+def across(figures: dict[str, Any], name: str, index: int | str) -> float | None:
     """The largest of an observed figure over the replicates."""
-    values = []
-    for value in figures["observed"]:
-        for step in path:
-            value = value[step]
-        values += [] if value is None else [value]
-    return max(values, default=None)
+    values = [replicate[name][index] for replicate in figures["observed"]]
+    return max((value for value in values if value is not None), default=None)
 
 
 def findings(figures: dict[str, Any]) -> list[str]:
     """What a board member needs beside the headline, a sentence or two each."""
-    rows, first = figures["rows"], figures["observed"][0]
-    sets = "" if len(rows["synthetic"]) == 1 else f" in the first of its {len(rows['synthetic'])} data sets"
-    said = [
-        f"The release has {plural(rows['synthetic'][0], 'synthetic row')}{sets}, standing for "
-        f"{plural(rows['original'], 'real person')}."
-    ]
     tau4 = across(figures, "tau4", 1)
-    wide = "attached" in figures
-    said += [
+    guarantee_or_tau4 = guarantee(figures) or [tau4_meaning(tau4, core="attached" in figures)]
+    return [
+        _size_of_release(figures["rows"]),
         *about_the_categories(figures),
         *about_the_core(figures),
-        *(guarantee(figures) or [tau4_meaning(tau4, wide)]),
+        *guarantee_or_tau4,
+        *_what_tau4_misses(figures, tau4),
+        *_about_large_groups(figures),
+        *evaluation_findings(figures),
     ]
-    worst = max((across(figures, "unique_given_s", s) or 0, s) for s in ("2", "3+"))
-    if worst[0] > (tau4 or 0) and not wide and "privacy" not in figures:
-        times = "twice" if worst[1] == "2" else "three times or more"
-        said.append(
-            f"τ4(1) also misses that {worst[0]:.0%} of the combinations released {times} belong to "
+
+
+def _size_of_release(rows: dict[str, Any]) -> str:
+    replicates = len(rows["synthetic"])
+    where = "" if replicates == 1 else f" in the first of its {replicates} data sets"
+    return (
+        f"The release has {plural(rows['synthetic'][0], 'synthetic row')}{where}, standing for "
+        f"{plural(rows['original'], 'real person')}."
+    )
+
+
+def _what_tau4_misses(figures: dict[str, Any], tau4: float | None) -> Iterator[str]:
+    if "attached" in figures or "privacy" in figures:
+        return
+    share, size = max((across(figures, "unique_given_s", size) or 0, size) for size in ("2", "3+"))
+    if share > (tau4 or 0):
+        times = "twice" if size == "2" else "three times or more"
+        yield (
+            f"τ4(1) also misses that {share:.0%} of the combinations released {times} belong to "
             "exactly one real person."
         )
-    scaled = "scale" in (figures.get("mechanism") or {})
-    if (large := first["within"]["large"]["10"]) is not None and not scaled:
-        said.append(
-            f"Of the {'core groups' if wide else 'groups'} of {LARGE} or more people, {large:.0%} are "
-            "released within 10% of their true size."
-        )
-    for entry in figures.get("disclosure", ()):
-        if entry["DiSCO"] is not None:
-            said.append(
-                f"An intruder who knows {', '.join(entry['keys'])} finds a single, correct {entry['target']} for "
-                f"{entry['DiSCO']:.1f}% of people, against {entry['Dorig']:.1f}% in the original."
-            )
-    if (score := figures.get("k_marginal")) is not None:
-        said.append(
-            f"In a typical two-way table, {(1000 - score) / 1000:.1%} of the rows would have to move to match "
-            f"the original (k-marginal score {score:.0f} of 1,000)."
-        )
-    two_way = [entry for entry in figures.get("two_way", ()) if entry["MabsDD"] is not None]
-    if len(two_way) > 3:
-        furthest = sorted(two_way, key=lambda entry: -entry["MabsDD"])[:3]
-        named = [f"{' × '.join(entry['columns'])} ({entry['MabsDD'] / 2:.1%})" for entry in furthest]
-        said.append(f"The worst two-way tables are {', '.join(named)}.")
-    if nearest := figures.get("nearest"):
-        said.append(
-            f"Judging by the nearest synthetic record, a reader tells a person of the original from one of the "
-            f"holdout {nearest['auc']:.1%} of the time, give or take {2 * nearest['auc_se']:.1%}. Guessing "
-            "gives 50%."
-        )
-    if (model := figures.get("loglinear")) and model["mean_overlap"] is not None:
-        said.append(
-            f"In a model of {', '.join(model['columns'])}, the 95% intervals from the release overlap the "
-            f"original's by {model['mean_overlap']:.0%} on average."
-        )
-    return said
+
+
+def _about_large_groups(figures: dict[str, Any]) -> Iterator[str]:
+    share = figures["observed"][0]["within"]["large"]["10"]
+    is_scaled = "scale" in (figures.get("mechanism") or {})
+    if share is not None and not is_scaled:
+        groups = "core groups" if "attached" in figures else "groups"
+        yield f"Of the {groups} of {LARGE} or more people, {share:.0%} are released within 10% of their true size."
 
 
 def sweep_table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
-    key, rows = result["utility"], []
-    for i, point in enumerate(result["settings"]):
-        mechanism = point["mechanism"]
-        verdict = "best" if i == result["best"] else "dominated" if point["dominated"] else ""
-        setting = [family_name(mechanism), f"{mechanism['sigma']:.3g}", f"{mechanism['alpha']:.3g}"]
-        utility = number(point[key], {"k_marginal": 1, "l1_error": 4}.get(key, 3))
-        figures = [
-            *(number(point[name]) for name in ("copied", "exposed", "risk")),
-            utility,
-            number(point["large_within_10"], 2),
-        ]
-        rows.append([*setting, str(point["replicates"]), *figures, verdict])
-    name = UTILITIES[key].removeprefix("mean ").removesuffix(" of the margins")
-    tau4 = "core's τ4(1)" if "core" in result else "τ4(1)"
-    return ["model", "σ", "α", "M", "copied", "exposed", tau4, name, "large ±10%", ""], rows
+    """The header, and a row for each setting."""
+    utility = result["utility"]
+    utility_name = UTILITIES[utility].removeprefix("mean ").removesuffix(" of the margins")
+    tau4_name = "core's τ4(1)" if "core" in result else "τ4(1)"
+    header = ["model", "σ", "α", "M", "copied", "exposed", tau4_name, utility_name, "large ±10%", ""]
+    rows = [_sweep_row(point, utility, is_best=i == result["best"]) for i, point in enumerate(result["settings"])]
+    return header, rows
+
+
+def _sweep_row(point: dict[str, Any], utility: str, is_best: bool) -> list[str]:
+    mechanism = point["mechanism"]
+    verdict = ""
+    if is_best:
+        verdict = "best"
+    elif point["dominated"]:
+        verdict = "dominated"
+    return [
+        family_name(mechanism),
+        f"{mechanism['sigma']:.3g}",
+        f"{mechanism['alpha']:.3g}",
+        str(point["replicates"]),
+        number(point["copied"]),
+        number(point["exposed"]),
+        number(point["risk"]),
+        number(point[utility], _UTILITY_DIGITS[utility]),
+        number(point["large_within_10"], 2),
+        verdict,
+    ]
 
 
 def sweep_verdict(result: dict[str, Any]) -> str:
-    name, least = UTILITIES[result["utility"]], result["min_utility"]
+    """Which setting is best within the user's bounds, or how to have one named."""
+    name = UTILITIES[result["utility"]]
     risks = {"copied": result["max_copied"], "exposed": result["max_exposed"], "τ4(1)": result["max_tau4"]}
     bounds = [f"{figure} at most {bound:g}" for figure, bound in risks.items() if bound is not None]
-    if least is not None:
-        bounds.append(f"{name} at {'most' if result['utility'] == 'l1_error' else 'least'} {least:g}")
+    if result["min_utility"] is not None:
+        direction = "at most" if result["utility"] == "l1_error" else "at least"
+        bounds.append(f"{name} {direction} {result['min_utility']:g}")
     if not bounds:
         return (
             "A dominated setting copies no fewer, and is no more useful, than another at the same α. Give "

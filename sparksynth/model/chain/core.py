@@ -12,40 +12,58 @@ ALONE = 0.002  # the share of the persons who may be alone in their cell of a co
 
 
 def most_levels_first(sizes: Sequence[int], columns: Collection[int]) -> list[int]:
-    return sorted(columns, key=lambda i: (-sizes[i], i))
+    return sorted(columns, key=lambda column: (-sizes[column], column))
 
 
 def crowded_core(sample: Sample, candidates: Collection[int]) -> list[int]:
     """The columns that can be taken in turn while few are alone. More are alone in a sample than in the table."""
+    ordered = most_levels_first(sample.sizes, candidates)
     core: list[int] = []
     cell = np.zeros(len(sample.weights), dtype=int)
-    for column in (ordered := most_levels_first(sample.sizes, candidates)):
-        finer = distinct(np.column_stack([cell, sample.codes[column]]))[1]
-        if (np.bincount(finer, sample.weights) <= 1).sum() <= ALONE * sample.weights.sum():
-            core, cell = [*core, column], finer
-    return sorted(core or ordered[-1:])
+    for column in ordered:
+        _, finer_cell = distinct(np.column_stack([cell, sample.codes[column]]))
+        alone = (np.bincount(finer_cell, sample.weights) <= 1).sum()
+        if alone <= ALONE * sample.weights.sum():
+            core.append(column)
+            cell = finer_cell
+    if not core:
+        return ordered[-1:]  # the column with the fewest levels
+    return sorted(core)
+
+
+def margin_space(space: Space, columns: Sequence[int]) -> Space:
+    """The possible cells of the margin on these columns."""
+    return renumbered(projected(space, columns), columns)
 
 
 def projected(space: Space, columns: Collection[int]) -> Space:
     """The rules on these columns alone. Each allows what some value of its other columns would allow."""
-    constraints, lists = [], []
+    constraints = []
     for rule in space.constraints:
-        others = tuple(axis for axis, column in enumerate(rule.columns) if column not in columns)
-        if not (truth := np.asarray(rule.truth.any(axis=others))).all():
-            constraints.append(Constraint(tuple(column for column in rule.columns if column in columns), truth))
-    for known in space.lists:
-        if at := [axis for axis, column in enumerate(known.columns) if column in columns]:
-            rows = known.rows[:, at]
-            lists.append(Combinations(tuple(known.columns[axis] for axis in at), rows[distinct(rows)[0]]))
+        other_axes = tuple(axis for axis, column in enumerate(rule.columns) if column not in columns)
+        truth = np.asarray(rule.truth.any(axis=other_axes))
+        if not truth.all():
+            kept_columns = tuple(column for column in rule.columns if column in columns)
+            constraints.append(Constraint(kept_columns, truth))
+
+    lists = []
+    for listed in space.lists:
+        kept_axes = [axis for axis, column in enumerate(listed.columns) if column in columns]
+        if kept_axes:
+            kept_columns = tuple(listed.columns[axis] for axis in kept_axes)
+            rows = listed.rows[:, kept_axes]
+            first_of_each, _ = distinct(rows)
+            lists.append(Combinations(kept_columns, rows[first_of_each]))
     return Space(space.sizes, tuple(constraints), tuple(lists))
 
 
 def renumbered(space: Space, columns: Sequence[int]) -> Space:
     """A space whose rules name only these columns, as a space of them alone."""
-    constraints = [Constraint(tuple(map(columns.index, own.columns)), own.truth) for own in space.constraints]
-    lists = [Combinations(tuple(map(columns.index, own.columns)), own.rows) for own in space.lists]
-    return Space(tuple(space.sizes[i] for i in columns), tuple(constraints), tuple(lists))
 
+    def positions(named: Sequence[int]) -> tuple[int, ...]:
+        return tuple(columns.index(column) for column in named)
 
-def margin_space(space: Space, columns: Sequence[int]) -> Space:
-    return renumbered(projected(space, columns), columns)
+    sizes = tuple(space.sizes[column] for column in columns)
+    constraints = tuple(Constraint(positions(rule.columns), rule.truth) for rule in space.constraints)
+    lists = tuple(Combinations(positions(listed.columns), listed.rows) for listed in space.lists)
+    return Space(sizes, constraints, lists)

@@ -3,7 +3,8 @@
 import importlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +13,15 @@ from scipy.special import xlogy
 from sparksynth.errors import InputError
 from sparksynth.model.arrays import Array
 
+if TYPE_CHECKING:
+    from sklearn.tree._tree import Tree as FittedTree
+
 _CLASSES = 300  # of the target's levels, the commonest are told apart in choosing splits
 _PREDICTORS = 18
 _SPLITTABLE = 6  # times the least group. Splits of smaller nodes mostly fit noise, and so tell of persons
+_PRINCIPAL_AXES = 2
+_POWER_ITERATIONS = 20
+_STEPS_AT_ONCE = 4  # down a tree, before those who have reached a leaf are set aside
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +36,22 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """At a node, a person goes right if their level of its `column` has a place above its `threshold`."""
+    """At a node, a person goes right if their level of its `column` has a place above its `threshold`.
+
+    Every array but `places` has an entry for each node, and node 0 is the root.
+    """
 
     column: Array
     start: Array  # of that column's places
     threshold: Array
     children: Array  # left and right; a leaf's are itself
-    places: Array
+    places: Array  # of each level in an ordering of its column, with the orderings laid end to end
 
     @property
     def parents(self) -> Array:
-        """The root's is itself."""
-        parents, inner = np.zeros(len(self.column), dtype=int), np.flatnonzero(~self.is_leaf)
+        """The parent of each node. The root's is itself."""
+        parents = np.zeros(len(self.column), dtype=int)
+        inner = np.flatnonzero(~self.is_leaf)
         parents[self.children[inner]] = inner[:, None]
         return parents
 
@@ -50,103 +61,164 @@ class Tree:
 
     def groups(self, codes: Array) -> Array:
         """The leaf of each person. `codes` has a row for each column."""
-        flat, children, is_leaf = codes.ravel(), self.children.ravel(), self.is_leaf
-        rows, column = np.arange(codes.shape[1]), self.column * codes.shape[1]
-        found, node = np.zeros(len(rows), dtype=int), np.zeros(len(rows), dtype=int)
-        while len(rows):
-            for _ in range(4):
-                place = self.places.take(self.start.take(node) + flat.take(column.take(node) + rows))
-                node = children.take(2 * node + (place > self.threshold.take(node)))
-            found[rows] = node
-            going = ~is_leaf.take(node)
-            rows, node = rows[going], node[going]
-        return found
+        persons = codes.shape[1]
+        flat_codes = codes.ravel()
+        column_offset = self.column * persons  # where each node's column begins in `flat_codes`
+        children = self.children.ravel()
+        is_leaf = self.is_leaf
+
+        leaves = np.zeros(persons, dtype=int)
+        walking = np.arange(persons)
+        node = np.zeros(persons, dtype=int)
+        while len(walking):
+            for _ in range(_STEPS_AT_ONCE):
+                level = flat_codes.take(column_offset.take(node) + walking)
+                place = self.places.take(self.start.take(node) + level)
+                goes_right = place > self.threshold.take(node)
+                node = children.take(2 * node + goes_right)
+            leaves[walking] = node
+            goes_on = ~is_leaf.take(node)
+            walking = walking[goes_on]
+            node = node[goes_on]
+        return leaves
+
+
+@dataclass(frozen=True, eq=False)
+class _Feature:
+    """A column with its levels put in one order, so that a threshold can split them."""
+
+    column: int
+    places: Array  # of each level
 
 
 def fit_tree(sample: Sample, target: int, earlier: Sequence[int], wanted: Collection[int], least: float) -> Tree:
     """A tree whose every leaf has a weight of at `least`. It uses the `wanted` columns, and the most telling."""
-    y = _classes(sample.codes[target], sample.weights)
-    tables = {
-        i: sparse.csr_matrix((sample.weights, (sample.codes[i], y)), shape=(sample.sizes[i], y.max() + 1))
-        for i in earlier
-    }
-    telling = sorted(earlier, key=lambda i: -_association(tables[i]))[:_PREDICTORS]
-    features = [
-        (i, places)
-        for i in earlier
-        if i in telling or i in wanted
-        for places in _distinct([sample.orders[i], *_principal_ranks(tables[i])])
-    ]
-    x = np.array([places[sample.codes[i]] for i, places in features], dtype=np.float32).T
+    classes = _classes(sample.codes[target], sample.weights)
+    features = _features(sample, classes, earlier, wanted)
+    fitted = _grown(sample, features, classes, least)
+    return _as_arrays(fitted, features, least)
+
+
+def _classes(codes: Array, weights: Array) -> Array:
+    """Each code's rank, commonest first. All the rarest share the last class."""
+    commonest_first = np.argsort(-np.bincount(codes, weights), kind="stable")
+    rank = np.argsort(commonest_first, kind="stable")
+    return np.minimum(rank[codes], _CLASSES)
+
+
+def _features(sample: Sample, classes: Array, earlier: Sequence[int], wanted: Collection[int]) -> list[_Feature]:
+    """What the tree may split on: each useful column in its natural order, and in orders that suit the target."""
+    crosstabs = {}
+    for column in earlier:
+        shape = (sample.sizes[column], classes.max() + 1)
+        crosstabs[column] = sparse.csr_matrix((sample.weights, (sample.codes[column], classes)), shape=shape)
+    most_telling = sorted(earlier, key=lambda column: -_association(crosstabs[column]))[:_PREDICTORS]
+
+    features = []
+    for column in earlier:
+        if column in most_telling or column in wanted:
+            orders = _different_orders([sample.orders[column], *_principal_ranks(crosstabs[column])])
+            features += [_Feature(column, places) for places in orders]
+    return features
+
+
+def _association(crosstab: sparse.csr_matrix) -> float:
+    """Mutual information, times the weight, less about what chance would give."""
+
+    def sum_n_log_n(counts: Array) -> float:
+        return xlogy(counts, counts).sum()
+
+    by_level = np.ravel(crosstab.sum(1))
+    by_class = np.ravel(crosstab.sum(0))
+    information = (
+        sum_n_log_n(crosstab.data) + sum_n_log_n(crosstab.sum()) - sum_n_log_n(by_level) - sum_n_log_n(by_class)
+    )
+    degrees_of_freedom = (np.count_nonzero(by_level) - 1) * (len(by_class) - 1)
+    chance = min(degrees_of_freedom, crosstab.nnz) / 2
+    return round(information - chance, 3)
+
+
+def _principal_ranks(crosstab: sparse.csr_matrix) -> list[Array]:
+    """The levels' ranks along the first two principal axes of their profiles over the target.
+
+    Power iteration from a fixed start gives the same axes on any machine. An SVD leaves signs and ties open.
+    """
+    weight = np.ravel(crosstab.sum(1))
+    mean_profile = np.ravel(crosstab.sum(0)) / crosstab.sum()
+    profiles = sparse.diags(1 / np.maximum(weight, 1e-9)) @ crosstab
+    transposed = profiles.T
+    classes = len(mean_profile)
+
+    def scores(axis: Array) -> Array:
+        return (profiles @ axis - mean_profile @ axis) * (weight > 0)
+
+    axes: list[Array] = []
+    for number in range(min(_PRINCIPAL_AXES, classes - 1, int(np.count_nonzero(weight)) - 1)):
+        axis = np.sin(np.arange(classes) * (number + 1.0) + 1)
+        for _ in range(_POWER_ITERATIONS):
+            weighted = scores(axis) * weight
+            axis = transposed @ weighted - mean_profile * weighted.sum()
+            along_earlier_axes = sum((other * (other @ axis) for other in axes), np.zeros(classes))
+            axis = _unit_length(axis - along_earlier_axes)
+        axes.append(axis)
+    if not axes:
+        return [np.zeros(len(weight), int)]
+    return [np.unique(scores(axis).round(7), return_inverse=True)[1] for axis in axes]
+
+
+def _unit_length(axis: Array) -> Array:
+    """The axis scaled to length 1, or zeros if only rounding error is left of it."""
+    length = np.linalg.norm(axis)
+    return axis / length if length > 1e-7 else 0 * axis
+
+
+def _different_orders(orders: Sequence[Array | None]) -> list[Array]:
+    """These orders, less any that is an earlier one, or an earlier one reversed."""
+    kept: list[Array] = []
+    for order in orders:
+        if order is None:
+            continue
+        is_repeat = any(np.ptp(order - earlier) == 0 or np.ptp(order + earlier) == 0 for earlier in kept)
+        if not is_repeat:
+            kept.append(order)
+    return kept
+
+
+def _grown(sample: Sample, features: Sequence[_Feature], classes: Array, least: float) -> "FittedTree":
+    """Scikit-learn's tree for the classes."""
+    predictors = np.array([feature.places[sample.codes[feature.column]] for feature in features], np.float32).T
     # The margin keeps rounding from refusing a leaf of exactly that weight.
-    share = (least - 1e-6) / sample.weights.sum()
-    learner = _library().DecisionTreeClassifier(
+    least_share = (least - 1e-6) / sample.weights.sum()
+    learner = _sklearn_tree().DecisionTreeClassifier(
         criterion="entropy",
-        min_weight_fraction_leaf=min(share, 0.5),
+        min_weight_fraction_leaf=min(least_share, 0.5),
         min_samples_split=max(int(_SPLITTABLE * least / sample.weights.max()), 2),
         random_state=0,
     )
-    fitted = learner.fit(x, y, sample.weights).tree_
-    leaf = (fitted.children_left < 0) | (fitted.weighted_n_node_samples < _SPLITTABLE * least)
-    feature = np.maximum(fitted.feature, 0)
-    children = np.column_stack([fitted.children_left, fitted.children_right])
-    children[leaf] = np.flatnonzero(leaf)[:, None]
-    starts = np.cumsum([0, *(len(places) for _, places in features)])
-    columns, places = np.array([i for i, _ in features]), np.concatenate([own for _, own in features])
-    return Tree(
-        columns[feature], starts[feature], fitted.threshold.astype(np.int32), children, places.astype(np.int32)
-    )
+    return learner.fit(predictors, classes, sample.weights).tree_
 
 
-def _library() -> Any:
+def _sklearn_tree() -> ModuleType:
     try:
         return importlib.import_module("sklearn.tree")
     except ImportError:
         raise InputError("attached columns need scikit-learn on the driver: pip install scikit-learn.") from None
 
 
-def _classes(codes: Array, weights: Array) -> Array:
-    rank = np.argsort(np.argsort(-np.bincount(codes, weights), kind="stable"), kind="stable")
-    return np.minimum(rank[codes], _CLASSES)
+def _as_arrays(fitted: "FittedTree", features: Sequence[_Feature], least: float) -> Tree:
+    """The tree in a form that executors can use without scikit-learn. Nodes too light to split become leaves."""
+    is_leaf = (fitted.children_left < 0) | (fitted.weighted_n_node_samples < _SPLITTABLE * least)
+    children = np.column_stack([fitted.children_left, fitted.children_right])
+    children[is_leaf] = np.flatnonzero(is_leaf)[:, None]
 
-
-def _association(table: Any) -> float:
-    """Mutual information, times the weight, less about what chance would give."""
-    rows, columns, total = np.ravel(table.sum(1)), np.ravel(table.sum(0)), table.sum()
-    terms = [xlogy(own, own).sum() for own in (table.data, total, rows, columns)]
-    chance = min((np.count_nonzero(rows) - 1) * (len(columns) - 1), table.nnz) / 2
-    return round(terms[0] + terms[1] - terms[2] - terms[3] - chance, 3)
-
-
-def _principal_ranks(table: Any) -> list[Array]:
-    """The levels' ranks along the first two principal axes of their profiles over the target.
-
-    Power iteration from a fixed start gives the same axes on any machine. An SVD leaves signs and ties open.
-    """
-    weight, mean = np.ravel(table.sum(1)), np.ravel(table.sum(0)) / table.sum()
-    profiles = sparse.diags(1 / np.maximum(weight, 1e-9)) @ table
-
-    def scores(axis: Array) -> Array:
-        return (profiles @ axis - mean @ axis) * (weight > 0)
-
-    axes: list[Array] = []
-    for number in range(min(2, len(mean) - 1, int(np.count_nonzero(weight)) - 1)):
-        axis, back = np.sin(np.arange(len(mean)) * (number + 1.0) + 1), profiles.T
-        for _ in range(20):
-            weighted = scores(axis) * weight
-            axis = back @ weighted - mean * weighted.sum()
-            axis -= sum((other * (other @ axis) for other in axes), np.zeros(len(axis)))
-            axis = axis / norm if (norm := np.linalg.norm(axis)) > 1e-7 else 0 * axis
-        axes.append(axis)
-    return [np.unique(scores(axis).round(7), return_inverse=True)[1] for axis in axes] or [
-        np.zeros(len(weight), int)
-    ]
-
-
-def _distinct(orders: Sequence[Array | None]) -> list[Array]:
-    """Less any order that is another, or another reversed."""
-    kept: list[Array] = []
-    for order in orders:
-        if order is not None and not any(np.ptp(order - own) == 0 or np.ptp(order + own) == 0 for own in kept):
-            kept.append(order)
-    return kept
+    columns = np.array([feature.column for feature in features])
+    starts = np.cumsum([0, *(len(feature.places) for feature in features)])
+    places = np.concatenate([feature.places for feature in features])
+    feature_of_node = np.maximum(fitted.feature, 0)  # a leaf has none, and any will do
+    return Tree(
+        column=columns[feature_of_node],
+        start=starts[feature_of_node],
+        threshold=fitted.threshold.astype(np.int32),
+        children=children,
+        places=places.astype(np.int32),
+    )

@@ -14,12 +14,15 @@ import pyarrow.compute as pc
 from sparksynth.model.arrays import Array
 
 _MARKS = ((".", ""), (".", ","), (",", ""), (",", "."), (",", " "), (".", " "), (".", "'"))  # decimal, thousands
-_SIGNS = re.compile(r"-?([$€£¥] ?)?[-0-9.,' ]*[0-9]( ?[$€£¥%])?")
+_AFFIXED = re.compile(r"-?([$€£¥] ?)?[-0-9.,' ]*[0-9]( ?[$€£¥%])?")  # its groups are a prefix and a suffix
+_EXACT_DIGITS = 15  # that a double holds
+_MOST_DECIMALS = 200
+_MOST_TICKS = 2.0**61
 
 
 @dataclass(frozen=True)
 class NumberSpelling:
-    mark: str = "."
+    mark: str = "."  # before the decimals
     thousands: str = ""
     prefix: str = ""
     suffix: str = ""
@@ -30,46 +33,43 @@ class NumberSpelling:
 
     @classmethod
     def candidates(cls, texts: list[str]) -> Iterator["NumberSpelling"]:
-        signs = Counter(found.groups("") for text in texts if (found := _SIGNS.fullmatch(text)))
-        prefix, suffix = min(signs, key=lambda own: (-signs[own], own), default=("", ""))
+        """A spelling for each pair of marks, with the commonest prefix and suffix of these texts."""
+        matches = filter(None, map(_AFFIXED.fullmatch, texts))
+        counts = Counter(match.groups("") for match in matches)
+        prefix, suffix = min(counts, key=lambda affixes: (-counts[affixes], affixes), default=("", ""))
         return (cls(mark, thousands, prefix, suffix) for mark, thousands in _MARKS)
 
     def refined(self, texts: list[str], digits: int) -> "NumberSpelling":
-        """With the resolution and the padding of these numbers, to this many significant digits at most."""
-        values = np.abs(self._values(pa.array(texts, pa.string())))
-        middle, large = (
-            math.ceil(math.log10(own or 1)) for own in np.quantile(values, [0.5, 0.99], method="lower")
-        )
-        finest = min(digits - middle, 15 - large, 200)
-        scaled = ((d, values * 10.0**d) for d in range(min(finest, 0), finest))
-        # Here and below, a few odd labels have no say.
-        decimals = next(
-            (d for d, own in scaled if (np.abs(own - np.rint(own)) <= own * 1e-14).mean() >= 0.99), finest
-        )
-        form = re.compile(rf"([0-9]*)(?:[{self.mark}]([0-9]*))?[^0-9]*$")
-        plain = [found for text in texts if "e" not in text.lower() and (found := form.search(text))]
-        shown = int(np.quantile([len(found[2] or "") for found in plain] or [0], 0.05, method="lower"))
-        marked = [
-            self.thousands in text.strip(self.prefix + self.suffix) for text in compress(texts, values >= 1000)
-        ]
-        grouped = bool(self.thousands) and 2 * sum(marked) > len(marked)
-        padded = not grouped and sum(bool(re.match("0[0-9]", found[1])) for found in plain) > len(plain) / 100
-        width = min(len(found[1]) for found in plain) if padded else 1
+        """With the resolution and the padding of these numbers, to this many significant digits at most.
+
+        Each is settled by most of the texts, so that a few odd labels have no say.
+        """
+        magnitudes = np.abs(self._values(pa.array(texts, pa.string())))
+        decimals = _decimals_needed(magnitudes, digits)
+        wholes, fractions = self._written_digits(texts)
+        fraction_lengths = [len(fraction) for fraction in fractions] or [0]
+        shown = int(np.quantile(fraction_lengths, 0.05, method="lower"))
+        grouped = self._marks_thousands(list(compress(texts, magnitudes >= 1000)))
+        width = 1 if grouped else _padded_width(wholes)
         return replace(self, decimals=decimals, shown=shown, grouped=grouped, width=width)
 
     def ticks(self, texts: pa.Array) -> tuple[Array, Array]:
         """Each text's ticks, and whether it is a number at all."""
         values = self._values(texts)
-        ticks = np.clip(np.rint(np.nan_to_num(values) * 10.0**self.decimals), -(2.0**61), 2.0**61)
-        return ticks.astype(np.int64), np.isfinite(values)
+        ticks = np.rint(np.nan_to_num(values) * 10.0**self.decimals)
+        return np.clip(ticks, -_MOST_TICKS, _MOST_TICKS).astype(np.int64), np.isfinite(values)
 
     def spell(self, ticks: Array) -> list[str]:
         places = max(self.decimals, self.shown)
-        form = f"0{self.width + places + bool(places)}{',' if self.grouped else ''}.{places}f"
-        values = np.abs(ticks) / 10.0**self.decimals
-        texts = [format(value, form) for value in values.tolist()]
-        if (spare := places - self.shown) > 0:
-            texts = [(text[:-spare] + text[-spare:].rstrip("0")).removesuffix(".") for text in texts]
+        length = self.width + 1 + places if places else self.width  # the 1 is the decimal mark
+        grouping = "," if self.grouped else ""
+        form = f"0{length}{grouping}.{places}f"
+        magnitudes = np.abs(ticks) / 10.0**self.decimals
+        texts = [format(magnitude, form) for magnitude in magnitudes.tolist()]
+
+        optional = places - self.shown  # the last decimals, which are left off if they are zeros
+        if optional > 0:
+            texts = [(text[:-optional] + text[-optional:].rstrip("0")).removesuffix(".") for text in texts]
         if self.mark != "." or self.thousands:
             marks = str.maketrans({".": self.mark, ",": self.thousands})
             texts = [text.translate(marks) for text in texts]
@@ -77,17 +77,64 @@ class NumberSpelling:
         return [f"{sign}{self.prefix}{text}{self.suffix}" for sign, text in zip(signs, texts, strict=True)]
 
     def positions(self, ticks: Array) -> Array:
-        """For the axis of a figure."""
+        """The values, for the axis of a figure."""
         return ticks / 10.0**self.decimals
 
     def _values(self, texts: pa.Array) -> Array:
-        for sign in filter(None, (self.prefix, self.suffix)):
-            texts = pc.replace_substring(texts, sign, "", max_replacements=1)
-        whole = f"([0-9]+|[0-9]{{1,3}}([{self.thousands}][0-9]{{3}})+)" if self.thousands else "[0-9]+"
-        number = f"^[-+]?({whole}([{self.mark}][0-9]*)?|[{self.mark}][0-9]+)([eE][-+]?[0-9]{{1,3}})?$"
-        texts = pc.if_else(pc.match_substring_regex(texts, number), texts, pa.scalar(None, texts.type))
+        """Each text as a float, or NaN if it is no number in this spelling."""
+        for affix in filter(None, (self.prefix, self.suffix)):
+            texts = pc.replace_substring(texts, affix, "", max_replacements=1)
+        is_number = pc.match_substring_regex(texts, self._number_regex)
+        texts = pc.if_else(is_number, texts, pa.scalar(None, texts.type))
         if self.thousands:
             texts = pc.replace_substring(texts, self.thousands, "")
         if self.mark != ".":
             texts = pc.replace_substring(texts, self.mark, ".")
         return pc.ascii_ltrim(texts, "+").cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    @property
+    def _number_regex(self) -> str:
+        whole = "[0-9]+"
+        if self.thousands:
+            whole = f"([0-9]+|[0-9]{{1,3}}([{self.thousands}][0-9]{{3}})+)"
+        with_whole_part = f"{whole}([{self.mark}][0-9]*)?"
+        fraction_alone = f"[{self.mark}][0-9]+"
+        exponent = "[eE][-+]?[0-9]{1,3}"
+        return f"^[-+]?({with_whole_part}|{fraction_alone})({exponent})?$"
+
+    def _written_digits(self, texts: list[str]) -> tuple[list[str], list[str]]:
+        """The digits just before the decimal mark, and those after it, of the texts that have no exponent."""
+        ending = re.compile(rf"([0-9]*)(?:[{self.mark}]([0-9]*))?[^0-9]*$")
+        plain_texts = [text for text in texts if "e" not in text.lower()]
+        matches = list(filter(None, map(ending.search, plain_texts)))
+        wholes = [match[1] for match in matches]
+        fractions = [match[2] or "" for match in matches]
+        return wholes, fractions
+
+    def _marks_thousands(self, large_numbers: list[str]) -> bool:
+        if not self.thousands:
+            return False
+        marked = sum(self.thousands in text.strip(self.prefix + self.suffix) for text in large_numbers)
+        return 2 * marked > len(large_numbers)
+
+
+def _decimals_needed(magnitudes: Array, digits: int) -> int:
+    """The fewest decimals that make nearly all the values whole, within this many significant digits."""
+    middle, large = np.quantile(magnitudes, [0.5, 0.99], method="lower")
+    finest = min(digits - _whole_digits(middle), _EXACT_DIGITS - _whole_digits(large), _MOST_DECIMALS)
+    for decimals in range(min(finest, 0), finest):
+        scaled = magnitudes * 10.0**decimals
+        is_whole = np.abs(scaled - np.rint(scaled)) <= scaled * 1e-14
+        if is_whole.mean() >= 0.99:
+            return decimals
+    return finest
+
+
+def _whole_digits(magnitude: float) -> int:
+    return math.ceil(math.log10(magnitude or 1))
+
+
+def _padded_width(wholes: list[str]) -> int:
+    """The width to which these whole parts are padded with zeros, or 1 if hardly any is."""
+    padded = sum(bool(re.match("0[0-9]", whole)) for whole in wholes)
+    return min(map(len, wholes)) if padded > len(wholes) / 100 else 1

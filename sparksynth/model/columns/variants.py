@@ -2,16 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:length]: n for n, name in enumerate(_MONTHS.split(), 1) for length in (3, 9)}
+_MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS.split(), 1)}
+_MONTH_NUMBERS |= {name[:3]: number for name, number in _MONTH_NUMBERS.items()}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u00ad"))
 _MIDNIGHT = r"(?:[ t:]0?0:00(?::00(?:\.0+)?)?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_MIDNIGHT}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_MIDNIGHT}")
 _DAY_MONTH = re.compile(rf"(?P<day>\d\d?)[- ]?(?P<month>[a-z]+)[- ]?(?P<year>\d{{4}}){_MIDNIGHT}")
 _MONTH_DAY = re.compile(r"(?P<month>[a-z]+)\.? (?P<day>\d\d?),? (?P<year>\d{4})")
+
+# How a date such as 01/02/2024 is read.
+_DAY_FIRST = "day"
+_MONTH_FIRST = "month"
+_UNKNOWN_ORDER = "unknown"
 
 
 def spelling_groups(persons: Mapping[str | None, int], cautious: bool) -> list[list[str]]:
@@ -20,32 +26,52 @@ def spelling_groups(persons: Mapping[str | None, int], cautious: bool) -> list[l
     Where the column does not show whether 01/02/2024 has the day or the month first, `cautious` takes
     neither reading; otherwise the one that finds more variants is taken.
     """
-    plain = {
-        label: " ".join(unicodedata.normalize("NFKC", label).translate(_INVISIBLE).casefold().split())
-        for label in persons
-        if label is not None
-    }
-    fields = [match for text in plain.values() if (match := _YEAR_LAST.fullmatch(text))]
-    orders = [order for order, month in (("day", 2), ("month", 1)) if all(int(m[month]) <= 12 for m in fields)]
-    if not fields or not orders or (len(orders) == 2 and cautious):
-        orders = ["unknown"]
-    readings = []
-    for order in orders:
-        groups: dict[object, list[str]] = {}
-        for label, text in plain.items():
-            groups.setdefault(_date(text, order) or text, []).append(label)
-        several = [group for group in groups.values() if len(group) > 1]
-        readings.append([sorted(group, key=lambda label: (-persons[label], label)) for group in several])
-    return max(readings, key=len)
+    plain_texts = {label: _plain(label) for label in persons if label is not None}
+    readings = [_groups(plain_texts, order) for order in _date_orders(plain_texts.values(), cautious)]
+    groups = max(readings, key=len)
+    return [sorted(group, key=lambda label: (-persons[label], label)) for group in groups]
+
+
+def _plain(label: str) -> str:
+    """The label in one Unicode form and one case, with single spaces."""
+    visible = unicodedata.normalize("NFKC", label).translate(_INVISIBLE)
+    return " ".join(visible.casefold().split())
+
+
+def _date_orders(texts: Iterable[str], cautious: bool) -> list[str]:
+    """The ways worth trying to read the dates that end in their year."""
+    dates = list(filter(None, map(_YEAR_LAST.fullmatch, texts)))
+    orders = []
+    if all(int(date[2]) <= 12 for date in dates):
+        orders.append(_DAY_FIRST)
+    if all(int(date[1]) <= 12 for date in dates):
+        orders.append(_MONTH_FIRST)
+    ambiguous = len(orders) == 2
+    if not dates or not orders or (ambiguous and cautious):
+        return [_UNKNOWN_ORDER]
+    return orders
+
+
+def _groups(plain_texts: Mapping[str, str], order: str) -> list[list[str]]:
+    """The labels that share their date or their plain text with another."""
+    by_meaning: dict[object, list[str]] = {}
+    for label, text in plain_texts.items():
+        by_meaning.setdefault(_date(text, order) or text, []).append(label)
+    return [group for group in by_meaning.values() if len(group) > 1]
 
 
 def _date(text: str, order: str) -> tuple[object, ...] | None:
+    """The year, month and day, or None if the text is no date."""
     if match := _YEAR_FIRST.fullmatch(text):
         return tuple(map(int, match.groups()))
     if match := _YEAR_LAST.fullmatch(text):
         first, second, year = map(int, match.groups())
-        readings = {"day": (year, second, first), "month": (year, first, second)}
-        return readings.get(order, (order, first, second, year))
-    if (match := _DAY_MONTH.fullmatch(text) or _MONTH_DAY.fullmatch(text)) and match["month"] in _MONTH_NUMBERS:
+        if order == _DAY_FIRST:
+            return year, second, first
+        if order == _MONTH_FIRST:
+            return year, first, second
+        return order, first, second, year  # equal only to the same numbers in the same order
+    match = _DAY_MONTH.fullmatch(text) or _MONTH_DAY.fullmatch(text)
+    if match and match["month"] in _MONTH_NUMBERS:
         return int(match["year"]), _MONTH_NUMBERS[match["month"]], int(match["day"])
     return None

@@ -62,7 +62,7 @@ def test_an_association_is_kept_and_none_is_made_up(people):
 def test_the_counts_of_groups_get_the_models_noise(people):
     attacher = attacher_of(people, [0], Mechanism(model="nbi", sigma=0.5, alpha=0))
     real = attacher.counts[0].tocoo()
-    drawn = np.array([np.ravel(attacher.redrawn(m)[0][0][real.row, real.col]) for m in range(1, 30)])
+    drawn = np.array([np.ravel(attacher.redrawn(m)[0].table[real.row, real.col]) for m in range(1, 30)])
     assert drawn.mean() == pytest.approx(real.data.mean(), rel=0.02)
     assert ((drawn - real.data) ** 2).mean() == pytest.approx((real.data + 0.5 * real.data**2).mean(), rel=0.1)
 
