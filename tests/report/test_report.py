@@ -15,7 +15,8 @@ MARKUP, DOLLARS = "<img src=x onerror=f()>", r"$\oops{ &amp; $"
 
 @pytest.fixture(scope="module")
 def folder(spark, tmp_path_factory):
-    folder, random = tmp_path_factory.mktemp("report"), rng()
+    folder = tmp_path_factory.mktemp("report")
+    random = rng()
     columns = {
         MARKUP: random.choice(["</svg><script>", "{{ 7 * 7 }}", "李"], 4000),
         DOLLARS: random.choice([DOLLARS, "b"], 4000),
@@ -29,46 +30,19 @@ def folder(spark, tmp_path_factory):
         "[[parts]]\nwhere = \"town = '1'\"\nsigma = 3\n"
     )
     source = ["--input", str(folder / "people.csv")]
-    assert (
-        main(
-            [
-                "synthesize",
-                *source,
-                "--config",
-                str(folder / "job.toml"),
-                "--output",
-                str(folder / "run"),
-                "--no-report",
-            ]
-        )
-        == 0
-    )
+    run = str(folder / "run")
+    assert main(["synthesize", *source, "--config", str(folder / "job.toml"), "--output", run, "--no-report"]) == 0
     measures = ["--keys", f"age,town,{DOLLARS}", "--sensitive", MARKUP, "--loglinear", f"{MARKUP},{DOLLARS},age"]
-    assert (
-        main(
-            [
-                "evaluate",
-                *source,
-                "--synthetic",
-                str(folder / "run"),
-                "--output",
-                str(folder / "evaluation"),
-                *measures,
-            ]
-        )
-        == 0
-    )
+    assert main(["evaluate", *source, "--synthetic", run, "--output", str(folder / "evaluation"), *measures]) == 0
     return folder
 
 
 def test_evaluate_reuses_the_runs_domain_and_preparation(folder):
-    metrics, found = (
-        read_json(folder / "run/private/metrics.json"),
-        read_json(folder / "evaluation/evaluation.json"),
-    )
+    metrics = read_json(folder / "run/private/metrics.json")
+    evaluation = read_json(folder / "evaluation/evaluation.json")
     for key in ("cells", "expected", "observed", "together", "mechanism"):
-        assert found[key] == metrics[key]
-    assert not found["unmatched_levels"] and found["loglinear"]["alpha_bias"]["born_share"] > 0
+        assert evaluation[key] == metrics[key]
+    assert not evaluation["unmatched_levels"] and evaluation["loglinear"]["alpha_bias"]["born_share"] > 0
 
 
 def test_an_analyst_who_leaves_alpha_in_gets_the_data_holders_estimates_and_noise(folder, tmp_path):
@@ -76,12 +50,10 @@ def test_an_analyst_who_leaves_alpha_in_gets_the_data_holders_estimates_and_nois
     del manifest["possible_cells"]
     manifest["mechanism"]["alpha"] = 0
     (tmp_path / "release/manifest.json").write_text(json.dumps(manifest))
-    found, table = (
-        read_json(folder / "evaluation/evaluation.json"),
-        Release(tmp_path / "release").loglinear([MARKUP, DOLLARS, "age"]),
-    )
-    ratio = sum(found["rows"]["synthetic"]) / 2 / found["rows"]["original"]
-    for term in found["loglinear"]["terms"]:
+    evaluation = read_json(folder / "evaluation/evaluation.json")
+    table = Release(tmp_path / "release").loglinear([MARKUP, DOLLARS, "age"])
+    ratio = sum(evaluation["rows"]["synthetic"]) / 2 / evaluation["rows"]["original"]
+    for term in evaluation["loglinear"]["terms"]:
         noise = term["synthetic_se"] ** 2 - ratio * term["raab_se"] ** 2 / (ratio + 1 / 2)
         assert table.loc[term["term"], ["estimate", "synthesis_se"]].tolist() == pytest.approx(
             [term["synthetic"], noise**0.5]
@@ -92,7 +64,9 @@ def test_the_report_shows_its_figures_offline_and_labels_stay_text(folder):
     playwright = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not on the PATH")
-    url, requests, complaints = (folder / "evaluation/report.html").as_uri(), [], []
+    url = (folder / "evaluation/report.html").as_uri()
+    requests = []
+    complaints = []
     with playwright.sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=chromium).new_page()
         page.on("request", lambda request: requests.append(request.url))
@@ -104,11 +78,16 @@ def test_the_report_shows_its_figures_offline_and_labels_stay_text(folder):
             boxes = [figure.bounding_box() for figure in page.locator("figure > svg").all()]
             assert len(boxes) == 3 + 4 + 1 + 2 and all(box["width"] > 300 and box["height"] > 60 for box in boxes)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-        drawn, text = page.locator("svg text").all_text_contents(), page.inner_text("body")
+        drawn = page.locator("svg text").all_text_contents()
+        text = page.inner_text("body")
         page.set_viewport_size({"width": 1200, "height": 700})
-        headline, found = page.locator(".headline"), read_json(folder / "evaluation/evaluation.json")
+        headline = page.locator(".headline")
+        evaluation = read_json(folder / "evaluation/evaluation.json")
         assert headline.bounding_box()["y"] + headline.bounding_box()["height"] < 700
-        assert f"{found['copied']:.0%} copied" in headline.inner_text() and "Chance alone" in headline.inner_text()
+        assert (
+            f"{evaluation['copied']:.0%} copied" in headline.inner_text()
+            and "Chance alone" in headline.inner_text()
+        )
         assert page.locator("script, img").count() == 0
     assert {"</svg><script>", "{{ 7 * 7 }}", "李", DOLLARS} <= set(drawn)
     assert text.startswith("CONFIDENTIAL") and MARKUP in text

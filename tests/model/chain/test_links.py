@@ -23,13 +23,12 @@ def sample_of(*columns):
 
 def attacher_of(sample, core, mechanism=GAF, constraints=(), least=25):
     links = fit_links(sample, core, Space(tuple(sample.sizes), constraints), least)
-    counts = [
-        sparse.csr_matrix(
-            (sample.weights.astype(int), (own.tree.groups(sample.codes), sample.codes[own.column])),
-            (len(own.tree.column), own.levels),
-        )
-        for own in links
-    ]
+    counts = []
+    for link in links:
+        leaves = link.tree.groups(sample.codes)
+        levels = sample.codes[link.column]
+        shape = (len(link.tree.column), link.levels)
+        counts.append(sparse.csr_matrix((sample.weights.astype(int), (leaves, levels)), shape))
     return Attacher(links, counts, mechanism, b"key")
 
 
@@ -52,8 +51,8 @@ def test_no_group_is_smaller_than_asked(people, least):
 def test_an_association_is_kept_and_none_is_made_up(people):
     codes = people.codes * np.array([[1], [0], [0], [0]], dtype=np.int32)
     assert not len(attacher_of(people, [0])(1, codes, rng()))
-    share = [np.bincount(own[0], own[1]) / np.bincount(own[0]) for own in (people.codes, codes)]
-    assert np.corrcoef(*share)[0, 1] > 0.98
+    rich_shares = [np.bincount(area, rich) / np.bincount(area) for area, rich, *_ in (people.codes, codes)]
+    assert np.corrcoef(*rich_shares)[0, 1] > 0.98
     assert stats.chi2_contingency(stats.contingency.crosstab(codes[2], codes[3])[1])[1] > 1e-3
     assert (codes[2] == people.codes[2]).mean() < 0.22  # a sixth by chance; all, were records donors
     assert np.abs(np.bincount(codes[2]) - np.bincount(people.codes[2])).max() < 40
@@ -93,11 +92,11 @@ def test_identifiers_are_a_permutation_that_hides_the_order(total):
         ("x", rng().lognormal(9, 1, 5000).astype(int), "continuous", False),
         ("x", rng().integers(18, 90, 5000), "category", False),
         ("x", rng().choice(rng().integers(100, 9999, 90), 9000, p=rng().dirichlet([2] * 90)), "category", True),
-        ("x", [f"{own:04}" for own in rng().integers(300, size=5000)], "category", False),
+        ("x", [f"{code:04}" for code in rng().integers(300, size=5000)], "category", False),
         ("x", rng().permutation(5000) + 10**6, "identifier", False),
         ("household_id", rng().integers(2000, size=5000), "identifier", False),
         ("num_char", rng().random(5000).round(5), "continuous", False),
-        ("x", [f"said {own} things" for own in range(5000)], "free text", False),
+        ("x", [f"said {number} things" for number in range(5000)], "free text", False),
     ],
 )
 def test_amounts_codes_identifiers_and_text_are_told_apart(name, values, role, unsure):

@@ -16,21 +16,30 @@ from tests.support import rng
 
 DAYS = pd.Timestamp("2019-12-01") + pd.to_timedelta(rng().integers(900 * 86400, size=400), "s")
 AMOUNTS = (rng().normal(2000, 3000, 400)).round(2)
+DATE_FORMATS = (
+    "%Y-%m-%d",
+    "%Y%m%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y %H:%M",
+    "%d-%b-%y",
+    "%Y-%m",
+    "01/%m/%Y",
+    "%Y-%m-%dT%H:%M:%SZ",
+    "%Y-%m-%d %H:%M:%S.250+01:00",
+    "%H:%M:%S",
+    "%Y%m",
+    "%m/%d/%Y %I:%M %p",
+)
 SPELT = {
-    "plain": [repr(float(own)) for own in AMOUNTS],
-    "fixed": [f"{own:.2f}" for own in AMOUNTS],
-    "whole with a point": [f"{own:.0f}.0" for own in AMOUNTS],
-    "thousands": [f"{own:,.2f}" for own in AMOUNTS],
-    "continental": [f"{own:,.2f} €".translate(str.maketrans(",.", ".,")) for own in AMOUNTS],
-    "dollars": [f"{'-' * bool(own < 0)}${abs(own):.2f}" for own in AMOUNTS],
-    "padded": [f"{abs(own):06.0f}" for own in AMOUNTS],
-    **{
-        pattern: list(DAYS.strftime(pattern))
-        for pattern in (
-            *("%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y %H:%M", "%d-%b-%y", "%Y-%m", "01/%m/%Y"),
-            *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.250+01:00", "%H:%M:%S", "%Y%m", "%m/%d/%Y %I:%M %p"),
-        )
-    },
+    "plain": [repr(float(amount)) for amount in AMOUNTS],
+    "fixed": [f"{amount:.2f}" for amount in AMOUNTS],
+    "whole with a point": [f"{amount:.0f}.0" for amount in AMOUNTS],
+    "thousands": [f"{amount:,.2f}" for amount in AMOUNTS],
+    "continental": [f"{amount:,.2f} €".translate(str.maketrans(",.", ".,")) for amount in AMOUNTS],
+    "dollars": [f"{'-' if amount < 0 else ''}${abs(amount):.2f}" for amount in AMOUNTS],
+    "padded": [f"{abs(amount):06.0f}" for amount in AMOUNTS],
+    **{pattern: list(DAYS.strftime(pattern)) for pattern in DATE_FORMATS},
     "unpadded": [f"{day.month}/{day.day}/{day.year}" for day in DAYS],
     "month ends": list((DAYS + pd.offsets.MonthEnd()).strftime("%Y-%m-%d")),
     "capitals": [day.strftime("%d%b%Y").upper() for day in DAYS],
@@ -45,7 +54,8 @@ def scale_of(texts, least=25, keep=()):
 def new_values(scale, texts):
     levels = scale.banded(pa.array(texts)).to_pylist()
     low, end = scale.ranges(levels)
-    return np.where(end > low, scale.spell(rng().integers(low, np.maximum(end, low + 1))), levels).tolist()
+    places = rng().integers(low, np.maximum(end, low + 1))
+    return np.where(end > low, scale.spell(places), levels).tolist()
 
 
 @pytest.mark.parametrize("name", SPELT)
@@ -80,16 +90,17 @@ def test_heaps_and_labels_keep_their_shares_and_the_extremes_stay_out():
 
 def test_no_value_crosses_a_constant_of_a_rule_even_past_the_ends():
     numbers = [-7, 0, 0, 3, *range(100, 400), 900, 1000, 5000]
-    scale = scale_of(texts := list(map(str, numbers))).cut_at([0, 250, 1000], alone=True)
+    texts = list(map(str, numbers))
+    constants = [0, 250, 1000]
+    scale = scale_of(texts).cut_at(constants, alone=True)
     drawn = list(map(int, new_values(scale, texts)))
-    assert all(
-        (np.sign(np.array(drawn) - own) == np.sign(np.array(numbers) - own)).all() for own in (0, 250, 1000)
-    )
+    for constant in constants:
+        assert (np.sign(np.array(drawn) - constant) == np.sign(np.array(numbers) - constant)).all()
     assert (drawn[0], drawn[-1]) == (-1, 1001)
 
 
 def test_odd_labels_neither_come_back_nor_change_the_spelling():
-    texts = [str(own) for own in rng().integers(100, 9000, 2000) * 10]
+    texts = [str(amount) for amount in rng().integers(100, 9000, 2000) * 10]
     odd = ["9,876,543", "£7654321", "12 approx", "n/k", "-8", *["9999999"] * 20, *["99999998"] * 20, *["-9"] * 90]
     drawn = new_values(scale_of(texts + odd, keep=["-8"]), texts + odd)
     assert drawn[2001:2005] == [None, None, "n/k", "-8"] and drawn.count("-9") == 90
@@ -100,9 +111,11 @@ def test_odd_labels_neither_come_back_nor_change_the_spelling():
     st.lists(st.integers(-50, 50) | st.integers(-(10**9), 10**9), min_size=30, max_size=200), st.integers(2, 25)
 )
 def test_every_level_has_its_least_group_and_new_values_stay_in_their_band(numbers, least):
-    scale = scale_of(texts := list(map(str, numbers)), least)
+    texts = list(map(str, numbers))
+    scale = scale_of(texts, least)
     if scale.edges or scale.heaps:
-        levels, drawn = scale.banded(pa.array(texts)), new_values(scale, texts)
+        levels = scale.banded(pa.array(texts))
+        drawn = new_values(scale, texts)
         assert min(Counter(levels.to_pylist()).values()) >= least
         assert scale.banded(pa.array(drawn)) == levels
         assert not {str(min(numbers)), str(max(numbers))} & set(drawn) - set(scale.heap_labels)
