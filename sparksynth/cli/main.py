@@ -63,7 +63,7 @@ def _print_result(result: Result) -> None:
         case Configured():
             print(result.figures, end="")
         case Planned():
-            print_plan(result.job, result)
+            print_plan(result)
         case Published():
             print(*words.closing_summary(result.figures), sep="\n")
             print(f"May be shared:  {result.release}\nKeep private:   {result.private}")

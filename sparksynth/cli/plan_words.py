@@ -12,16 +12,15 @@ from sparksynth.pipeline.steps.privacy import CHOOSING
 from sparksynth.report import words
 from sparksynth.report.risk_words import Headline, about_the_core, percent, tau4_meaning, unforeseen
 from sparksynth.report.words import number
-from sparksynth.settings.jobs import PlanJob
 from sparksynth.settings.options import flag
 
 
-def print_plan(job: PlanJob, result: Planned) -> None:
+def print_plan(result: Planned) -> None:
+    job = result.job
     plan = result.figures
     if job.json:
         print(json.dumps(plan, indent=2, allow_nan=False))
         return
-    assert result.histogram
     first = plan[0] if isinstance(plan, list) else plan
     print(words.table_summary(result.histogram, "attached" in first))
     if "attached" in first:

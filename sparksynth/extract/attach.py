@@ -16,7 +16,7 @@ from sparksynth.extract.extract import Extract
 from sparksynth.extract.pairs import observe_records
 from sparksynth.extract.records import PLACE, Records, identifier_column, value_column
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.links import Attacher
+from sparksynth.model.chain.attacher import Attacher
 from sparksynth.model.columns.identifiers import Identifiers, permuted
 from sparksynth.model.seeds import derive_key, generator
 from sparksynth.table.draw.expand import file_count

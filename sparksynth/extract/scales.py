@@ -10,7 +10,7 @@ import pyarrow as pa
 from sparksynth.errors import InputError
 from sparksynth.extract.sample import WEIGHT, sample_cells
 from sparksynth.model.columns.numbers import NumberSpelling
-from sparksynth.model.columns.scale import MOST_OTHER_LABELS, Scale, spelling_of
+from sparksynth.model.columns.scale import MOST_OTHER_LABELS, Scale, Spelling, spelling_of
 from sparksynth.model.columns.times import TimeSpelling
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
@@ -89,7 +89,7 @@ def _constants_beside(name: str, rules: Sequence[str]) -> list[str]:
 
 def _ticks(scale: Scale, texts: Sequence[str]) -> list[int]:
     """Of those texts that are values, as SQL or TOML spells them. A time may also be spelt as the column does."""
-    spellings: set[NumberSpelling | TimeSpelling]
+    spellings: set[Spelling]
     if isinstance(scale.spelling, TimeSpelling):
         spellings = {replace(scale.spelling, pattern="yyyy-MM-dd"), scale.spelling}
     else:

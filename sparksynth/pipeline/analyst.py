@@ -44,7 +44,8 @@ class Release:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         path = os.fspath(folder)
-        if is_remote(path) or not (release := find_release(locate(path))):
+        release = None if is_remote(path) else find_release(locate(path))
+        if not release:
             raise InputError(f"{path} is not a release on a local disk: there is no manifest.json in it.")
         manifest = read_json(release / "manifest.json")
         self.columns: list[str] = manifest["columns"]
@@ -53,34 +54,65 @@ class Release:
         cells = read_cells(release, manifest)
         if not len(cells.drawn):
             raise InputError(f"the release in {path} has no rows.")
+
         self._levels = cells.levels
+        self._is_extract = "core" in manifest
         self._core = list(positions(manifest.get("core", self.columns), self.columns, "core"))
-        self._is_wide = "core" in manifest
-        self._banded_core = not set(manifest.get("continuous", ())).isdisjoint(manifest.get("core", ()))
-        self._estimator, cause = self._of_the_core(cells.margin(self._core) if self._is_wide else cells, manifest)
-        self._bias = cause and f"alpha or a prior added rows that cannot be taken out of this release, as {cause}"
-        self.caveats = [*([f"{self._bias}. {_NO_INTERVAL}"] if cause else []), *caveats(self.mechanism)]
+        self._has_banded_core = not set(manifest.get("continuous", ())).isdisjoint(manifest.get("core", ()))
         self._dispersion = group_dispersion(self.mechanism)
-        if self._is_wide:
-            rows = (cells.codes, cells.replicate, cells.drawn, cells.part, self.replicates, self.mechanism, None)
-            self._estimator = AttachedEstimator(*rows, self._estimator, self._core, max(self._dispersion or 1, 1))
+
+        core_cells = cells.margin(self._core) if self._is_extract else cells
+        space, why_rows_stay = self._possible_cells(core_cells, manifest)
+        self._estimator = Estimator(
+            core_cells.codes,
+            core_cells.replicate,
+            core_cells.drawn,
+            core_cells.part,
+            self.replicates,
+            self.mechanism,
+            space,
+        )
+        self._bias = None
+        self.caveats = list(caveats(self.mechanism))
+        if why_rows_stay:
+            self._bias = (
+                f"alpha or a prior added rows that cannot be taken out of this release, as {why_rows_stay}"
+            )
+            self.caveats.insert(0, f"{self._bias}. {_NO_INTERVAL}")
+        if self._is_extract:
+            self._estimator = self._with_attached_columns(cells, self._estimator)
             self.caveats.append(_TREES)
 
-    def _of_the_core(self, cells: ReleasedCells, manifest: dict[str, Any]) -> tuple[Estimator, str | None]:
-        """Its estimator, and why alpha cannot be taken out, if it cannot."""
-        cause, space, names = why_alpha_stays(self.mechanism), None, [self.columns[i] for i in self._core]
-        if "possible_cells" in manifest:
-            types = [manifest["types"][i] for i in self._core]
-            places = places_among_labels({**manifest, "types": types}, cells.levels)
-            if unmatched := [name for name, own in zip(names, places, strict=True) if (own < 0).any()]:
-                cause = f"the values of {listing(unmatched)}, as read from these files, are not the manifest's"
-            else:
-                space = PublicSpace(manifest["possible_cells"], cells.codes, places)
-        elif not cause and any(self.mechanism.births.alphas):
-            earlier = "" if self._is_wide else ", from an earlier sparksynth,"
-            cause = f"its manifest{earlier} does not count the possible cells"
-        rows = (cells.codes, cells.replicate, cells.drawn, cells.part)
-        return Estimator(*rows, self.replicates, self.mechanism, space), cause
+    def _possible_cells(
+        self, core_cells: ReleasedCells, manifest: dict[str, Any]
+    ) -> tuple[PublicSpace | None, str | None]:
+        """Those of the core, by which alpha is taken out; and why it cannot be, if it cannot."""
+        cause = why_alpha_stays(self.mechanism)
+        if "possible_cells" not in manifest:
+            if not cause and any(self.mechanism.births.alphas):
+                earlier = "" if self._is_extract else ", from an earlier sparksynth,"
+                cause = f"its manifest{earlier} does not count the possible cells"
+            return None, cause
+        core_types = [manifest["types"][i] for i in self._core]
+        places = places_among_labels({**manifest, "types": core_types}, core_cells.levels)
+        unmatched = [self.columns[i] for i, place in zip(self._core, places, strict=True) if (place < 0).any()]
+        if unmatched:
+            return None, f"the values of {listing(unmatched)}, as read from these files, are not the manifest's"
+        return PublicSpace(manifest["possible_cells"], core_cells.codes, places), cause
+
+    def _with_attached_columns(self, cells: ReleasedCells, core: Estimator) -> AttachedEstimator:
+        return AttachedEstimator(
+            codes=cells.codes,
+            replicate=cells.replicate,
+            drawn=cells.drawn,
+            part=cells.part,
+            replicates=self.replicates,
+            mechanism=self.mechanism,
+            space=None,
+            core=core,
+            core_columns=self._core,
+            dispersion=max(self._dispersion or 1, 1),
+        )
 
     def loglinear(
         self, columns: Sequence[str], *, terms: Sequence[Sequence[str]] | None = None, confidence: float = 0.95
@@ -89,35 +121,46 @@ class Release:
 
         A row for each `term`. The figures are NaN where a zero margin leaves no finite estimate.
         """
-        at = self._positions(columns)
-        design = Design([self.columns[i] for i in at], [list(map(as_label, self._levels[i])) for i in at], terms)
-        index, margins = pd.Index(design.names, name="term"), [[at[i] for i in term] for term in design.terms]
-        return self._table(lambda own: (index, own.loglinear(at, design)), margins, confidence)
+        chosen = self._positions(columns)
+        names = [self.columns[i] for i in chosen]
+        levels = [list(map(as_label, self._levels[i])) for i in chosen]
+        design = Design(names, levels, terms)
+        index = pd.Index(design.names, name="term")
+        margins = [[chosen[i] for i in term] for term in design.terms]
+        return self._table(lambda estimator: (index, estimator.loglinear(chosen, design)), margins, confidence)
 
     def totals(self, columns: Sequence[str] = (), *, confidence: float = 0.95) -> pd.DataFrame:
         """Persons in each released combination of the columns, or in all, on the original's scale."""
-        at = self._positions(columns) if columns else []
-        return self._table(lambda own: self._labelled(at, *own.totals(at)), [at], confidence)
+        chosen = self._positions(columns) if columns else []
+        return self._table(
+            lambda estimator: self._labelled(chosen, *estimator.totals(chosen)), [chosen], confidence
+        )
 
     def proportions(
         self, columns: Sequence[str], *, within: Sequence[str] = (), confidence: float = 0.95
     ) -> pd.DataFrame:
         """The share of each combination of the columns, among all persons or in each group of `within`."""
-        given, asked = list(positions(within, self.columns, "within")), self._positions(columns)
-        at = self._positions([self.columns[i] for i in (*given, *asked)])
-        return self._table(lambda own: self._labelled(at, *own.proportions(given, asked)), [at], confidence)
+        groups = list(positions(within, self.columns, "within"))
+        asked = self._positions(columns)
+        both = self._positions([self.columns[i] for i in (*groups, *asked)])  # which refuses a column in each
+        return self._table(
+            lambda estimator: self._labelled(both, *estimator.proportions(groups, asked)), [both], confidence
+        )
 
     def _positions(self, columns: Sequence[str]) -> list[int]:
-        if not (at := positions(columns, self.columns, "columns")):
+        chosen = positions(columns, self.columns, "columns")
+        if not chosen:
             raise InputError("columns: give at least one.")
-        return list(at)
+        return list(chosen)
 
-    def _labelled(self, at: list[int], codes: Array, found: Combined) -> tuple[pd.Index, Combined]:
+    def _labelled(self, columns: list[int], codes: Array, estimates: Combined) -> tuple[pd.Index, Combined]:
         labels = [
-            pd.Index(np.array(self._levels[i], dtype=object)[own], name=self.columns[i], dtype=object)
-            for i, own in zip(at, codes.T, strict=True)
+            pd.Index(np.array(self._levels[i], dtype=object)[column_codes], name=self.columns[i], dtype=object)
+            for i, column_codes in zip(columns, codes.T, strict=True)
         ]
-        return pd.MultiIndex.from_arrays(labels) if len(at) > 1 else labels[0] if at else pd.Index(["all"]), found
+        if len(labels) > 1:
+            return pd.MultiIndex.from_arrays(labels), estimates
+        return labels[0] if labels else pd.Index(["all"]), estimates
 
     def _table(
         self,
@@ -128,29 +171,49 @@ class Release:
         """The result of an analysis that rests on these margins."""
         if not 0 < confidence < 1:
             raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}.")
-        bias, fitted = self._bias, [set(self._positions(own)) for own in self.mechanism.ipf_margins]
-        if fitted and any(len(margin) > 1 and not any(own >= set(margin) for own in fitted) for margin in margins):
-            bias = "the log-linear fit behind this release does not keep that margin"
-        attached = self._is_wide and any(not set(margin) <= set(self._core) for margin in margins)
-        if attached and self._dispersion is None:
-            bias = "this release's noise grows so fast with a count that it swells rare attached levels"
-        if self._banded_core:
-            bias = "the core has a continuous column, whose cells the rows do not show"
+        uses_attached = any(not set(margin) <= set(self._core) for margin in margins)
+        bias = self._bias_of(margins, uses_attached)
         try:
-            index, found = analyse(self._estimator)
+            index, estimates = analyse(self._estimator)
         except TooEntangledError:
-            index, found = analyse(_as_released(self._estimator))
+            index, estimates = analyse(_as_released(self._estimator))
             bias = "the rules tie too many of these columns together for what alpha added to be taken out"
-        reach = ndtri((1 + confidence) / 2) * found.se
-        columns: dict[str, Any] = vars(found) | {"low": found.estimate - reach, "high": found.estimate + reach}
-        if self._is_wide:
-            columns["method"] = METHODS["attached" if attached else "core"]
+
+        reach = ndtri((1 + confidence) / 2) * estimates.se
+        columns: dict[str, object] = {
+            **vars(estimates),
+            "low": estimates.estimate - reach,
+            "high": estimates.estimate + reach,
+        }
+        if self._is_extract:
+            columns["method"] = METHODS["attached" if uses_attached else "core"]
         if bias:
             caveat = f"{bias}. {_NO_INTERVAL}"
-            columns = dict.fromkeys(columns, np.nan) | {"estimate": found.estimate, "caveat": caveat}
+            columns = {**dict.fromkeys(columns, np.nan), "estimate": estimates.estimate, "caveat": caveat}
             logging.getLogger("sparksynth").warning(caveat)
         return pd.DataFrame(columns, index)
 
+    def _bias_of(self, margins: list[list[int]], uses_attached: bool) -> str | None:
+        """Why estimates that rest on these margins are biased, if they are."""
+        if self._has_banded_core:
+            return "the core has a continuous column, whose cells the rows do not show"
+        if uses_attached and self._dispersion is None:
+            return "this release's noise grows so fast with a count that it swells rare attached levels"
+        fitted = [set(self._positions(names)) for names in self.mechanism.ipf_margins]
+        interactions = [set(margin) for margin in margins if len(margin) > 1]
+        if fitted and not all(any(kept >= interaction for kept in fitted) for interaction in interactions):
+            return "the log-linear fit behind this release does not keep that margin"
+        return self._bias
 
-def _as_released(own: Estimator) -> Estimator:
-    return Estimator(own.codes, own.replicate, own.drawn, own.part, own.replicates, own.mechanism, None)
+
+def _as_released(estimator: Estimator) -> Estimator:
+    """One that takes the rows as they are."""
+    return Estimator(
+        estimator.codes,
+        estimator.replicate,
+        estimator.drawn,
+        estimator.part,
+        estimator.replicates,
+        estimator.mechanism,
+        space=None,
+    )

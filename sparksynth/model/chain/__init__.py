@@ -4,6 +4,7 @@ In reading order:
 
 - `core` chooses the core, and cuts the rules down to the columns drawn so far.
 - `trees` fits the tree that groups persons by those columns.
-- `links` gives each attached column its tree, redraws the groups' counts, and walks the chain.
+- `links` gives each attached column its tree. The engine then counts the real persons by group and level.
+- `attacher` redraws those counts, and fills in the synthetic rows one column after another.
 - `drawing` turns a group's counts into a level for each of its synthetic persons.
 """

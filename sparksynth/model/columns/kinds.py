@@ -1,7 +1,7 @@
 """A guess, with its reason, at what a column is: a category, a continuous value, an identifier or free text.
 
 To recognise a new kind of column, write a function from `_Column` to `Kind | None`, and give it its place in
-`_GUESSES`. If it needs a new role too, `pipeline/init.py` must be told what to write for that role.
+`_GUESSES`. If it needs a new role too, `pipeline/advice/columns.py` must be told what to write for it.
 """
 
 import re

@@ -5,8 +5,9 @@ import pytest
 from scipy import sparse, stats
 
 from sparksynth import Mechanism
+from sparksynth.model.chain.attacher import Attacher
 from sparksynth.model.chain.core import crowded_core
-from sparksynth.model.chain.links import Attacher, fit_links
+from sparksynth.model.chain.links import fit_links
 from sparksynth.model.chain.trees import Sample
 from sparksynth.model.columns.identifiers import permuted
 from sparksynth.model.columns.kinds import kind_of
