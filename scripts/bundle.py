@@ -14,8 +14,8 @@ LIBRARIES = ("rich", "markdown-it-py", "mdurl", "pygments", "jinja2", "markupsaf
 
 
 def build(target: Path) -> None:
-    own = [path for path in (ROOT / "sparksynth").rglob("*") if path.is_file()]
-    files = {path.relative_to(ROOT).as_posix(): path for path in own}
+    modules = [path for path in (ROOT / "sparksynth").rglob("*") if path.is_file()]
+    files = {path.relative_to(ROOT).as_posix(): path for path in modules}
     for library in LIBRARIES:  # their metadata comes along, with their licences
         files |= {file.as_posix(): Path(file.locate()) for file in metadata.files(library) or ()}
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -159,7 +159,7 @@ def run_python(*arguments, env=None, **options):
 
 def recount_copied(original, replicates, scale=1):
     """`copied` and `exposed` of some replicates together, by pandas, from counters of the rows."""
-    counts = pd.DataFrame([[f, *(own[cell] for own in replicates)] for cell, f in original.items()])
+    counts = pd.DataFrame([[f, *(replicate[cell] for replicate in replicates)] for cell, f in original.items()])
     unique, drawn = counts[0] == 1, counts.iloc[:, 1:]
     total, shares = drawn.sum(axis=1), []
     shown = [total.where(total <= max(10, 10 * scale * len(replicates)), 0)]

@@ -1,7 +1,8 @@
 """All the measures of a synthetic table against its original: the contents of `evaluation.json`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from sparksynth.extract.extract import Extract
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.scale import Scale
-from sparksynth.model.figures.copied import NEAR_COPY
+from sparksynth.model.figures.copied import NEAR_COPY, RISKS
 from sparksynth.model.grouping import Grouping
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import positions
@@ -59,23 +60,30 @@ class Evaluation:
 def evaluate_table(
     aligned: Aligned, measures: Measures, mechanism: Mechanism | None, holdout: DataFrame | None
 ) -> Evaluation:
-    return _evaluation(aligned, table_risk(aligned, mechanism), measures, mechanism, holdout)
+    return _evaluation(aligned, table_risk, measures, mechanism, holdout)
 
 
 def evaluate_extract(
     extract: Extract, aligned: Aligned, measures: Measures, mechanism: Mechanism | None, holdout: DataFrame | None
 ) -> Evaluation:
     """`aligned` and the `holdout` have the columns of the whole records."""
-    evaluation = _evaluation(aligned, extract_risk(extract, aligned, mechanism), measures, mechanism, holdout)
+    evaluation = _evaluation(aligned, partial(extract_risk, extract), measures, mechanism, holdout)
     curves = {name: _curve(scale, evaluation.one_way[name]) for name, scale in extract.scales.items()}
     return replace(evaluation, curves=curves)
 
 
 def _evaluation(
-    aligned: Aligned, risk: Risk, measures: Measures, mechanism: Mechanism | None, holdout: DataFrame | None
+    aligned: Aligned,
+    risk_of: Callable[[Aligned, Mechanism | None], Risk],
+    measures: Measures,
+    mechanism: Mechanism | None,
+    holdout: DataFrame | None,
 ) -> Evaluation:
     original = aligned.original
     coding = aligned.coding
+    # The model comes first, so that one that is too large is refused before the rest is measured.
+    model = ModelComparison(original, coding, measures.loglinear, measures.terms) if measures.loglinear else None
+    risk = risk_of(aligned, mechanism)
     rows = risk.figures["rows"]["synthetic"]
     figures = {
         "format_version": FORMAT_VERSION,
@@ -84,7 +92,7 @@ def _evaluation(
         **risk.figures,
         **_utility(aligned, measures, rows, mechanism.scale if mechanism else 1.0),
         "disclosure": _disclosure(aligned, measures),
-        "loglinear": _loglinear(aligned, measures, rows, mechanism, "attached" in risk.figures),
+        "loglinear": _loglinear(aligned, model, rows, mechanism, "attached" in risk.figures) if model else None,
     }
     figures["undefined"] |= _why_undefined(figures)
     if holdout:
@@ -145,11 +153,8 @@ def _disclosure(aligned: Aligned, measures: Measures) -> list[dict[str, Any]]:
 
 
 def _loglinear(
-    aligned: Aligned, measures: Measures, rows: list[int], mechanism: Mechanism | None, has_attached: bool
-) -> dict[str, Any] | None:
-    if not measures.loglinear:
-        return None
-    model = ModelComparison(aligned.original, aligned.coding, measures.loglinear, measures.terms)
+    aligned: Aligned, model: ModelComparison, rows: list[int], mechanism: Mechanism | None, has_attached: bool
+) -> dict[str, Any]:
     if has_attached:
         figures = model.evaluate(aligned.pairs, rows, None, Grouping(aligned.space))
         for name in ("synthetic_se", "overlap_aware", "mean_overlap_aware"):
@@ -163,7 +168,7 @@ def _loglinear(
 
 def _why_undefined(figures: dict[str, Any]) -> dict[str, str]:
     first_replicate = figures["observed"][0]
-    reasons = {name: first_replicate["undefined"][name] for name in ("copied", "exposed") if figures[name] is None}
+    reasons = {name: first_replicate["undefined"][name] for name in RISKS if figures[name] is None}
     if figures["loglinear"] is None:
         reasons["loglinear"] = "no model was asked for: give --loglinear"
     return reasons

@@ -4,7 +4,12 @@ from typing import Any
 
 from sparksynth.assess.metrics import table_forecast, table_metrics
 from sparksynth.assess.risk.categories import categories_of_records
-from sparksynth.assess.risk.whole_records import UNFORESEEN, about_attached, attaching_warnings, with_risks
+from sparksynth.assess.risk.whole_records import (
+    about_attached,
+    attaching_warnings,
+    set_observed_risks,
+    unset_expected_risks,
+)
 from sparksynth.extract.extract import Extract
 from sparksynth.extract.records import Records
 from sparksynth.model.figures.copied import copied_by_chance
@@ -32,18 +37,12 @@ def extract_metrics(records: Records) -> dict[str, Any]:
 
 
 def _forecast_whole_records(metrics: dict[str, Any], extract: Extract) -> None:
-    """Take out what is expected of the core but cannot be foreseen of whole records."""
     metrics["attached"] = about_attached(extract)
     metrics["copied_by_chance"] = copied_by_chance(Classes.of(extract.whole.histogram))
-    expected = with_risks(metrics["expected"], UNFORESEEN)
-    metrics["expected"] = {**expected, "sd": {**expected["sd"], "copied": None}}
-    if together := metrics.get("together"):
-        together["expected"] = with_risks(together["expected"], UNFORESEEN)
+    unset_expected_risks(metrics)
 
 
 def _observe_whole_records(metrics: dict[str, Any], records: Records) -> None:
-    metrics["observed"] = list(map(with_risks, metrics["observed"], records.observed.figures))
+    set_observed_risks(metrics, records.observed.figures, records.together)
     metrics["rows"]["synthetic"] = records.totals
     metrics["attached"]["dropped_rows"] = records.dropped
-    if records.together:
-        metrics["together"]["observed"] = with_risks(metrics["together"]["observed"], records.together)

@@ -13,7 +13,7 @@ from sparksynth.assess.utility.margins import Margin, k_marginal, mean_of, utili
 from sparksynth.assess.utility.model_comparison import ModelComparison
 from sparksynth.extract.pairs import paired
 from sparksynth.extract.records import Records
-from sparksynth.model.figures.copied import worst
+from sparksynth.model.figures.copied import RISKS, worst
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.table.draw.observe import Observed, observe_together
 from sparksynth.table.draw.replicates import Draws
@@ -95,10 +95,10 @@ def _risk(trial: _Trial, replicates: int) -> Point:
         "replicates": replicates,
         "rows": trial.observed.rows[:replicates],
         "born_cells": mean_of("born_cells", observed),
-        "copied": worst(figures, "copied"),
-        "exposed": worst(figures, "exposed"),
+        **{name: worst(figures, name) for name in RISKS},
         "tau4": tau4,
         "tau4_together": tau4_together,
+        # Despite its name, which stored sweeps have, this is only the larger tau4(1).
         "risk": max((value for value in (tau4, tau4_together) if value is not None), default=None),
         "large_within_10": mean_of("10", [replicate["within"]["large"] for replicate in observed]),
     }

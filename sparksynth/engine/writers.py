@@ -15,7 +15,7 @@ from sparksynth.io.stores.local_place import LocalPlace
 from sparksynth.io.stores.place import Place
 from sparksynth.io.write.arrow_files import ArrowFiles
 from sparksynth.io.write.rows import Layout, save_with_spark
-from sparksynth.table.draw.expand import Pieces
+from sparksynth.table.draw.expand import COPIES, PLACE, Pieces
 from sparksynth.table.frames import keys
 from sparksynth.table.labels import to_text
 
@@ -43,7 +43,7 @@ def save_as_stream(pieces: Pieces, layout: Layout, folder: Place) -> None:
     """This process writes the cells as the engine sends them."""
     from sparksynth.engine.embedded_runtime import streamed
 
-    files, frame = _prepared(pieces, layout, folder, F.pmod("place", F.lit(pieces.files)))
+    files, frame = _prepared(pieces, layout, folder, F.pmod(PLACE, F.lit(pieces.files)))
     in_order = frame.orderBy(*files.keys, *pieces.order).drop(*pieces.order)
     files.write(streamed(in_order))
     files.finish()
@@ -64,7 +64,7 @@ def save_on_local_spark(pieces: Pieces, layout: Layout, folder: Place, ours: boo
 
 def _save_in_tasks(pieces: Pieces, layout: Layout, folder: Place) -> None:
     """Each of Spark's tasks writes its files with Arrow."""
-    spread = replace(pieces, frame=pieces.frame.repartition(pieces.files, "place"))
+    spread = replace(pieces, frame=pieces.frame.repartition(pieces.files, PLACE))
     files, frame = _prepared(spread, layout, folder, F.spark_partition_id())
 
     def udf(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -91,7 +91,7 @@ def _prepared(pieces: Pieces, layout: Layout, folder: Place, file_number: Column
     ]
     file_keys = [value.alias(key) for value, key in zip([*folder_values, file_number], files.keys, strict=True)]
     stored_columns = [columns[i] for i in stored]
-    return files, frame.select(*stored_columns, *file_keys, "copies", *pieces.order)
+    return files, frame.select(*stored_columns, *file_keys, COPIES, *pieces.order)
 
 
 def _type_in_folders(kind: T.DataType) -> str:

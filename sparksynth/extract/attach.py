@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -14,12 +15,12 @@ from sparksynth.errors import InputError, plural
 from sparksynth.extract.chain import Chain
 from sparksynth.extract.extract import Extract
 from sparksynth.extract.pairs import observe_records
-from sparksynth.extract.records import PLACE, Records, identifier_column, value_column
+from sparksynth.extract.records import Records, identifier_column, value_column
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.attacher import Attacher
 from sparksynth.model.columns.identifiers import Identifiers, permuted
 from sparksynth.model.seeds import derive_key, generator
-from sparksynth.table.draw.expand import file_count
+from sparksynth.table.draw.expand import PLACE, file_count
 from sparksynth.table.draw.replicates import Draws
 from sparksynth.table.frames import (
     BLOCK,
@@ -83,16 +84,24 @@ def _attached(extract: Extract, chain: Chain, core_draws: Draws, key: bytes) -> 
         codes = codes[:, kept]
 
         further: dict[str, Array | int] = {REPLICATE: replicate, PLACE: rng.integers(2**62, size=len(kept))}
-        for i, (low, end) in band_ranges.items():
-            further[value_column(i)] = rng.integers(low[codes[i]], np.maximum(end, low + 1)[codes[i]])
+        for i, ranges in band_ranges.items():
+            further[value_column(i)] = _within_bands(codes[i], ranges, rng)
         for i in range(identifier_count):
+            row_numbers = first_rows[group] + kept
             mixer = generator(key, replicate, "identifiers", i)
-            further[identifier_column(i)] = permuted(first_rows[group] + kept, totals[replicate - 1], mixer)
+            further[identifier_column(i)] = permuted(row_numbers, totals[replicate - 1], mixer)
         return code_frame(codes.T, **further)
 
     longs = [PLACE, *map(value_column, band_ranges), *map(identifier_column, range(identifier_count))]
     schema = code_schema(width, ", ".join([f"{REPLICATE} int", *(f"{name} long" for name in longs)]))
     return by_group(blocks, [REPLICATE, BLOCK], udf, schema, file_count(sum(totals) * width))
+
+
+def _within_bands(codes: Array, ranges: Array, rng: Generator) -> Array:
+    """A new value for each person, drawn evenly from their band. `ranges` has each level's start and end."""
+    low, end = ranges
+    end = np.maximum(end, low + 1)  # a level that is no band gets a number too, which is never spelt
+    return rng.integers(low[codes], end[codes])
 
 
 def _in_blocks(core_draws: Draws, width: int) -> DataFrame:

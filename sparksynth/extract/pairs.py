@@ -17,14 +17,24 @@ _WORD_SPAN = 2**62
 def observe_records(
     extract: Extract, records: DataFrame, replicates: int, scale: float
 ) -> tuple[Observed, dict[str, Any] | None]:
-    """The observed figures of whole records: of each replicate and, if there are several, of all together."""
+    """As `observe_whole`, of a frame with a row for each synthetic person."""
     coding = extract.whole.coding
-    zeros = extract.whole.histogram.zeros
     words = packed(coding, range(len(coding.names)))
     with Cache() as cache:
         pairs = cache.keep(paired(extract, records, replicates, words))
-        observed = observe(pairs, zeros, replicates, scale)
-        together = observe_together(pairs, list(words), zeros, replicates, scale) if replicates > 1 else None
+        return observe_whole(pairs, list(words), replicates, scale)
+
+
+def observe_whole(
+    pairs: DataFrame, columns: list[str], replicates: int, scale: float
+) -> tuple[Observed, dict[str, Any] | None]:
+    """The observed figures of whole records: of each replicate and, if there are several, of all together.
+
+    Their random zeros are not counted, so only the rows and the risks of persons mean anything here, and not tau.
+    """
+    zeros = 0
+    observed = observe(pairs, zeros, replicates, scale)
+    together = observe_together(pairs, columns, zeros, replicates, scale) if replicates > 1 else None
     return observed, together
 
 

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from sparksynth import limits
 from sparksynth.extract.sample import WEIGHT, sample_cells
 from sparksynth.model.arrays import Array
-from sparksynth.model.columns.kinds import CATEGORY, FREE_TEXT, Kind, kind_of
+from sparksynth.model.columns.kinds import CATEGORY, LEFT_OUT, Kind, kind_of
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import FEW
 from sparksynth.table.frames import RECORDS, SIZE, keys
@@ -83,7 +83,7 @@ def _judged(tally: Row, field: Field, sample: pd.DataFrame) -> ColumnProfile:
     kind = kind_of(field.name, field.type, persons, tally.levels, unique, tally.rare)
     past_the_limits = tally.levels > limits.LEVELS or (tally.longest or 0) > limits.LABEL_LENGTH
     if kind.role == CATEGORY and (unique or past_the_limits):
-        kind = Kind(FREE_TEXT, "it has too many levels, or too long a label")
+        kind = Kind(LEFT_OUT, "it has too many levels, or too long a label")
     return ColumnProfile(field.name, tally.levels, tally.missing, tally.rare, kind)
 
 

@@ -17,14 +17,13 @@ from sparksynth.model.columns.identifiers import Identifiers
 from sparksynth.model.columns.scale import Scale
 from sparksynth.table.coding import Coding
 from sparksynth.table.domain import Declarations
-from sparksynth.table.draw.expand import Pieces, file_count
+from sparksynth.table.draw.expand import COPIES, PLACE, Pieces, file_count
 from sparksynth.table.draw.observe import Observed
 from sparksynth.table.draw.replicates import Draws
 from sparksynth.table.draw.rows import Rows, codes_in, digests_of
 from sparksynth.table.frames import REPLICATE, map_batches
 from sparksynth.table.labels import Label
 
-PLACE = "place"
 Speller = Callable[[pa.RecordBatch], pa.Array]  # from some records to one released column, as text
 
 
@@ -40,7 +39,7 @@ def identifier_column(number: int) -> str:
 class Records(Rows):
     """`frame` has a row for each person: the codes of `extract.whole`, `replicate`, and a random `place`.
 
-    A continuous column also has its value's place on its scale, and an identifier has a number.
+    A continuous column also has its new value, as a step of its scale, and an identifier has a number.
     """
 
     extract: Extract
@@ -112,7 +111,7 @@ class Records(Rows):
 
         schema = "".join(f"{key} string, " for key in coding.keys) + f"{PLACE} long"
         texts = map_batches(self.frame.where(F.col(REPLICATE) == replicate), udf, schema)
-        frame = coding.typed(texts, ["1 as copies", PLACE])
+        frame = coding.typed(texts, [f"1 as {COPIES}", PLACE])
         return Pieces(frame, coding.names, [PLACE], files or file_count(self.totals[replicate - 1]))
 
     def _speller(self, name: str, levels: Sequence[Label]) -> Speller:

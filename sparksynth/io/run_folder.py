@@ -35,10 +35,11 @@ def write_json(place: Place, contents: object) -> None:
 
 def read_json(place: Place) -> dict[str, Any]:
     """One of our JSON files, refused if a later release wrote it."""
+    text = place.read_text()
     try:
-        contents = json.loads(place.read_text())
+        contents = json.loads(text)
         version = int(contents["format_version"])
-    except (json.JSONDecodeError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError):
         raise InputError(f"{place} was not written by sparksynth, or is damaged.") from None
     if version > FORMAT_VERSION:
         raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.ipf import Fit
+from sparksynth.model.ipf import MarginFit
 from sparksynth.model.prior import Prior
 from sparksynth.model.space import Constraint, Space
 
@@ -17,7 +17,7 @@ class Grouping:
     space: Space
     parts: tuple[Constraint, ...] = ()
     prior: Prior | None = None
-    fit: Fit | None = None
+    fit: MarginFit | None = None
     strata: tuple[int, ...] = ()
 
     def part_of(self, codes: Array) -> Array:

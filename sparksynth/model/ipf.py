@@ -16,7 +16,7 @@ _BANDS = 4096  # more than any table fills
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class MarginFit:
     """A possible cell's probability is the product of its entries in the `factors`, one for each margin."""
 
     margins: Sequence[tuple[int, ...]]
@@ -36,7 +36,7 @@ class Fit:
         return means
 
 
-def fit(counts: Array, possible: Array, margins: Sequence[tuple[int, ...]]) -> tuple[Fit, Classes]:
+def fit(counts: Array, possible: Array, margins: Sequence[tuple[int, ...]]) -> tuple[MarginFit, Classes]:
     """The fit to these margins of `counts`, and the classes of the cells by size and fitted mean."""
     targets = [_margin(counts, margin) for margin in margins]
     factors = [np.ones(target.shape) for target in targets]
@@ -54,7 +54,7 @@ def fit(counts: Array, possible: Array, margins: Sequence[tuple[int, ...]]) -> t
             factor *= step
             means *= step
     factors[0] /= counts.sum()
-    return Fit(margins, factors, cycles, misfit), _classes(counts[possible], means[possible])
+    return MarginFit(margins, factors, cycles, misfit), _classes(counts[possible], means[possible])
 
 
 def _margin(table: Array, margin: tuple[int, ...]) -> Array:

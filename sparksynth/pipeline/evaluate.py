@@ -106,15 +106,15 @@ def _count_original(
     job: EvaluationJob, stored: StoredRun | None, engine: Engine, cache: Cache
 ) -> tuple[Counts, Instructions]:
     """Nothing is released here, so a column that looks like an identifier does no harm."""
-    private = bool(stored and stored.mechanism.is_private)
+    is_private = bool(stored and stored.mechanism.is_private)
     if not stored or not stored.domain:
-        counts, instructions = count(job, engine, cache, None, private)
+        counts, instructions = count(job, engine, cache, None, is_private)
         return counts, replace(instructions, allow_identifiers=None)
-    counts = read(job, engine, cache, private)
+    counts = read(job, engine, cache, is_private)
     if "ordered" not in stored.domain:  # that run did not take a file's categories as levels
         counts = counts.unordered()
     declared, steps = stored.declarations()
-    declared = replace(declared, thresholded=private)
+    declared = replace(declared, thresholded=is_private)
     return counts, Instructions(source=str(source_of(job)), declared=declared, steps=steps, allow_identifiers=None)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError
 from sparksynth.extract.profile import Profile, profile
-from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, FREE_TEXT, Kind
+from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, LEFT_OUT, Kind
 from sparksynth.pipeline.advice.columns import domain_lines, input_lines, new_value_lines
 from sparksynth.pipeline.advice.method import method_lines
 from sparksynth.pipeline.advice.private import private_lines
@@ -15,12 +15,12 @@ from sparksynth.settings.jobs import InitJob
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import Cache
 
-_NOT_PRIVATE = Kind(FREE_TEXT, "under differential privacy it must be banded with `cuts` or `date`, or stay out")
+_NOT_PRIVATE = Kind(LEFT_OUT, "under differential privacy it must be banded with `cuts` or `date`, or stay out")
 
 
 def run(job: InitJob, engine: Engine) -> Configured:
     with Cache() as cache:
-        counts = read(job, engine, cache, private=job.with_levels, labels_only=True)
+        counts = read(job, engine, cache, is_private=job.with_levels, labels_only=True)
         with engine.progress.stage("Profiling the columns"):
             columns = profile(counts)
         if not columns.named(CATEGORY, CONTINUOUS):

@@ -182,7 +182,8 @@ def synthesize(
     allow_many_births: bool = False,
 ) -> Synthesis:
     """Draw synthetic tables. Without a seed, one is drawn. Raises `GateError` if a gate is closed."""
-    from sparksynth.pipeline.steps.draw import draw, judge
+    from sparksynth.pipeline.steps.draw import draw
+    from sparksynth.pipeline.steps.judge import judge
     from sparksynth.table.frames import Cache
 
     _check_whole("replicates", replicates, 1, limits.REPLICATES)

@@ -9,7 +9,7 @@ from sparksynth.assess.metrics import histogram_forecast, table_forecast
 from sparksynth.assess.risk.gates import Gates
 from sparksynth.assess.risk.guards import check_births
 from sparksynth.engine.engine import Engine
-from sparksynth.errors import InputError, faults_in, refuse
+from sparksynth.errors import InputError, faults_in
 from sparksynth.model.figures import tau
 from sparksynth.model.figures.copied import CHANCE, copied_by_chance
 from sparksynth.model.figures.expected import Expectation
@@ -51,7 +51,6 @@ def _of_input(job: PlanJob, engine: Engine) -> Planned:
         counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
         if job.is_extract:
             extract = learn_extract(job, counts, instructions, cache, progress)
-            refuse(list(combinations.with_extract(job, extract)))
             table = extract.core
             forecast = partial(extract_forecast, extract)
         else:

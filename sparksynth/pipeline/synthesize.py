@@ -8,20 +8,20 @@ from sparksynth.assess.extract_metrics import extract_metrics
 from sparksynth.assess.metrics import table_metrics
 from sparksynth.assess.risk.gates import Gates
 from sparksynth.engine.engine import Engine
-from sparksynth.errors import refuse
 from sparksynth.extract.attach import attach
 from sparksynth.extract.chain import fit_chain
 from sparksynth.io.write.domain import extract_domain, table_domain
 from sparksynth.io.write.manifest import extract_method, table_method
 from sparksynth.pipeline.results import Published
 from sparksynth.pipeline.steps.count import count
-from sparksynth.pipeline.steps.draw import draw, judge
+from sparksynth.pipeline.steps.draw import draw
+from sparksynth.pipeline.steps.judge import judge
 from sparksynth.pipeline.steps.learn import learn_extract
-from sparksynth.pipeline.steps.publish import Description, Synthetic, check_writable, claim_run_folder, publish
+from sparksynth.pipeline.steps.output import check_writable, claim_run_folder
+from sparksynth.pipeline.steps.publish import Description, Synthetic, publish
 from sparksynth.pipeline.steps.seed import choose_seed
 from sparksynth.pipeline.steps.tune import tune
 from sparksynth.progress import Progress
-from sparksynth.settings import combinations
 from sparksynth.settings.jobs import SynthesisJob
 from sparksynth.table.coding import Coding
 from sparksynth.table.draw.replicates import Draws
@@ -52,7 +52,6 @@ def _from_extract(job: SynthesisJob, seed: str, engine: Engine, cache: Cache) ->
     progress = engine.progress
     counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
     extract = learn_extract(job, counts, instructions, cache, progress)
-    refuse(list(combinations.with_extract(job, extract)))
     core_draws = _tune_and_draw(extract.core, extract.release_coding, job, seed, cache, progress)
     with progress.stage("Attaching the columns"):
         chain = fit_chain(extract)

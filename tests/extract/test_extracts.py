@@ -29,7 +29,9 @@ FEW = ["region", "district", "age", "sex", "education", "activity", "tenure"]
 def people(tmp_path_factory):
     """A typed extract, and its path."""
     table = pa.Table.from_pandas(survey(4000), preserve_index=False).replace_schema_metadata()
-    rent = pa.array([own and Decimal(f"{own:.2f}") for own in table["rent"].to_pylist()], pa.decimal128(8, 2))
+    rent = pa.array(
+        [amount and Decimal(f"{amount:.2f}") for amount in table["rent"].to_pylist()], pa.decimal128(8, 2)
+    )
     table = table.set_column(1, "interviewed", table["interviewed"].cast(pa.date32())).set_column(16, "rent", rent)
     pyarrow.parquet.write_table(table, path := tmp_path_factory.mktemp("people") / "people.parquet")
     return table, path
@@ -60,16 +62,16 @@ def test_the_same_table_comes_back_with_new_values(run, people, tmp_path):
         )
     assert not (fake["income"] % 10).any() and fake["income"].max() < real["income"].max()
     for share in (
-        lambda own: own["income"] == 0,
-        lambda own: own["rent"].isna(),
-        lambda own: own["industry"] == "N",
+        lambda rows: rows["income"] == 0,
+        lambda rows: rows["rent"].isna(),
+        lambda rows: rows["industry"] == "N",
     ):
         assert share(fake).mean() == pytest.approx(share(real).mean(), abs=0.005)
     assert fake["income"].corr(fake["hours"]) == pytest.approx(real["income"].corr(real["hours"]), abs=0.05)
     manifest = read_json(tmp_path / "run/release/manifest.json")
     assert manifest["core"] == metrics["core"] and "edges" not in json.dumps(manifest)
     kept = [name for name in real if name not in (*NEW["continuous"], "person_id")]
-    counted = [Counter(own[kept].itertuples(index=False)) for own in (real, fake)]
+    counted = [Counter(rows[kept].itertuples(index=False)) for rows in (real, fake)]
     assert metrics["categories"]["copied"] == recount_copied(counted[0], counted[1:])["copied"] > 0
 
 
@@ -84,8 +86,8 @@ def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_p
     rules = {"structural_zeros": ["activity = 'Working' and income < 100"], "observed_combinations": [FEW[:2]]}
     table = run(**NEW, **rules, input=tmp_path / "mixed.parquet")[1]
     digests = [
-        hashlib.sha256(repr(own.sort_by("person_id").to_pylist()).encode()).hexdigest()[:16]
-        for own in (table, run(**NEW, **rules)[1])
+        hashlib.sha256(repr(release.sort_by("person_id").to_pylist()).encode()).hexdigest()[:16]
+        for release in (table, run(**NEW, **rules)[1])
     ]
     assert digests == ["fdc502aa3b208530"] * 2  # a stored seed keeps its rows
 
@@ -128,8 +130,8 @@ def test_rules_hold_across_core_attached_and_continuous_columns(run, people, tmp
     def broken(**settings):
         rows = run(**NEW, core=["region", "education", "sex"], min_group=1000, **settings)[1].to_pandas()
         unlisted = [
-            set(rows[own].itertuples(False)) - set(real[own].itertuples(False))
-            for own in (FEW[:2], ["activity", "industry", "sex"])
+            set(rows[tied].itertuples(False)) - set(real[tied].itertuples(False))
+            for tied in (FEW[:2], ["activity", "industry", "sex"])
         ]
         return [
             ((rows["age"] < 21) & (rows["education"] == "Degree")).sum(),
@@ -185,12 +187,12 @@ def test_a_continuous_column_of_the_core_takes_its_own_bands(run, people):
     cells = [
         Counter(
             zip(
-                np.digitize(own["income"], [1, 20_000, 40_000]),
-                pd.DatetimeIndex(own["interviewed"]).quarter,
+                np.digitize(rows["income"], [1, 20_000, 40_000]),
+                pd.DatetimeIndex(rows["interviewed"]).quarter,
                 strict=True,
             )
         )
-        for own in (table.to_pandas(), people[0].to_pandas())
+        for rows in (table.to_pandas(), people[0].to_pandas())
     ]
     assert cells[0] == cells[1] and "attached" not in metrics and len(table["income"].unique()) > 1500
 

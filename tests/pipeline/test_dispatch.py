@@ -45,7 +45,7 @@ def test_a_dataframe_gives_the_files_of_the_command(spark, frame, command, pupil
     assert state_of(spark) == before and capsys.readouterr().out == ""
     assert figures == read_json(tmp_path / "b/private/metrics.json")
     assert released(tmp_path / "a/release/data") == released(tmp_path / "b/release/data")
-    for name in ("release/manifest.json", *(f"private/{own}" for own in SAME)):
+    for name in ("release/manifest.json", *(f"private/{file}" for file in SAME)):
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
     assert read_json(tmp_path / "b/private/run.json")["settings"]["input"] == "a DataFrame"
 

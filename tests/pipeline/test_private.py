@@ -44,7 +44,7 @@ def counts_of(spark, sizes, copies, **terms):
         with sparksynth.synthesize(table, mechanism, seed=SEED, allow_many_births=True) as synthesis:
             cells = synthesis.rows().groupBy("kind", "a", "b").count().toPandas()
     drawn = [cells["count"][cells["kind"] == kind].to_numpy() for kind in kinds]
-    return [np.append(own, np.zeros(copies - len(own), int)) for own in drawn]
+    return [np.append(counts, np.zeros(copies - len(counts), int)) for counts in drawn]
 
 
 def test_released_counts_follow_the_law_and_reject_another_epsilon(spark):
@@ -76,7 +76,7 @@ def test_an_audit_of_neighbours_finds_the_stated_terms_and_catches_a_broken_mech
 
     def audit():
         samples = counts_of(spark, [0, 1, 2, 3, 4], 15_000, epsilon=1.0, **terms)
-        return [excess(samples, own, terms.get("delta", 0)) for own in (1.0, 0.7)]
+        return [excess(samples, epsilon, terms.get("delta", 0)) for epsilon in (1.0, 0.7)]
 
     stated, smaller = audit()
     assert stated <= 0 < smaller
@@ -263,7 +263,9 @@ def test_those_levels_fit_a_column_with_empty_strings(spark, tmp_path):
 def test_a_release_gives_errors_that_cover_where_cells_are_large(spark, tmp_path):
     """300 groups, each of 10 cells of 30 or more, among 190 empty ones whose born rows must be taken out."""
     sizes = rng().integers(30, 40, (300, 10))
-    cells = [(group, cell, size) for group, own in enumerate(sizes) for cell, size in enumerate(own)]
+    cells = [
+        (group, cell, size) for group, group_sizes in enumerate(sizes) for cell, size in enumerate(group_sizes)
+    ]
     pd.DataFrame(cells, columns=["group", "cell", "n"]).to_parquet(tmp_path / "t.parquet")
     levels = {"group": list(range(300)), "cell": list(range(200))}
     private_run(tmp_path / "t.parquet", tmp_path / "run", weight="n", threshold=3, levels=levels)

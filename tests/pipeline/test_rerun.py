@@ -138,6 +138,7 @@ def test_the_command_exits_with_3_and_says_what_differs(command, people, tmp_pat
     drift()
     outcome = command(*flags)
     assert outcome.status == 3
+    assert f"delete {tmp_path / 'run'} and {tmp_path / 'vault'}" in outcome.err
     assert f"numpy was 0.9 and is {np.__version__}" in outcome.err and SEED not in outcome.err
 
 
@@ -152,13 +153,36 @@ def test_the_replicates_that_two_runs_share_are_compared(run, drift, job):
         run(**job, replicates=2)
 
 
-@pytest.mark.parametrize("left", ["an earlier release's", "damaged", "absent"])
-def test_a_run_without_a_digest_is_replaced_with_a_notice(run, tmp_path, left):
+def without(record, *keys):
+    return json.dumps({key: value for key, value in record.items() if key not in keys})
+
+
+@pytest.mark.parametrize(
+    "rewritten",
+    [
+        lambda record: without(record, "draw_id", "rows_digest"),
+        lambda record: without(record, "rows_digest"),
+        lambda record: json.dumps(record | {"draw_id": None}),
+        lambda record: "[]",
+        lambda record: "{",
+        None,
+    ],
+    ids=["an earlier release's", "no digest", "a null", "a list", "cut off", "absent"],
+)
+def test_a_run_without_a_digest_is_replaced_with_a_notice(run, tmp_path, rewritten):
     record = run(**TABLE)
     assert not [notice for notice in record["notices"] if "not compared" in notice]
     file = tmp_path / "run/private/run.json"
-    del record["draw_id"], record["rows_digest"]
-    file.write_text("{" if left == "damaged" else json.dumps(record))
-    if left == "absent":
-        file.unlink()
+    file.unlink()
+    if rewritten:
+        file.write_text(rewritten(record))
     assert [notice for notice in run(**TABLE)["notices"] if "not compared" in notice]
+
+
+@pytest.mark.parametrize("oddity", [{"format_version": 2}, {"versions": None}], ids=str)
+def test_an_odd_record_that_has_both_keys_is_still_compared(run, tmp_path, drift, oddity):
+    record = run(**TABLE)
+    (tmp_path / "run/private/run.json").write_text(json.dumps(record | oddity))
+    drift()
+    with pytest.raises(sparksynth.GateError, match="second release"):
+        run(**TABLE)

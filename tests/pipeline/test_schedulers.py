@@ -66,7 +66,7 @@ def test_a_store_that_refuses_permissions_gets_a_warning(spark, pupils, monkeypa
     monkeypatch.setattr(
         hadoop_place,
         "on_hadoop",
-        lambda *given: (own := find(*given)) and place(own.path, Refusing(own.files), own.jvm),
+        lambda *given: (real := find(*given)) and place(real.path, Refusing(real.files), real.jvm),
     )
     copy_of(pupils[0], run := "viewfs://lake/data/refusing", format="csv")
     assert "access rules must protect" in " ".join(

@@ -10,11 +10,12 @@ from pyspark.sql import functions as F
 
 from sparksynth.assess.align import Aligned
 from sparksynth.assess.risk.categories import categories_of_pairs
-from sparksynth.assess.risk.whole_records import about_attached, with_risks
+from sparksynth.assess.risk.whole_records import about_attached, set_observed_risks
 from sparksynth.extract.extract import Extract
+from sparksynth.extract.pairs import observe_whole
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.core import margin_space
-from sparksynth.model.figures.copied import copied_by_chance, worst
+from sparksynth.model.figures.copied import RISKS, copied_by_chance, worst
 from sparksynth.model.histogram import Classes
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.space import Space
@@ -51,11 +52,8 @@ def extract_risk(extract: Extract, aligned: Aligned, mechanism: Mechanism | None
         figures["categories"] = categories
     if extract.attached:
         figures["attached"] = about_attached(extract)
-        whole = observe(possible, 0, replicates, scale)
-        figures["observed"] = list(map(with_risks, figures["observed"], whole.figures))
-        if together := figures.get("together"):
-            whole_together = observe_together(possible, aligned.coding.keys, 0, replicates, scale)
-            together["observed"] = with_risks(together["observed"], whole_together)
+        observed, together = observe_whole(possible, aligned.coding.keys, replicates, scale)
+        set_observed_risks(figures, observed.figures, together)
     return _with_headline(on_cells, extract.whole if extract.attached else extract.core, impossible_rows)
 
 
@@ -104,8 +102,7 @@ def _with_headline(risk: Risk, original: Original, impossible_rows: list[int]) -
     possible_rows = [replicate["rows"] for replicate in risk.figures["observed"]]
     synthetic_rows = [inside + outside for inside, outside in zip(possible_rows, impossible_rows, strict=True)]
     headline = {
-        "copied": worst(risk.figures, "copied"),
-        "exposed": worst(risk.figures, "exposed"),
+        **{name: worst(risk.figures, name) for name in RISKS},
         "copied_by_chance": copied_by_chance(Classes.of(original.histogram)),
         "rows": {"original": original.histogram.rows, "synthetic": synthetic_rows, "impossible": impossible_rows},
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sparksynth.errors import GateError, out_of_range, refuse
+from sparksynth.model.figures.copied import RISKS
 from sparksynth.model.figures.tau import SIZES
 
 
@@ -63,11 +64,11 @@ def _worst(figures: list[_Figure]) -> _Figure:
 
 def _figures_by_gate(metrics: dict[str, Any], side: str) -> dict[str, list[_Figure]]:
     """For each gate, all that it judges."""
-    judged: dict[str, list[_Figure]] = {"max_copied": [], "max_exposed": [], "max_tau4": [], "max_unique_risk": []}
+    judged: dict[str, list[_Figure]] = {f"max_{name}": [] for name in (*RISKS, "tau4", "unique_risk")}
     replicates = metrics["observed"] if side == "observed" else [metrics["expected"]]
     for figures in replicates:
         reasons = figures["undefined"]
-        for name in ("copied", "exposed"):
+        for name in RISKS:
             judged[f"max_{name}"].append(_Figure(f"`{name}`", figures[name], reasons.get(name)))
         judged["max_tau4"].append(_Figure("tau4(1)", figures["tau4"][1], reasons.get("tau4(1)")))
         for size in SIZES:
@@ -76,7 +77,7 @@ def _figures_by_gate(metrics: dict[str, Any], side: str) -> dict[str, list[_Figu
             judged["max_unique_risk"].append(_Figure(f"P(f = 1 | s = {size})", risk, reason))
     if together := metrics.get("together"):
         figures = together[side]
-        for name in ("copied", "exposed"):
+        for name in RISKS:
             title = f"`{name}` of all {together['replicates']} replicates together"
             judged[f"max_{name}"].append(_Figure(title, figures[name], figures["undefined"].get(name)))
     return judged

@@ -1,29 +1,44 @@
 """With attached columns, the tau figures are the core's, and `copied` and `exposed` are of whole records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sparksynth.assess.risk.guards import near_copy, scale_warnings, tau_warnings, together_warning
 from sparksynth.errors import plural
 from sparksynth.extract.extract import Extract
-from sparksynth.model.figures.copied import NEAR_COPY
+from sparksynth.model.figures.copied import NEAR_COPY, RISKS
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.release_variance import group_dispersion
 
-_RISKS = ("copied", "exposed")
-UNFORESEEN = {
-    "copied": None,
-    "exposed": None,
-    "undefined": dict.fromkeys(_RISKS, "with attached columns it is known only after the draw"),
+_UNFORESEEN = {
+    **dict.fromkeys(RISKS),
+    "undefined": dict.fromkeys(RISKS, "with attached columns it is known only after the draw"),
 }
 _THIN_CORE = 0.01  # the share of the persons alone in their cell
 
 
-def with_risks(core: dict[str, Any], whole: dict[str, Any]) -> dict[str, Any]:
-    """The core's figures, with the `copied` and `exposed` of the whole records."""
-    undefined = {name: why for name, why in core["undefined"].items() if name not in _RISKS}
-    undefined |= {name: why for name, why in whole["undefined"].items() if name in _RISKS}
-    taken = {name: whole[name] for name in (*_RISKS, "rows") if name in whole}
+def set_observed_risks(
+    figures: dict[str, Any], observed: Sequence[dict[str, Any]], together: dict[str, Any] | None
+) -> None:
+    """Put the risks of whole records, by replicate and together, in place of the core's."""
+    figures["observed"] = list(map(_with_risks, figures["observed"], observed))
+    if together:
+        figures["together"]["observed"] = _with_risks(figures["together"]["observed"], together)
+
+
+def unset_expected_risks(metrics: dict[str, Any]) -> None:
+    """Take out what is expected of the core but cannot be foreseen of whole records."""
+    expected = _with_risks(metrics["expected"], _UNFORESEEN)
+    metrics["expected"] = {**expected, "sd": {**expected["sd"], "copied": None}}
+    if together := metrics.get("together"):
+        together["expected"] = _with_risks(together["expected"], _UNFORESEEN)
+
+
+def _with_risks(core: dict[str, Any], whole: dict[str, Any]) -> dict[str, Any]:
+    """The core's figures, but for the `RISKS` and the rows, which are those of the whole records."""
+    undefined = {name: why for name, why in core["undefined"].items() if name not in RISKS}
+    undefined |= {name: why for name, why in whole["undefined"].items() if name in RISKS}
+    taken = {name: whole[name] for name in (*RISKS, "rows") if name in whole}
     return {**core, **taken, "undefined": undefined}
 
 

@@ -16,7 +16,7 @@ import pyarrow.dataset
 from sparksynth.io.read.desktop.package_labels import CodeOptions
 from sparksynth.io.read.desktop.statistical import read_package
 from sparksynth.io.read.held import Held, by_value
-from sparksynth.io.read.signatures import PACKAGES
+from sparksynth.io.read.signatures import PACKAGE_OF
 from sparksynth.io.run_folder import NULL_FOLDER, data_folder, unescaped
 from sparksynth.io.stores.local_place import LocalPlace
 from sparksynth.io.stores.place import Place
@@ -146,7 +146,7 @@ def _csv_batches(file: Path, null_marker: str | None, width: int) -> Iterator[pa
 def read_written(file: Place, manifest: Mapping[str, Any]) -> Held:
     """The levels in an SPSS or Stata file of a release, spelt as they were drawn."""
     as_numbers = CodeOptions(codes=True, numbers=dict.fromkeys(manifest["columns"], ()))
-    held = read_package(file, PACKAGES[manifest["format"]], needed=bool, options=as_numbers, encoding="utf-8")
+    held = read_package(file, PACKAGE_OF[manifest["format"]], needed=bool, options=as_numbers, encoding="utf-8")
     sql_types = dict(zip(manifest["columns"], manifest["types"], strict=True))
     columns = {
         name: _as_drawn(column, manifest["stored"][name], sql_types[name]) for name, column in held.columns.items()

@@ -75,14 +75,14 @@ class Request:
         rows: DataFrame,
         remarked: bool = False,
         variables: Mapping[str, Variable] | None = None,
-        meant: str | None = None,
+        where_on_views: str | None = None,
     ) -> Counts:
-        """The counts of the rows that pass. `meant` is the filter, if it names views among the columns."""
+        """The counts of the rows that pass. `where_on_views` is the filter, if it names views of columns."""
         self._unfiltered = rows
         self._variables = variables or {}
         if self.where:
-            rows = _kept_rows(rows, self.where, remarked, meant)
-        if meant:
+            rows = _kept_rows(rows, self.where, remarked, where_on_views)
+        if where_on_views:
             views = [name for name in rows.columns if name.startswith(VIEW)]
             rows = rows.drop(*views)
         counts = count(rows, self._chosen(rows, remarked), self.weight, remarked, self.stand_ins)
@@ -133,11 +133,11 @@ def remark_columns(names: Sequence[str]) -> list[str]:
     return [f"{remark}_", remark]
 
 
-def _kept_rows(rows: DataFrame, where: str, remarked: bool, meant: str | None) -> DataFrame:
+def _kept_rows(rows: DataFrame, where: str, remarked: bool, where_on_views: str | None) -> DataFrame:
     if not remarked:
-        return rows.where(condition(rows, where, "the filter", meant))
+        return rows.where(condition(rows, where, "the filter", where_on_views))
     copies, remark = rows.columns[-2:]
-    holds = condition(rows.drop(copies, remark), where, "the filter", meant)
+    holds = condition(rows.drop(copies, remark), where, "the filter", where_on_views)
     # A row that is no record must stay, for its remark.
     return rows.where(F.when(F.col(remark).isNull(), holds).otherwise(True))
 

@@ -26,7 +26,7 @@ _PACKAGE_FILES = {
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
     "xport": rb"HEADER RECORD\*{7}LIB",
 }
-PACKAGES = {"sav": "spss", "por": "spss", "dta": "stata", "sas7bdat": "sas", "xport": "sas"}
+PACKAGE_OF = {"sav": "spss", "por": "spss", "dta": "stata", "sas7bdat": "sas", "xport": "sas"}
 _BINARY = {"parquet": rb"PAR1[\x15\x19]", "orc": rb"ORC[\n\x11]", "avro": rb"Obj\x01"}
 _UNREAD = {
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS reads. Save it as .sas7bdat or XPORT",
@@ -83,7 +83,7 @@ def detect_format(files: Files) -> str:
 
 def _binary_format(start: bytes) -> str | None:
     if kind := package_file(start):
-        return PACKAGES[kind]
+        return PACKAGE_OF[kind]
     if b"\0" not in start:  # text can begin with the same letters
         return None
     return next((kind for kind, mark in _BINARY.items() if re.match(mark, start)), None)

@@ -2,7 +2,8 @@
 
 `_count` chooses a reader by what the source is, and `_count_files` by the format of plain files.
 
-To add a format of file, name it in `_FILE_FORMATS`, give its marks to `signatures.py`, and add one branch:
+To add a format of file, name it in `_FILE_FORMATS`, and in `_ONLY_OURS` if Spark has no reader for it. Give its
+marks to `signatures.py`, and add one branch:
 
 - to `_driver_reader`, if a file is read whole, into a `Held` table;
 - to `_count_files`, if tasks can share a file. That reader hands a DataFrame to `Request.count`.
@@ -60,7 +61,7 @@ class Source:
     text: TextOptions = field(default_factory=TextOptions)
     sheet: str | None = None
     codes: CodeOptions = field(default_factory=CodeOptions)
-    private: bool = False  # for differential privacy: no column or level may be named by what the data holds
+    is_private: bool = False  # for differential privacy: no column or level may be named by what the data holds
     by_spark: bool = False  # whether Spark's own reader is meant, even for a format that we read
     written: Mapping[str, Any] | None = None  # the manifest, of an SPSS or Stata file that we wrote
 
@@ -161,7 +162,7 @@ def _driver_reader(files: Files, kind: str, source: Source, request: Request) ->
             needed=request.needs,
             options=source.codes,
             encoding=source.text.encoding,
-            private=source.private,
+            is_private=source.is_private,
         )
     if kind == "excel":
         return partial(read_workbook, sheet=source.sheet, options=source.text, needed=request.needs)
@@ -268,7 +269,7 @@ def _check_settings(kind: str, source: Source, request: Request) -> None:
     """Refuse, or warn of, the settings that do not suit this format."""
     if source.codes.codes and kind not in _PACKAGES:
         request.warnings.append(f"--codes changes nothing, as {source} is not an SPSS, Stata or SAS file.")
-    if kind == "json" and source.private and request.columns is None and not request.labels_only:
+    if kind == "json" and source.is_private and request.columns is None and not request.labels_only:
         raise InputError(
             f"the columns of {source} would be learnt from its records, which would void the guarantee of "
             "geometric. Name them with --columns."

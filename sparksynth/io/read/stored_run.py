@@ -6,7 +6,7 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from sparksynth.io.read.desktop.statistical import stated_rows
-from sparksynth.io.read.signatures import PACKAGES
+from sparksynth.io.read.signatures import PACKAGE_OF
 from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.read.text.dialect import TextOptions
 from sparksynth.io.run_folder import data_folder, read_json, unescaped
@@ -79,7 +79,7 @@ class StoredRun:
             kind = self.manifest["format"]
             file = folder / f"synthetic.{kind}"
             if file.exists():
-                return stated_rows(file, PACKAGES[kind]) == 0
+                return stated_rows(file, PACKAGE_OF[kind]) == 0
         # An object store keeps no empty folder.
         may_be_absent = folder.is_object and bool(self.manifest["partition_by"])
         if not folder.exists() and not may_be_absent:

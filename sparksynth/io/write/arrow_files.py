@@ -15,6 +15,7 @@ from sparksynth.io.orc import check_orc, orc
 from sparksynth.io.run_folder import NULL_FOLDER
 from sparksynth.io.stores.place import Place
 from sparksynth.table.batches import gathered, joined, runs
+from sparksynth.table.draw.expand import COPIES
 
 _VALUES_AT_ONCE = 8_000_000
 _FEWEST_COLUMNS = 8  # a narrower table is reckoned as this wide
@@ -78,7 +79,7 @@ def _stretches(tables: Iterable[pa.Table], schema: pa.Schema) -> Iterator[Stretc
     """The pieces, cut so that each stretch's rows fit in memory."""
     rows_at_once = _VALUES_AT_ONCE // max(len(schema), _FEWEST_COLUMNS)
     for table in gathered(tables, _PIECES_AT_ONCE):
-        copies = table["copies"].to_numpy()
+        copies = table[COPIES].to_numpy()
         stretch_of_piece = (np.cumsum(copies, dtype=np.int64) - 1) // rows_at_once
         cuts = np.flatnonzero(np.diff(stretch_of_piece)) + 1
         for positions in np.split(np.arange(len(table)), cuts):

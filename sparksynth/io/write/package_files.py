@@ -15,7 +15,7 @@ from sparksynth.io.write.package_columns import PACKAGES, StoredColumn, Value, i
 from sparksynth.io.write.package_faults import column_faults, column_warnings, name_faults, size_faults
 from sparksynth.model.arrays import Array
 from sparksynth.table.coding import Coding
-from sparksynth.table.draw.expand import Pieces
+from sparksynth.table.draw.expand import COPIES, Pieces
 from sparksynth.table.frames import fetched, keys
 
 _Settings = dict[str, dict[str, object]]  # keywords of the library's writer, each with its value by column
@@ -69,8 +69,8 @@ def write_package(pieces: Pieces, rows: int, columns: Sequence[StoredColumn], ki
 def _frame_and_settings(pieces: Pieces, columns: Sequence[StoredColumn]) -> tuple[pd.DataFrame, _Settings]:
     """Every row as it is to be stored, and what the writer must be told about the columns."""
     column_keys = keys(len(columns))
-    cells = fetched(pieces.frame.orderBy(*pieces.order).select(*column_keys, "copies"))
-    copies = cells["copies"].to_numpy()
+    cells = fetched(pieces.frame.orderBy(*pieces.order).select(*column_keys, COPIES))
+    copies = cells[COPIES].to_numpy()
     data = {}
     settings: _Settings = {}
     for key, column in zip(column_keys, columns, strict=True):

@@ -1,7 +1,7 @@
 """A guess, with its reason, at what a column is: a category, a continuous value, an identifier or free text.
 
 To recognise a new kind of column, write a function from `_Column` to `Kind | None`, and give it its place in
-`_GUESSES`. If it needs a new role too, `pipeline/advice/columns.py` must be told what to write for it.
+`_GUESSES`. docs/development.md says what a new role takes.
 """
 
 import re
@@ -22,7 +22,7 @@ from sparksynth.model.columns.times import TimeSpelling
 CATEGORY = "category"
 CONTINUOUS = "continuous"
 IDENTIFIER = "identifier"
-FREE_TEXT = "free text"
+LEFT_OUT = "left out"
 
 _MANY_LEVELS = 50
 _SHORT_RUN = 120  # whole numbers, such as ages, that are better kept as they are
@@ -133,7 +133,7 @@ def _text(column: _Column) -> Kind | None:
     persons = column.persons
     many_hold_rare_labels = persons[persons < 3].sum() > persons.sum() / 4
     if column.unique or (many_hold_rare_labels and column.mostly_rare):
-        return Kind(FREE_TEXT, "it looks like free text")
+        return Kind(LEFT_OUT, "it looks like free text")
     return Kind(CATEGORY)
 
 

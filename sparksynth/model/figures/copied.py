@@ -13,11 +13,14 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.figures.tau import ratio
 from sparksynth.model.histogram import Classes
 
+# The figures that `with_copied` gives. Each has a gate, and with attached columns is of whole records.
+RISKS = ("copied", "exposed")
 CHANCE = "chance"
 NEAR_COPY = 0.8  # the share copied from which a release is called that
 LEAST_CELLS = 20  # real cells, for a share of them to be more than noise
 
-Tally = Array  # of real cells by something that the release shows: a row of uniques, and a row of all of them
+# Real cells by something that the release shows: a row of uniques, and a row of all of them.
+UniquesTally = Array
 
 
 def most_rows(scale: float, replicates: int = 1) -> int:
@@ -35,7 +38,7 @@ def copied_by_chance(classes: Classes) -> float:
 
 
 def with_copied(
-    figures: dict[str, Any], uniques: float, released: float, tallies: Sequence[Tally]
+    figures: dict[str, Any], uniques: float, released: float, tallies: Sequence[UniquesTally]
 ) -> dict[str, Any]:
     """The figures, led by `copied` and `exposed`. Of the `uniques`, `released` have a row in the release."""
     shares = [share for tally in tallies for share in _shares_of_uniques(tally)]
@@ -48,7 +51,7 @@ def with_copied(
     return {**risks, **figures, "undefined": undefined | figures.get("undefined", {})}
 
 
-def _shares_of_uniques(tally: Tally) -> list[float | None]:
+def _shares_of_uniques(tally: UniquesTally) -> list[float | None]:
     """The share of uniques in each group with enough cells; if there is no such group, in all of them together."""
     groups = tally[:, tally[1] >= LEAST_CELLS].T
     if not len(groups):

@@ -7,7 +7,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from sparksynth.model.arrays import Array, distinct_pairs, floats
 from sparksynth.model.distributions import Distribution
-from sparksynth.model.figures.copied import Tally, most_rows
+from sparksynth.model.figures.copied import UniquesTally, most_rows
 
 EXACT_SCALE = 10  # above this, released counts are taken in bands
 _ENTRIES_AT_ONCE = 2_000_000
@@ -31,7 +31,7 @@ class RealCells:
         uniques = cells * (size == 1)
         self.cells = np.array([np.bincount(law_of, uniques), np.bincount(law_of, cells)])
 
-    def by_total(self, replicates: int) -> Tally:
+    def by_total(self, replicates: int) -> UniquesTally:
         """By their rows in so many replicates, from 1 up."""
         width = math.ceil(self.scale / EXACT_SCALE)
         most = most_rows(self.scale, replicates) // width
@@ -41,7 +41,7 @@ class RealCells:
             tally += self.cells[:, laws] @ _pmf_of_sum(self._pmf(laws, most, width), replicates)
         return tally[:, 1:]
 
-    def by_presence(self, replicates: int) -> Tally:
+    def by_presence(self, replicates: int) -> UniquesTally:
         """By the number of replicates that have them, from 1 up."""
         present = -np.expm1(self.law.log_zero(self.mean, self.sigma))[:, None]
         j = np.arange(1, replicates + 1)

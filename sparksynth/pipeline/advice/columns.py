@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sparksynth.errors import plural
 from sparksynth.extract.profile import ColumnProfile, Profile
-from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, FREE_TEXT, IDENTIFIER, Kind
+from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, IDENTIFIER, LEFT_OUT, Kind
 from sparksynth.settings.groups import EngineSettings
 from sparksynth.settings.jobs import InitJob
 from sparksynth.settings.toml_text import toml
@@ -45,7 +45,7 @@ def _column_line(column: ColumnProfile) -> str:
     facts = (
         f"{plural(column.levels, 'level')}, {column.missing:,} missing, {column.rare:,} held by fewer than {FEW}"
     )
-    if column.kind.role == FREE_TEXT:
+    if column.kind.role == LEFT_OUT:
         return f"  # {toml(column.name)},  # left out: {column.kind.reason} ({facts})"
     reason = f"; {_reason(column.kind)}" if column.kind.role == CATEGORY and column.kind.reason else ""
     return f"  {toml(column.name)},  # {facts}{reason}"

@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 
 
 def count(
-    job: ExtractSettings, engine: Engine, cache: Cache, prior_file: str | None, private: bool
+    job: ExtractSettings, engine: Engine, cache: Cache, prior_file: str | None, is_private: bool
 ) -> tuple[Counts, Instructions]:
     # The small files come first, so that a fault in one costs no scan.
     codebook = read_codebook(engine.small_file(job.codebook)) if job.codebook else {}
@@ -34,14 +34,14 @@ def count(
         prior = read_table(engine.small_file(prior_file)).with_weights(f"the prior {prior_file}")
     refuse(list(combinations.with_chosen_columns(job)))
 
-    counts = read(job, engine, cache, private)
+    counts = read(job, engine, cache, is_private)
 
     levels = _declared_levels(job, counts, codebook)
-    if private and job.changed().get("threshold"):
+    if is_private and job.changed().get("threshold"):
         levels = _public_bands(job, counts, levels) | levels
     instructions = Instructions(
         source=str(source_of(job)),
-        declared=Declarations(levels, job.structural_zeros, job.observed_combinations, permitted, private),
+        declared=Declarations(levels, job.structural_zeros, job.observed_combinations, permitted, is_private),
         steps=_steps(job, counts, levels),
         allow_identifiers=job.allow_identifiers,
         prior=prior,

@@ -1,6 +1,4 @@
-"""Drawing a table's counts, and judging what was drawn. The library's `synthesize` is these two steps alone."""
-
-from typing import Any
+"""Drawing a table's counts, once the mechanism is known to suit it."""
 
 from sparksynth.assess.risk.gates import Gates
 from sparksynth.assess.risk.guards import check_births
@@ -35,10 +33,3 @@ def draw(
         check_births(mechanism, classification.classes)
     with progress.stage("Drawing the counts"):
         return draw_replicates(table, mechanism, seed, replicates, cache)
-
-
-def judge(metrics: dict[str, Any], gates: Gates, progress: Progress) -> dict[str, Any]:
-    """The metrics, with all the job's warnings so far, if they pass the gates."""
-    progress.warn(*metrics["warnings"])
-    gates.check(metrics)
-    return {**metrics, "warnings": progress.warnings}

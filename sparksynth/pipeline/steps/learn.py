@@ -9,6 +9,7 @@ from sparksynth.model.columns.scale import Scale
 from sparksynth.progress import Progress
 from sparksynth.settings import combinations
 from sparksynth.settings.groups import ExtractSettings
+from sparksynth.settings.jobs import DrawingJob
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import Cache
 from sparksynth.table.original import Instructions
@@ -32,4 +33,7 @@ def learn_extract(
         min_group=job.min_group,
         scales=scales or {},
     )
-    return learn(counts, instructions, roles, cache, progress)
+    extract = learn(counts, instructions, roles, cache, progress)
+    if isinstance(job, DrawingJob):
+        refuse(list(combinations.with_extract(job, extract)))
+    return extract

@@ -14,10 +14,10 @@ from sparksynth.table.counting import Counts
 from sparksynth.table.frames import Cache
 
 
-def read(job: InputSettings, engine: Engine, cache: Cache, private: bool, labels_only: bool = False) -> Counts:
-    """For a `private` release, no level may be named or listed by what the data holds."""
+def read(job: InputSettings, engine: Engine, cache: Cache, is_private: bool, labels_only: bool = False) -> Counts:
+    """Under differential privacy, no level may be named or listed by what the data holds."""
     spark = engine.spark
-    source = replace(source_of(job), private=private)
+    source = replace(source_of(job), is_private=is_private)
     identifiers = counted_by_form(job.fresh_ids) if isinstance(job, ExtractSettings) else None
     with engine.progress.stage("Counting the records"):
         reading = read_counts(
@@ -27,7 +27,7 @@ def read(job: InputSettings, engine: Engine, cache: Cache, private: bool, labels
     engine.input_table = reading.table
     engine.progress.note(*reading.notices)
     engine.progress.warn(*reading.warnings)
-    return reading.counts.unordered() if private else reading.counts
+    return reading.counts.unordered() if is_private else reading.counts
 
 
 def source_of(job: InputSettings) -> Source:

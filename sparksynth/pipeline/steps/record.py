@@ -24,21 +24,25 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "pysail")
 
 
 def run_record(job: Settings, engine: Engine) -> dict[str, Any]:
-    record: dict[str, Any] = {"finished": datetime.now(UTC).isoformat(timespec="seconds"), "engine": engine.name}
+    record: dict[str, Any] = {"finished": datetime.now(UTC).isoformat(timespec="seconds")}
+    record |= environment(engine)
     if engine.input_table:
         record["input"] = engine.input_table
-    record |= environment(engine)
     record |= {"seconds": engine.progress.seconds, "notices": engine.progress.notices, "settings": _settings(job)}
     return stamped(record)
 
 
 def environment(engine: Engine) -> dict[str, Any]:
-    """The driver's processor and libraries, on which a seed's rows can rest."""
+    """The engine, and the driver's processor and libraries, on which a seed's rows can rest."""
     versions = {"sparksynth": __version__, "spark": engine.spark.version, "python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     with suppress(metadata.PackageNotFoundError):  # it is slow to import, and a cluster may lack it
         versions["scikit-learn"] = metadata.version("scikit-learn")
-    return {"processor": f"{platform.machine()} ({platform.system()})", "versions": versions}
+    return {
+        "engine": engine.name,
+        "processor": f"{platform.machine()} ({platform.system()})",
+        "versions": versions,
+    }
 
 
 def _settings(job: Settings) -> dict[str, Any]:

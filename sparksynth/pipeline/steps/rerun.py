@@ -1,14 +1,17 @@
 """Checking that a rerun repeats the rows of the run that it replaces. Other rows would be a second release."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 from sparksynth.engine.engine import Engine
 from sparksynth.errors import GateError, InputError, StoreError
-from sparksynth.io.run_folder import RUN, read_json
+from sparksynth.io.run_folder import RUN
+from sparksynth.io.stores.place import Place
 from sparksynth.io.write.publish import Destination
 from sparksynth.pipeline.steps.record import environment
 
+_KEYS = ("draw_id", "rows_digest")
 _BETWEEN_REPLICATES = "-"
 
 
@@ -21,45 +24,63 @@ def check_rerun(destination: Destination, draw_id: str, digest: str, engine: Eng
     """Refuse to replace a run of the same draw by other rows."""
     if not destination.overwrite:
         return
-    earlier = _earlier_record(destination)
-    if "draw_id" not in earlier:
+    earlier = _earlier_run(destination)
+    if earlier is None:
         if (destination.folder / RUN.mark).exists():
             engine.progress.note(
                 "no digest was found of the rows of the run that is replaced, so these are not compared with them."
             )
         return
-    earlier_parts = str(earlier.get("rows_digest")).split(_BETWEEN_REPLICATES)
-    shared_replicates = zip(earlier_parts, digest.split(_BETWEEN_REPLICATES), strict=False)
-    if earlier["draw_id"] == draw_id and any(then != now for then, now in shared_replicates):
+    file, record = earlier
+    if record["draw_id"] == draw_id and _differ(record["rows_digest"], digest):
+        folders = f"{destination.folder} and {destination.private}" if destination.private else destination.folder
         raise GateError(
-            f"nothing was published, as this would be a second release: {destination.folder} was drawn from the "
-            f"same seed, table and mechanism, but has other rows. {_differences(earlier, environment(engine))} "
-            "That run is left whole. Keep it, or rerun where it was made. Only if none of it was ever shared, "
-            "delete it and run again."
+            f"nothing was published, as this would be a second release: {file} records a run of the same seed, "
+            f"table and mechanism, with other rows. {_what_differs(record, environment(engine))} That run is left "
+            "whole. Keep it, or rerun where it was made. Only if none of it was ever shared, delete "
+            f"{folders} and run again."
         )
 
 
-def _earlier_record(destination: Destination) -> dict[str, Any]:
-    """The run.json of the run that is replaced; empty if it is elsewhere, or cannot be read."""
+def _earlier_run(destination: Destination) -> tuple[Place, dict[str, Any]] | None:
+    """The run.json of the run that is replaced, of any format version, if it can be read and has both keys."""
     for private in (destination.folder / "private", destination.private):
-        if private and (private / "run.json").exists():
-            try:
-                return read_json(private / "run.json")
-            except StoreError:
-                raise
-            except InputError:
-                break
-    return {}
+        if private is None:
+            continue
+        file = private / "run.json"
+        try:
+            record = json.loads(file.read_text())
+        except StoreError:
+            raise
+        except (InputError, json.JSONDecodeError):  # absent, or damaged
+            continue
+        if isinstance(record, dict) and all(isinstance(record.get(key), str) for key in _KEYS):
+            return file, record
+    return None
 
 
-def _differences(earlier: dict[str, Any], now: dict[str, Any]) -> str:
-    then_by_name = {"the processor": earlier.get("processor"), **earlier.get("versions", {})}
-    now_by_name = {"the processor": now["processor"], **now["versions"]}
+def _differ(earlier_digest: str, digest: str) -> bool:
+    """In any replicate that both runs have."""
+    shared = zip(earlier_digest.split(_BETWEEN_REPLICATES), digest.split(_BETWEEN_REPLICATES), strict=False)
+    return any(then != now for then, now in shared)
+
+
+def _what_differs(earlier: dict[str, Any], current: dict[str, Any]) -> str:
+    then = _by_name(earlier)
     changes = [
-        f"{name} was {then_by_name[name]} and is {value}"
-        for name, value in now_by_name.items()
-        if then_by_name.get(name) not in (None, value)
+        f"{name} was {then[name]} and is {value}"
+        for name, value in _by_name(current).items()
+        if then.get(name) not in (None, value)
     ]
-    if not changes:
-        return "The driver's processor and libraries are as they were; an executor's may differ."
-    return f"What differs: {'; '.join(changes)}."
+    if changes:
+        return f"What differs: {'; '.join(changes)}."
+    return (
+        "The driver's processor and libraries are as they were. An executor's may differ, or the type of a column "
+        "that a part names."
+    )
+
+
+def _by_name(record: dict[str, Any]) -> dict[str, object]:
+    versions = record.get("versions")
+    machine = {"the engine": record.get("engine"), "the processor": record.get("processor")}
+    return machine | versions if isinstance(versions, dict) else machine

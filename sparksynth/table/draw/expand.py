@@ -15,6 +15,9 @@ from sparksynth.table.coding import Coding
 from sparksynth.table.frames import DRAWN, REPLICATE, keys, power_of_two
 from sparksynth.table.labels import DURATION
 
+PLACE = "place"  # a number that decides a piece's file
+COPIES = "copies"  # how many rows a piece stands for
+
 _ROWS_PER_FILE = 3_000_000
 _MOST_FILES = 2**16
 _PIECE = 50_000  # rows
@@ -40,8 +43,8 @@ class Pieces:
         """The rows, under the user's column names, in a partition for each file."""
         columns = keys(len(self.names))
         # The sort comes before the explode, where the optimizer cannot drop it.
-        ordered = self.frame.repartition(self.files, "place").sortWithinPartitions(*self.order)
-        copied = ordered.select(*columns, F.explode(F.array_repeat(F.lit(True), "copies")))
+        ordered = self.frame.repartition(self.files, PLACE).sortWithinPartitions(*self.order)
+        copied = ordered.select(*columns, F.explode(F.array_repeat(F.lit(True), COPIES)))
         return copied.select(*columns).toDF(*self.names)
 
 
@@ -57,12 +60,12 @@ def cut(
     # A cell goes in pieces, so that no array is too long and no task gets all of a huge cell.
     pieces = cells.withColumn("piece", F.explode(F.expr(f"sequence(0L, ({DRAWN} - 1) div {_PIECE})")))
     copies = F.least(F.col(DRAWN) - F.col("piece") * _PIECE, F.lit(_PIECE)).cast("int")
-    pieces = pieces.select(*columns, *ranks, copies.alias("copies"), _place(coding).alias("place"))
+    pieces = pieces.select(*columns, *ranks, copies.alias(COPIES), _place(coding).alias(PLACE))
     order = ranks
     if shuffle:  # every row is a piece, with a place of its own
-        pieces = pieces.withColumn("copy", F.explode(F.sequence(F.lit(1), "copies")))
-        pieces = pieces.withColumns({"place": F.xxhash64("place", "copy"), "copies": F.lit(1)})
-        order = ["place"]
+        pieces = pieces.withColumn("copy", F.explode(F.sequence(F.lit(1), COPIES)))
+        pieces = pieces.withColumns({PLACE: F.xxhash64(PLACE, "copy"), COPIES: F.lit(1)})
+        order = [PLACE]
     return Pieces(pieces, coding.names, order, files or file_count(rows))
 
 

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.figures import tau
-from sparksynth.model.figures.copied import Tally, most_rows, with_copied
+from sparksynth.model.figures.copied import UniquesTally, most_rows, with_copied
 from sparksynth.model.figures.expected import TOGETHER_MOST
 from sparksynth.table.frames import DRAWN, REPLICATE, SIZE
 
@@ -111,7 +111,7 @@ def _with_copied(figures: dict[str, Any], groups: list[Row], presence: str, show
     return with_copied(figures, uniques, released, [_real_by(groups, column) for column in shown])
 
 
-def _real_by(groups: list[Row], column: str) -> Tally:
+def _real_by(groups: list[Row], column: str) -> UniquesTally:
     """For each count above 0 that this column shows: the real uniques behind it, and all the real cells."""
     shown = [group for group in groups if group[column]]
     counts = np.array([group[column] for group in shown], int)

@@ -97,7 +97,7 @@ def test_identifiers_are_a_permutation_that_hides_the_order(total):
         ("x", rng().permutation(5000) + 10**6, "identifier", False),
         ("household_id", rng().integers(2000, size=5000), "identifier", False),
         ("num_char", rng().random(5000).round(5), "continuous", False),
-        ("x", [f"said {number} things" for number in range(5000)], "free text", False),
+        ("x", [f"said {number} things" for number in range(5000)], "left out", False),
     ],
 )
 def test_amounts_codes_identifiers_and_text_are_told_apart(name, values, role, unsure):

@@ -32,7 +32,9 @@ class _OnEngine(NamedTuple):
 def count_held(spark: SparkSession, files: Files, read: Callable[[Place], Held], request: Request) -> Counts:
     on_engine = _hand_over(spark, files, read, request)
     pa.default_memory_pool().release_unused()  # the driver's copy is gone, and the engine needs the room
-    return request.count(on_engine.rows, True, on_engine.variables, on_engine.where)
+    return request.count(
+        on_engine.rows, remarked=True, variables=on_engine.variables, where_on_views=on_engine.where
+    )
 
 
 def _hand_over(spark: SparkSession, files: Files, read: Callable[[Place], Held], request: Request) -> _OnEngine:

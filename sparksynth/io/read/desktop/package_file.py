@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from sparksynth.io.extras import from_formats
 from sparksynth.io.read.desktop.damage import refusing_damage
 from sparksynth.io.read.packing import compression, head, unpacked
-from sparksynth.io.read.signatures import PACKAGES, package_file
+from sparksynth.io.read.signatures import PACKAGE_OF, package_file
 from sparksynth.io.stores.local_place import LocalPlace
 from sparksynth.io.stores.place import Place
 
@@ -37,7 +37,7 @@ class PackageFile:
 
     @property
     def package(self) -> str:
-        return PACKAGES[self.kind]
+        return PACKAGE_OF[self.kind]
 
     @property
     def text_errors(self) -> tuple[type[Exception], ...]:
@@ -103,7 +103,7 @@ def open_package(place: Place, package: str) -> Iterator[PackageFile]:
 
 
 def _usual_kind(package: str) -> str:
-    return next(kind for kind in PACKAGES if PACKAGES[kind] == package)
+    return next(kind for kind in PACKAGE_OF if PACKAGE_OF[kind] == package)
 
 
 @contextmanager

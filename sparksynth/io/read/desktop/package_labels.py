@@ -30,7 +30,7 @@ class CodeOptions:
 
 
 def with_levels(
-    name: str, column: pa.ChunkedArray, variable: Variable, options: CodeOptions, private: bool
+    name: str, column: pa.ChunkedArray, variable: Variable, options: CodeOptions, is_private: bool
 ) -> tuple[pa.ChunkedArray, Variable]:
     """A column of codes as levels, and its variable, which now knows them.
 
@@ -38,7 +38,7 @@ def with_levels(
     """
     if options.codes:
         shown = {}
-    elif private:
+    elif is_private:
         shown = _fixed_names(variable)
     else:
         codes_and_labels = [*variable.labels, *variable.labels.values()]

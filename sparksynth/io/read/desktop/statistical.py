@@ -37,7 +37,7 @@ class _Wanted:
     needed: Needed
     options: CodeOptions
     encoding: str | None
-    private: bool
+    is_private: bool
 
 
 class _Column(NamedTuple):
@@ -47,12 +47,17 @@ class _Column(NamedTuple):
 
 
 def read_package(
-    place: Place, package: str, needed: Needed, options: CodeOptions, encoding: str | None, private: bool = False
+    place: Place,
+    package: str,
+    needed: Needed,
+    options: CodeOptions,
+    encoding: str | None,
+    is_private: bool = False,
 ) -> Held:
-    """The needed columns as levels. For a `private` release, no level's name may depend on the data."""
+    """The needed columns as levels. For a private release, no level's name may depend on the data."""
     with open_package(place, package) as file:
         try:
-            return _read_in_best_encoding(file, _Wanted(needed, options, encoding, private))
+            return _read_in_best_encoding(file, _Wanted(needed, options, encoding, is_private))
         except UnicodeDecodeError:
             tried = encoding or "the encoding of the rest"
             raise InputError(f"{place} has text that is not valid in {tried}. Give its --encoding.") from None
@@ -70,7 +75,7 @@ def _read_in_best_encoding(file: PackageFile, wanted: _Wanted) -> Held:
         try:
             return _read(file, wanted)
         except file.text_errors:
-            if wanted.private:  # or one person's value would change how everyone's are spelt
+            if wanted.is_private:  # or one person's value would change how everyone's are spelt
                 raise InputError(
                     f"{file.place} is damaged, or has text that is not in the encoding that it states. Give "
                     "its --encoding."
@@ -112,7 +117,7 @@ def _read(file: PackageFile, wanted: _Wanted) -> Held:
     variables = {}
     for stored_name, column, variable in _decoded(file, as_stored, wanted):
         name = names[stored_name]
-        columns[name], variables[name] = with_levels(name, column, variable, wanted.options, wanted.private)
+        columns[name], variables[name] = with_levels(name, column, variable, wanted.options, wanted.is_private)
     notices = [_notice(file, variables, wanted.options)]
     warnings = list(_warnings(file, variables, wanted.options))
     return Held(list(map(decode_name, metadata.column_names)), columns, copies, variables, notices, warnings)
@@ -167,7 +172,7 @@ def _labelled_variable(speller: Speller, labels: ValueLabels) -> Variable:
 def _decoded(file: PackageFile, columns: list[_Column], wanted: _Wanted) -> Iterator[_Column]:
     """The columns with their codes and variables decoded, all in one encoding."""
     evidence = [column.stored_name for column in columns]
-    if not wanted.private:  # there, no person's value may have a say in the encoding
+    if not wanted.is_private:  # there, no person's value may have a say in the encoding
         evidence += accented_codes(column.codes for column in columns)
     evidence += texts_of(column.variable for column in columns)
     decode = decoder(file, wanted.encoding, evidence)

@@ -49,7 +49,7 @@ def count_delimited(spark: SparkSession, files: Files, options: TextOptions, req
         groups = _groups(files, dialects, options, request)
         frames = [_rows(spark, group, names) for group in groups]
         rows = reduce(lambda earlier, later: earlier.union(later), frames)
-        counts = request.count(rows.toDF(*columns, *remark_columns(columns)), True)
+        counts = request.count(rows.toDF(*columns, *remark_columns(columns)), remarked=True)
         try:
             changes = _second_thoughts(counts.remarks, dialects)
             if recoded_file and not changes:
