@@ -62,7 +62,6 @@ def files_of(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.both
 @pytest.mark.parametrize(
     ("job", "stored"),
     [
@@ -79,6 +78,7 @@ def test_a_draw_keeps_its_id_and_digest_on_any_engine(run, job, stored):
 
 
 @both_ways
+@pytest.mark.once
 def test_order_and_format_change_neither(run, people, tmp_path, job):
     first = run(**job)
     reversed_rows = pd.read_csv(people, dtype=str, keep_default_na=False)[::-1]
@@ -87,12 +87,14 @@ def test_order_and_format_change_neither(run, people, tmp_path, job):
     assert identity(again) == identity(first)
 
 
+@pytest.mark.once
 def test_another_seed_table_or_mechanism_is_another_draw_and_may_replace_a_run(run):
     changes = [{}, {"seed": "another"}, {"where": "age <> '40'"}, {"sigma": 2}]
     draw_ids, digests = zip(*(identity(run(**TABLE | change)) for change in changes), strict=True)
     assert len(set(draw_ids)) == len(set(digests)) == len(changes)
 
 
+@pytest.mark.once
 def test_the_record_names_what_rows_rest_on_and_only_the_seed_file_has_the_seed(run, tmp_path):
     record = run(**TABLE, no_report=False)
     assert platform.machine() in record["processor"]
@@ -115,6 +117,7 @@ def test_other_rows_of_the_same_draw_do_not_replace_a_run(run, tmp_path, drift, 
     assert released(tmp_path / "elsewhere/release/data") != released(tmp_path / "run/release/data")
 
 
+@pytest.mark.once
 def test_other_values_within_the_same_bands_are_other_rows(run, monkeypatch):
     run(**EXTRACT)
     ranges = Scale.ranges
@@ -128,6 +131,7 @@ def test_other_values_within_the_same_bands_are_other_rows(run, monkeypatch):
         run(**EXTRACT)
 
 
+@pytest.mark.once
 def test_the_command_exits_with_3_and_says_what_differs(command, people, tmp_path, drift):
     flags = ["synthesize", "--input", people, "--columns", "region,age,sex", "--sigma", "1", "--seed", SEED]
     flags += ["--output", tmp_path / "run", "--private", tmp_path / "vault", "--no-report", "--overwrite"]
@@ -143,6 +147,7 @@ def test_the_command_exits_with_3_and_says_what_differs(command, people, tmp_pat
 
 
 @both_ways
+@pytest.mark.once
 def test_the_replicates_that_two_runs_share_are_compared(run, drift, job):
     one = run(**job)
     three = run(**job, replicates=3)
@@ -169,6 +174,7 @@ def without(record, *keys):
     ],
     ids=["an earlier release's", "no digest", "a null", "a list", "cut off", "absent"],
 )
+@pytest.mark.once
 def test_a_run_without_a_digest_is_replaced_with_a_notice(run, tmp_path, rewritten):
     record = run(**TABLE)
     assert not [notice for notice in record["notices"] if "not compared" in notice]
@@ -180,6 +186,7 @@ def test_a_run_without_a_digest_is_replaced_with_a_notice(run, tmp_path, rewritt
 
 
 @pytest.mark.parametrize("oddity", [{"format_version": 2}, {"versions": None}], ids=str)
+@pytest.mark.once
 def test_an_odd_record_that_has_both_keys_is_still_compared(run, tmp_path, drift, oddity):
     record = run(**TABLE)
     (tmp_path / "run/private/run.json").write_text(json.dumps(record | oddity))

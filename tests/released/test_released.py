@@ -12,7 +12,6 @@ import sparksynth
 from tests.released import pins
 from tests.support import ENGINES, read_json, released, run_python, shared
 
-pytestmark = pytest.mark.both
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 ATTRIBUTES = {
     "Histogram": "cells zeros nonzero rows",
@@ -74,6 +73,7 @@ def test_no_name_argument_command_flag_or_key_has_gone(pinned, command, tmp_path
     assert len(keys) > 70 and message.count("unknown key") == 1
 
 
+@pytest.mark.both
 @pytest.mark.parametrize("name", pins.MECHANISMS)
 def test_a_stored_seed_gives_the_rows_it_gave(table, name):
     found = pins.digests(table, name)
