@@ -22,7 +22,7 @@ setup(
         "scipy>=1.10,<2",
         "pandas>=1.5.3,<3",  # pyspark warns on pandas 3
         "pyarrow>=14",
-        "scikit-learn>=1.3",  # on the driver, to fit the trees of attached columns
+        "scikit-learn>=1.3",  # on the driver, to fit the trees of edition 1
         "rich>=13",
         "jinja2>=3.1",
         "matplotlib>=3.7",

@@ -21,3 +21,5 @@ MODEL_PARAMETERS = 4_000
 DRIVER_FILE_BYTES = 500_000_000  # of a workbook, a JSON document or a public table, which the driver reads whole
 PACKAGE_VALUES = 500_000_000  # rows times the columns that are read of an SPSS, Stata or SAS file
 WRITTEN_VALUES = 100_000_000  # rows times columns of an SPSS or Stata file that the driver writes
+
+FEW = 10  # a label that fewer persons hold is rare, and is never quoted in a message

@@ -59,3 +59,10 @@ class Progress:
     def bar(self, stage: str) -> AbstractContextManager[None]:
         """What is on show while a stage runs: here, nothing."""
         return nullcontext()
+
+
+class Unheard(Progress):
+    """For work that is done on the side. What it would tell, the job itself tells."""
+
+    def show(self, level: str, line: str) -> None:
+        pass

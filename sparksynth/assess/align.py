@@ -26,11 +26,15 @@ Restore = Callable[[str], str]  # undoes an escaping of names and labels
 @dataclass(frozen=True, eq=False)
 class Aligned:
     original: Original
-    replicates: int
+    rows: list[int]  # of each replicate
     pairs: DataFrame  # as `draw_cells` gives them
     coding: Coding  # the original's, then the levels that only the synthetic tables have
     space: Space  # the possible cells, with those levels
     persons: list[Counter[int]]  # the synthetic one-way margins by code, summed over the replicates
+
+    @property
+    def replicates(self) -> int:
+        return len(self.rows)
 
     def unmatched_levels(self) -> list[dict[str, Any]]:
         """For each column that has some, the levels that only one side has, and their rows."""
@@ -85,7 +89,8 @@ def align(original: Original, replicates: Sequence[Counts], restore: Restore, ca
     coded = coding.encode(synthetic, [REPLICATE, SIZE], codes_by_column)
     pairs = cache.keep(_paired(original, coded, len(replicates)))
     persons = list(map(_by_code, persons_by_label, codes_by_column))
-    return Aligned(original, len(replicates), pairs, coding, space, persons)
+    totals = {row[0]: row[1] for row in pairs.groupBy(REPLICATE).agg(F.sum(DRAWN)).collect()}
+    return Aligned(original, [totals[number] for number in sorted(totals)], pairs, coding, space, persons)
 
 
 def _stacked(replicates: Sequence[Counts], coding: Coding, restore: Restore) -> tuple[DataFrame, list[Field]]:

@@ -11,10 +11,11 @@ from pyspark.sql import DataFrame
 
 from sparksynth.assess.align import Aligned
 from sparksynth.assess.measures import Measures
-from sparksynth.assess.risk.disclosure import disclosure
-from sparksynth.assess.risk.evaluated import Risk, extract_risk, table_risk
-from sparksynth.assess.risk.guards import near_copy, risk_warnings
+from sparksynth.assess.risk.evaluated import Risk, evident_scale, extract_risk, table_risk
+from sparksynth.assess.risk.guards import is_near_copy, near_copy, risk_warnings
 from sparksynth.assess.risk.nearest import nearest_records
+from sparksynth.assess.risk.scrutiny import scrutinised
+from sparksynth.assess.risk.sides import Real, Released
 from sparksynth.assess.risk.whole_records import whole_warnings
 from sparksynth.assess.utility.margins import all_margins, averaged, k_marginal, utility
 from sparksynth.assess.utility.model_comparison import ModelComparison
@@ -23,7 +24,7 @@ from sparksynth.extract.extract import Extract
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.scale import Scale
-from sparksynth.model.figures.copied import NEAR_COPY, RISKS
+from sparksynth.model.figures.copied import RISKS
 from sparksynth.model.grouping import Grouping
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import positions
@@ -60,19 +61,34 @@ class Evaluation:
 def evaluate_table(
     aligned: Aligned, measures: Measures, mechanism: Mechanism | None, holdout: DataFrame | None
 ) -> Evaluation:
-    return _evaluation(aligned, table_risk, measures, mechanism, holdout)
+    sides = [(Real.of_table(aligned.original), _released(aligned, mechanism))]
+    return _evaluation(sides, aligned, table_risk, measures, mechanism, holdout)
 
 
 def evaluate_extract(
-    extract: Extract, aligned: Aligned, measures: Measures, mechanism: Mechanism | None, holdout: DataFrame | None
+    extract: Extract,
+    aligned: Aligned,
+    in_detail: Sequence[tuple[Extract, Aligned]],
+    measures: Measures,
+    mechanism: Mechanism | None,
+    holdout: DataFrame | None,
 ) -> Evaluation:
-    """`aligned` and the `holdout` have the columns of the whole records."""
-    evaluation = _evaluation(aligned, partial(extract_risk, extract), measures, mechanism, holdout)
+    """`aligned` and the `holdout` have the columns of the whole records. `in_detail` has both in finer bands."""
+    risk_of = partial(extract_risk, extract)
+    sides = [
+        (Real.of_extract(real), _released(rows, mechanism)) for real, rows in [(extract, aligned), *in_detail]
+    ]
+    evaluation = _evaluation(sides, aligned, risk_of, measures, mechanism, holdout)
     curves = {name: _curve(scale, evaluation.one_way[name]) for name, scale in extract.scales.items()}
     return replace(evaluation, curves=curves)
 
 
+def _released(aligned: Aligned, mechanism: Mechanism | None) -> Released:
+    return Released.of_aligned(aligned, evident_scale(aligned, mechanism))
+
+
 def _evaluation(
+    sides: Sequence[tuple[Real, Released]],
     aligned: Aligned,
     risk_of: Callable[[Aligned, Mechanism | None], Risk],
     measures: Measures,
@@ -91,7 +107,6 @@ def _evaluation(
         "mechanism": mechanism.describe() if mechanism else None,
         **risk.figures,
         **_utility(aligned, measures, rows, mechanism.scale if mechanism else 1.0),
-        "disclosure": _disclosure(aligned, measures),
         "loglinear": _loglinear(aligned, model, rows, mechanism, "attached" in risk.figures) if model else None,
     }
     figures["undefined"] |= _why_undefined(figures)
@@ -102,7 +117,11 @@ def _evaluation(
     if mechanism and mechanism.is_private:
         figures["privacy"] = mechanism.privacy.describe(aligned.replicates, bool(original.weighting))
     figures["unmatched_levels"] = aligned.unmatched_levels()
-    figures["warnings"] = [*_comparison_warnings(figures), *_risk_warnings(figures)]
+    figures["warnings"] = [
+        *_comparison_warnings(figures),
+        *_risk_warnings(figures, original.histogram.cells.get(1, 0)),
+    ]
+    figures = scrutinised(figures, *sides[0], measures, in_detail=sides[1:])
 
     columns = zip(coding.fields, coding.levels, strict=True)
     orders = {column.name: column.variable.in_order(set(levels)) for column, levels in columns}
@@ -129,27 +148,6 @@ def _utility(aligned: Aligned, measures: Measures, rows: list[int], scale: float
         "k_marginal": score,
         "undefined": {"k_marginal": "it needs two columns, and rows in each table"} if score is None else {},
     }
-
-
-def _disclosure(aligned: Aligned, measures: Measures) -> list[dict[str, Any]]:
-    """An entry for each set of keys with each sensitive column, or with none."""
-    names = aligned.coding.names
-    columns = aligned.coding.keys
-    targets = positions(measures.sensitive, names, "sensitive")
-    entries = []
-    for key_names in measures.keys:
-        known = positions(key_names, names, "keys")
-        known_columns = [columns[i] for i in known]
-        heading = {"keys": [names[i] for i in known]}
-        if not targets:
-            entries.append(
-                {**heading, "target": None, **averaged(disclosure(aligned.pairs, known_columns, None, []))}
-            )
-        for target in targets:
-            margin = aligned.original.persons[target].values()
-            by_replicate = disclosure(aligned.pairs, known_columns, columns[target], list(margin))
-            entries.append({**heading, "target": names[target], **averaged(by_replicate)})
-    return entries
 
 
 def _loglinear(
@@ -195,14 +193,14 @@ def _comparison_warnings(figures: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _risk_warnings(figures: dict[str, Any]) -> Iterator[str]:
+def _risk_warnings(figures: dict[str, Any], uniques: int) -> Iterator[str]:
     first_replicate = figures["observed"][0]
     if "attached" in figures:
         yield from whole_warnings(figures)
     elif "privacy" not in figures:
         births = any(replicate["born_cells"] for replicate in figures["observed"])
-        yield from risk_warnings(first_replicate, births)
-    elif (first_replicate["copied"] or 0) >= NEAR_COPY:
+        yield from risk_warnings(first_replicate, uniques, births)
+    elif is_near_copy(first_replicate["copied"], uniques):
         yield near_copy(first_replicate["copied"])
 
 

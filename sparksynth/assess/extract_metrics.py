@@ -3,7 +3,6 @@
 from typing import Any
 
 from sparksynth.assess.metrics import table_forecast, table_metrics
-from sparksynth.assess.risk.categories import categories_of_records
 from sparksynth.assess.risk.whole_records import (
     about_attached,
     attaching_warnings,
@@ -27,8 +26,6 @@ def extract_forecast(extract: Extract, expectation: Expectation, replicates: int
 
 def extract_metrics(records: Records) -> dict[str, Any]:
     metrics = table_metrics(records.core_draws)
-    if categories := categories_of_records(records):
-        metrics["categories"] = categories
     if records.extract.attached:
         _forecast_whole_records(metrics, records.extract)
         _observe_whole_records(metrics, records)

@@ -30,7 +30,7 @@ def histogram_forecast(
         "copied_by_chance": copied_by_chance(expectation.classes),
         "expected": expected,
         "observed": [],
-        "warnings": _warnings(mechanism, expected, expected, histogram.rows),
+        "warnings": _warnings(mechanism, expected, expected, histogram),
     }
     if mechanism.is_private:
         metrics["privacy"] = mechanism.privacy.describe(replicates, False)
@@ -56,9 +56,7 @@ def table_metrics(draws: "Draws") -> dict[str, Any]:
     metrics["observed"] = draws.observed.figures
     expected = metrics["expected"]
     if "approximate" in expected:  # the observed figures then speak instead
-        metrics["warnings"] = _warnings(
-            draws.mechanism, expected, metrics["observed"][0], draws.table.histogram.rows
-        )
+        metrics["warnings"] = _warnings(draws.mechanism, expected, metrics["observed"][0], draws.table.histogram)
     if draws.together:
         metrics["together"]["observed"] = draws.together
         if draws.together["copied"] is not None:
@@ -66,10 +64,12 @@ def table_metrics(draws: "Draws") -> dict[str, Any]:
     return metrics
 
 
-def _warnings(mechanism: Mechanism, expected: dict[str, Any], judged: dict[str, Any], persons: int) -> list[str]:
+def _warnings(
+    mechanism: Mechanism, expected: dict[str, Any], judged: dict[str, Any], histogram: Histogram
+) -> list[str]:
     if mechanism.is_private:
-        return list(privacy_warnings(mechanism, expected, persons))
+        return list(privacy_warnings(mechanism, expected, histogram.rows))
     return [
-        *risk_warnings(judged, births=expected["born_rows"] > 0),
+        *risk_warnings(judged, histogram.cells.get(1, 0), births=expected["born_rows"] > 0),
         *scale_warnings(mechanism.scale, expected["born_rows"] / expected["rows"]),
     ]

@@ -1,7 +1,7 @@
 """Risk and utility over a grid of mechanisms, on cell counts alone."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +9,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.assess.inference.loglinear import Fit
+from sparksynth.assess.risk.sides import Real, Released
+from sparksynth.assess.risk.views import excess_figures
 from sparksynth.assess.utility.margins import Margin, k_marginal, mean_of, utility
 from sparksynth.assess.utility.model_comparison import ModelComparison
 from sparksynth.extract.pairs import paired
 from sparksynth.extract.records import Records
 from sparksynth.model.figures.copied import RISKS, worst
+from sparksynth.model.figures.views import exactly_copied_view
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.table.draw.observe import Observed, observe_together
 from sparksynth.table.draw.replicates import Draws
@@ -66,6 +69,18 @@ def extract_points(records: Records, replicate_counts: Sequence[int], measures: 
     for point, core_point in zip(points, core_points, strict=True):
         point.update({key: core_point[key] for key in _ON_CELLS})
     return points
+
+
+def with_excess(
+    points: Sequence[Point], real: Real, released: Released, keys: Sequence[Sequence[str]]
+) -> list[Point]:
+    """The points, each with the `excess` and the `views` of its own replicates."""
+    for point in points:
+        replicates = point["replicates"]
+        pairs = released.pairs.where(F.col(REPLICATE) <= replicates)
+        figures = excess_figures(real, replace(released, pairs=pairs, rows=released.rows[:replicates]), keys)
+        point.update(excess=figures["excess"], views=figures["views"])
+    return list(points)
 
 
 def _points(trial: _Trial, replicate_counts: Sequence[int], measures: UtilityMeasures) -> list[Point]:
@@ -171,6 +186,8 @@ def rank(
     allowed = [i for i in scores if min_utility is None or scores[i].usefulness >= sign * min_utility]
     for name, bound in max_risks.items():
         allowed = [i for i in allowed if points[i][name] is not None and points[i][name] <= bound]
+    if "excess" in max_risks:  # as its gate would
+        allowed = [i for i in allowed if not exactly_copied_view(points[i]["views"])]
     if max_risks:
         return max(allowed, key=lambda i: (scores[i].usefulness, scores[i].safety), default=None)
     return max(allowed, key=lambda i: (scores[i].safety, scores[i].usefulness), default=None)

@@ -18,7 +18,7 @@ from sparksynth.errors import GateError, InputError, error_class, exhaustion
 from sparksynth.pipeline.dispatch import dispatch
 from sparksynth.pipeline.results import Configured, Demonstrated, Evaluated, Planned, Published, Result, Swept
 from sparksynth.report import words
-from sparksynth.report.risk_words import Headline, percent
+from sparksynth.report.risk_words import percent
 
 DONE = 0
 FAILED = 1
@@ -68,7 +68,7 @@ def _print_result(result: Result) -> None:
             print(*words.closing_summary(result.figures), sep="\n")
             print(f"May be shared:  {result.release}\nKeep private:   {result.private}")
         case Evaluated():
-            print(*Headline.of(result.figures).sentences(), sep="\n")
+            print(*words.headline(result.figures), sep="\n")
             print(*words.findings(result.figures), f"Keep private: {result.private}", sep="\n")
         case Swept():
             print_table("Risk against utility", *words.sweep_table(result.figures))

@@ -53,7 +53,8 @@ def _print_one(plan: dict[str, Any], max_k: int) -> None:
     has_attached = "attached" in plan
     print(f"Mechanism: {words.mechanism_name(plan['mechanism'])}.\n")
     if not has_attached:
-        print(*Headline.of(plan).sentences(), sep="\n")
+        headline = Headline.of(plan)
+        print(headline.forecast(), *headline.sentences(), sep="\n")
     guarantee_or_tau4 = words.guarantee(plan) or [tau4_meaning(expected["tau4"][1], core=has_attached)]
     print(*guarantee_or_tau4, sep="\n")
     _print_risk(plan)

@@ -30,7 +30,7 @@ def fit_chain(extract: Extract) -> Chain:
     """The trees are fitted on the sample. One pass then counts all the records in their groups."""
     if not extract.attached:
         return Chain([], [])
-    links = fit_links(extract.sample, list(extract.core_columns), extract.whole.space, extract.min_group)
+    links = fit_links(extract.forest, list(extract.core_columns), extract.whole.space)
     return Chain(links, _group_counts(extract.whole, links))
 
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 from sparksynth import limits
 from sparksynth.errors import InputError
 from sparksynth.model.chain.core import crowded_core, margin_space
-from sparksynth.model.chain.trees import Sample
+from sparksynth.model.chain.editions import Edition
+from sparksynth.model.chain.trees import Forest
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.seeds import digest
@@ -17,14 +18,24 @@ from sparksynth.table.original import Original
 from sparksynth.table.tabulate import Tabulation
 
 
-def automatic_core(sample: Sample, names: Sequence[str], scales: Mapping[str, Scale]) -> list[int]:
-    """It is chosen among the categories, if there are any."""
+def automatic_core(forest: Forest, whole: Original, scales: Mapping[str, Scale]) -> list[int]:
+    """It is chosen among the categories, if there are any.
+
+    One that lost rare labels stays out, as they would come back into the core if the user declared them.
+    """
+    names = whole.coding.names
     categories = [i for i, name in enumerate(names) if name not in scales]
-    return crowded_core(sample, categories or range(len(names)))
+    unmoved = [i for i in categories if i not in whole.moves]
+    return crowded_core(forest, unmoved or categories or range(len(names)))
 
 
 def core_table(
-    whole: Original, columns: Sequence[int], scales: Mapping[str, Scale], min_group: int, cache: Cache
+    whole: Original,
+    columns: Sequence[int],
+    scales: Mapping[str, Scale],
+    min_group: int,
+    edition: Edition,
+    cache: Cache,
 ) -> Tabulation:
     """The margin of the whole records on these columns."""
     coding = whole.coding.subset(columns)
@@ -36,7 +47,7 @@ def core_table(
     cells_by_size = {row[SIZE]: row["count"] for row in cells.groupBy(SIZE).count().collect()}
     # It covers all that the attached columns rest on, so that any change to an extract gets independent noise.
     described_scales = {name: scale.describe() for name, scale in scales.items()}
-    fingerprint = digest([whole.fingerprint, list(columns), min_group, described_scales]).hex()
+    fingerprint = digest([whole.fingerprint, list(columns), min_group, described_scales, *edition.salt]).hex()
     declared = _declared_of(whole.instructions.declared, coding.names)
     return Tabulation(
         cells=cells,
@@ -48,6 +59,7 @@ def core_table(
         weighting=whole.weighting,
         instructions=replace(whole.instructions, declared=declared),
         fitted_steps={name: steps for name, steps in whole.fitted_steps.items() if name in coding.names},
+        moves={place: whole.moves[i] for place, i in enumerate(columns) if i in whole.moves},
     )
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sparksynth.model.chain.trees import Sample
+from sparksynth.model.chain.editions import Edition
+from sparksynth.model.chain.trees import Forest
 from sparksynth.model.columns.scale import Scale
 from sparksynth.table.coding import Coding
 from sparksynth.table.labels import Field
@@ -22,7 +23,8 @@ class Extract:
     identifiers: Mapping[str, Sequence[str]]  # the forms of each one's real values
     fields: Sequence[Field]  # of the release, in order
     min_group: int
-    sample: Sample  # of `whole`, for the driver
+    edition: Edition
+    forest: Forest  # on a sample of `whole`
 
     @property
     def attached(self) -> list[str]:

@@ -11,6 +11,7 @@ from sparksynth.extract.identifiers import set_apart
 from sparksynth.extract.rules import check_rules
 from sparksynth.extract.sample import coded_sample
 from sparksynth.extract.scales import fit_scales
+from sparksynth.model.chain.editions import Edition
 from sparksynth.model.columns.scale import Scale
 from sparksynth.names import positions
 from sparksynth.preparation import Steps
@@ -31,6 +32,7 @@ class Roles:
     continuous: Sequence[str]
     fresh_ids: Sequence[str]
     min_group: int
+    edition: Edition
     scales: Mapping[str, Scale] = field(default_factory=dict)  # an earlier run's, in place of fitting them
 
 
@@ -41,20 +43,23 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
     input_fields = counts.fields_in_input_order
     counts, forms = set_apart(counts, identifiers)
 
+    group_rows = roles.min_group * instructions.rows_per_person
+    # A heap is a label, so `min_holders` bears on it too.
+    band_rows = max(group_rows, instructions.least_rows) if instructions.min_holders else group_rows
     scales = roles.scales
     if continuous and not scales:
         with progress.stage("Banding the continuous columns"):
-            scales = _learn_scales(counts, instructions, continuous, named_core, roles.min_group, progress)
+            scales = _learn_scales(counts, instructions, continuous, named_core, band_rows, progress)
 
     whole = _whole_records(counts, instructions, continuous, scales, cache, progress)
 
     with progress.stage("Setting the core apart"):
-        sample = coded_sample(whole, scales)
+        forest = roles.edition.forest(coded_sample(whole, scales), roles.min_group, instructions.rows_per_person)
         if roles.core is None:
-            core_columns = automatic_core(sample, counts.names, scales)
+            core_columns = automatic_core(forest, whole, scales)
         else:
             core_columns = [i for i, name in enumerate(counts.names) if name in named_core]
-        core = core_table(whole, core_columns, scales, roles.min_group, cache)
+        core = core_table(whole, core_columns, scales, group_rows, roles.edition, cache)
 
     prepared_fields = {prepared.name: prepared for prepared in whole.coding.fields}
     extract = Extract(
@@ -65,11 +70,13 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
         identifiers=forms,
         fields=[prepared_fields.get(column.name, column) for column in input_fields],
         min_group=roles.min_group,
-        sample=sample,
+        edition=roles.edition,
+        forest=forest,
     )
-    if extract.attached and whole.histogram.rows < roles.min_group:
+    persons = whole.histogram.rows // instructions.rows_per_person
+    if extract.attached and persons < roles.min_group:
         raise InputError(
-            f"the table has {plural(whole.histogram.rows, 'person')}, fewer than one group of "
+            f"the table has {plural(persons, 'person')}, fewer than one group of "
             f"{roles.min_group:,}. Lower --min-group, or leave out --core."
         )
     progress.note(*_notices(extract, is_automatic=roles.core is None))
@@ -132,12 +139,17 @@ def _whole_records(
     steps |= _recodings(instructions.steps, continuous)
     with building(instructions.source, progress):
         prepared = prepare_in_bands(counts, steps, scales, instructions.trusted(counts.names))
-        coded = code_cells(prepared, instructions, cache)
+        coded = code_cells(prepared, instructions, cache, _scale_labels(scales))
         coded = replace(coded, cells=cache.keep(coded.cells))
         check_rules(coded.cells.sparkSession, coded.coding, scales, instructions.declared.structural_zeros)
         whole = coded.within(possible_cells(coded.cells, coded.coding, instructions.declared), zeros=0)
     tell_about(coded, progress, made_up_levels=scales)
     return whole
+
+
+def _scale_labels(scales: Mapping[str, Scale]) -> dict[str, list[str]]:
+    """Each is a band, has a group's worth of persons, or was listed under `keep`."""
+    return {name: [*scale.labels, *scale.kept] for name, scale in scales.items()}
 
 
 def _notices(extract: Extract, is_automatic: bool) -> Iterator[str]:

@@ -40,11 +40,17 @@ def observe_whole(
 
 def paired(extract: Extract, records: DataFrame, replicates: int, by: Mapping[str, str]) -> DataFrame:
     """The real and synthetic persons in each cell. `by` names the SQL that tells cells apart."""
+    both = stacked(extract, records, replicates, by)
+    return both.groupBy(*by, REPLICATE).agg(F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN))
+
+
+def stacked(extract: Extract, records: DataFrame, replicates: int, by: Mapping[str, str]) -> DataFrame:
+    """The same, before the rows of a cell are added up."""
     columns = [f"{sql} as {name}" for name, sql in by.items()]
     each_replicate = f"explode(sequence(1, {replicates})) as {REPLICATE}"
     real = extract.whole.cells.selectExpr(*columns, each_replicate, SIZE, f"0L as {DRAWN}")
     synthetic = records.selectExpr(*columns, REPLICATE, f"0L as {SIZE}", f"1L as {DRAWN}")
-    return real.union(synthetic).groupBy(*by, REPLICATE).agg(F.sum(SIZE).alias(SIZE), F.sum(DRAWN).alias(DRAWN))
+    return real.union(synthetic)
 
 
 def packed(coding: Coding, columns: Iterable[int]) -> dict[str, str]:

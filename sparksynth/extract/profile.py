@@ -1,96 +1,155 @@
-"""A profile of the columns of a raw extract: exact counts of their levels, and what a sample says they are."""
+"""A profile of the columns of a raw extract: what each is, going by its values and by who holds them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from sparksynth import limits
+from sparksynth.extract.levels import SAMPLED_LENGTH, Levels, levels_of, rows_of_few_persons
 from sparksynth.extract.sample import WEIGHT, sample_cells
+from sparksynth.limits import FEW
 from sparksynth.model.arrays import Array
-from sparksynth.model.columns.kinds import CATEGORY, LEFT_OUT, Kind, kind_of
+from sparksynth.model.columns.kinds import (
+    CATEGORY,
+    CONTINUOUS,
+    LEFT_OUT,
+    Kind,
+    Tally,
+    as_key_of_persons,
+    key_kind,
+    kind_of,
+)
+from sparksynth.model.persons.hints import hints_of, is_survey_weight
+from sparksynth.model.persons.identifying import Identifying, identifying
+from sparksynth.model.persons.pairs import Rows
+from sparksynth.model.persons.recurrence import Recurrence, find_recurrence
 from sparksynth.table.counting import Counts
-from sparksynth.table.domain import FEW
 from sparksynth.table.frames import RECORDS, SIZE, keys
 from sparksynth.table.labels import Field
-from sparksynth.table.summary import looks_like_identifier
 
 _MOST_PAIRS = 40  # that are checked on all the records
 _LEAST_RECORDS = 5  # for each level, for a determination to be no accident
-_SAMPLED_LENGTH = 100  # characters of a label
+_TOO_FEW_FOR_A_BAND = Kind(LEFT_OUT, "too few persons have one of its amounts or dates to hide among the others")
 
 
 @dataclass(frozen=True)
 class ColumnProfile:
     name: str
-    levels: int
-    missing: int
-    rare: int
+    tally: Tally
     kind: Kind
+    is_survey_weight: bool
 
 
 @dataclass(frozen=True)
 class Profile:
     columns: list[ColumnProfile]
     determinations: list[tuple[str, str]]  # the first column of each determines the second
+    person_columns: list[str]  # if rows recur, those that tell whose a row is
+    rows_per_person: int
 
     def named(self, *roles: str) -> list[str]:
         """The names of the columns that have one of these roles."""
         return [column.name for column in self.columns if column.kind.role in roles]
 
 
-def profile(counts: Counts) -> Profile:
+def profile(counts: Counts, min_group: int) -> Profile:
     sample = _sample(counts)
-    columns = [_judged(tally, counts.fields[tally.column], sample) for tally in sorted(_tallies(counts).collect())]
+    levels = levels_of(counts, sample)
+    found = [
+        identifying(field.name, field.type, *each.some_rows)
+        for field, each in zip(counts.fields, levels, strict=True)
+    ]
+    columns = list(map(_judged, counts.fields, levels, found))
+
+    recurrence = _recurrence(counts, sample, levels, found)
+    rows_per_person = 1
+    if recurrence:
+        for i in recurrence.keys:
+            field = counts.fields[i]
+            kind = as_key_of_persons(columns[i].kind, field.name, field.type, levels[i].persons, levels[i].tally)
+            columns[i] = replace(columns[i], kind=kind)
+        rows_per_person = _rows_per_person(counts, columns, recurrence)
+    least_banded = _least_banded(min_group * rows_per_person, counts, sample)
+    columns = [_unless_too_sparse(column, least_banded) for column in columns]
+
     category_sizes = {
-        i: column.levels + bool(column.missing) for i, column in enumerate(columns) if column.kind.role == CATEGORY
+        i: column.tally.levels + bool(column.tally.missing)
+        for i, column in enumerate(columns)
+        if column.kind.role == CATEGORY
     }
     pairs = _determinations(counts, category_sizes, sample)
-    return Profile(columns, [(counts.names[first], counts.names[second]) for first, second in pairs])
+    return Profile(
+        columns=columns,
+        determinations=[(counts.names[first], counts.names[second]) for first, second in pairs],
+        person_columns=[counts.names[i] for i in recurrence.person] if recurrence else [],
+        rows_per_person=rows_per_person,
+    )
 
 
 def _sample(counts: Counts) -> pd.DataFrame:
     """A sample of the cells, with long labels cut short."""
     columns = keys(len(counts.names))
-    short_labels = [F.substring(key, 1, _SAMPLED_LENGTH).alias(key) for key in columns]
+    short_labels = [F.substring(key, 1, SAMPLED_LENGTH).alias(key) for key in columns]
     # By records, so that survey weights do not pass for persons who share a value.
     cells = counts.frame.select(*short_labels, F.col(RECORDS).alias(SIZE))
     return sample_cells(cells, columns)
 
 
-def _tallies(counts: Counts) -> DataFrame:
-    """A row for each column: its number `column`, and its `levels`, `missing`, `records`, `rare` and `longest`."""
-    labels = F.array(*keys(len(counts.names)))
-    by_column = counts.frame.select(F.posexplode(labels).alias("column", "label"), SIZE, RECORDS)
-    levels = by_column.groupBy("column", "label").agg(F.sum(SIZE).alias(SIZE), F.sum(RECORDS).alias(RECORDS))
-    label = F.col("label")
-    size = F.col(SIZE)
-    return levels.groupBy("column").agg(
-        F.count(label).alias("levels"),
-        F.sum(F.when(label.isNull(), size).otherwise(0)).alias("missing"),
-        F.sum(F.when(label.isNotNull(), F.col(RECORDS)).otherwise(0)).alias("records"),
-        F.count_if(label.isNotNull() & (size < FEW)).alias("rare"),
-        F.max(F.length(label)).alias("longest"),
-    )
-
-
-def _judged(tally: Row, field: Field, sample: pd.DataFrame) -> ColumnProfile:
-    persons = sample.groupby(f"c{tally.column}")[WEIGHT].sum().to_dict()
-    unique = looks_like_identifier(tally.levels, tally.records)
-    kind = kind_of(field.name, field.type, persons, tally.levels, unique, tally.rare)
-    past_the_limits = tally.levels > limits.LEVELS or (tally.longest or 0) > limits.LABEL_LENGTH
-    if kind.role == CATEGORY and (unique or past_the_limits):
+def _judged(field: Field, levels: Levels, found: Identifying | None) -> ColumnProfile:
+    tally = levels.tally
+    if found and found.is_key:
+        kind = key_kind(f"it holds {found.what}", field.type, tally)
+    elif found:
+        kind = Kind(LEFT_OUT, f"it holds {found.what}")
+    else:
+        kind = kind_of(field.name, field.type, levels.persons, tally)
+    past_the_limits = tally.levels > limits.LEVELS or levels.longest > limits.LABEL_LENGTH
+    if kind.role == CATEGORY and (tally.unique or past_the_limits):
         kind = Kind(LEFT_OUT, "it has too many levels, or too long a label")
-    return ColumnProfile(field.name, tally.levels, tally.missing, tally.rare, kind)
+    is_weight = not found and is_survey_weight(field.name, levels.persons, tally)
+    return ColumnProfile(field.name, tally, kind, is_weight)
+
+
+def _recurrence(
+    counts: Counts, sample: pd.DataFrame, levels: list[Levels], found: list[Identifying | None]
+) -> Recurrence | None:
+    if counts.weight or len(levels) < 2:  # a row of a counted table is a cell
+        return None
+    codes = np.array([_codes(sample, i) for i in range(len(levels))], dtype=np.int32)
+    rows = Rows.of_cells(codes, sample[WEIGHT].to_numpy(), counts.records)
+    identifiers = [i for i, identifier in enumerate(found) if identifier]
+    return find_recurrence(rows, hints_of(counts.names, [each.persons for each in levels], identifiers))
+
+
+def _codes(sample: pd.DataFrame, column: int) -> Array:
+    return pd.factorize(sample[f"c{column}"])[0] + 1  # missing is 0
+
+
+def _rows_per_person(counts: Counts, columns: list[ColumnProfile], recurrence: Recurrence) -> int:
+    """A typical person's, or more if a value that a few persons hold would otherwise pass for a common one."""
+    released = [i for i, column in enumerate(columns) if column.kind.role in (CATEGORY, CONTINUOUS)]
+    return max(recurrence.rows, rows_of_few_persons(counts, recurrence.person, released) // FEW + 1)
+
+
+def _least_banded(group_rows: int, counts: Counts, sample: pd.DataFrame) -> float:
+    """The records that a continuous column needs, to fill a band in the sample that its bands are fitted on."""
+    share = sample[WEIGHT].sum() / max(counts.records, 1)
+    return group_rows if share >= 1 else 2 * group_rows / share
+
+
+def _unless_too_sparse(column: ColumnProfile, least_banded: float) -> ColumnProfile:
+    if column.kind.role == CONTINUOUS and column.tally.varied_records < least_banded:
+        return replace(column, kind=_TOO_FEW_FOR_A_BAND)
+    return column
 
 
 def _determinations(counts: Counts, sizes: dict[int, int], sample: pd.DataFrame) -> list[tuple[int, int]]:
     """Pairs in which the first column determines the second, on enough records for that to be no accident."""
     varied = [column for column, size in sizes.items() if size > 1 and counts.records >= _LEAST_RECORDS * size]
-    codes = {column: pd.factorize(sample[f"c{column}"])[0] + 1 for column in varied}  # missing is 0
+    codes = {column: _codes(sample, column) for column in varied}
     larger_first = [(a, b) if sizes[a] >= sizes[b] else (b, a) for a, b in combinations(varied, 2)]
     in_sample = [(first, second) for first, second in larger_first if _determines(codes[first], codes[second])]
     candidates = in_sample[:_MOST_PAIRS]

@@ -76,9 +76,13 @@ class Records(Rows):
         ]
 
     @cached_property
+    def whole_codes(self) -> list[list[int]]:
+        """As `released_codes`, for the columns of `extract.whole`."""
+        return codes_in(self.frame, self.extract.whole.coding.keys)
+
+    @property
     def released_codes(self) -> list[list[int]]:
-        whole = self.extract.whole.coding
-        codes = dict(zip(whole.names, codes_in(self.frame, whole.keys), strict=True))
+        codes = dict(zip(self.extract.whole.coding.names, self.whole_codes, strict=True))
         return [codes.get(field.name, [0]) for field in self.extract.fields]
 
     def public_coding(self) -> Coding:

@@ -48,7 +48,11 @@ def coded_sample(whole: Original, scales: Mapping[str, Scale]) -> Sample:
     taken = sample_cells(whole.cells, coding.keys)
     codes = np.ascontiguousarray(taken[coding.keys].to_numpy(np.int32).T)
     ranks = [_ranks(levels, scales.get(name)) for name, levels in zip(coding.names, coding.levels, strict=True)]
-    return Sample(codes, taken[WEIGHT].to_numpy(), coding.sizes, ranks)
+    holders = [
+        np.array([persons.get(level, 0) for level in levels], dtype=np.int64)
+        for persons, levels in zip(whole.persons, coding.levels, strict=True)
+    ]
+    return Sample(codes, taken[WEIGHT].to_numpy(), coding.sizes, ranks, holders)
 
 
 def _ranks(levels: Sequence[Label], scale: Scale | None) -> Array | None:

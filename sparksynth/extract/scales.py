@@ -10,7 +10,8 @@ import pyarrow as pa
 from sparksynth.errors import InputError
 from sparksynth.extract.sample import WEIGHT, sample_cells
 from sparksynth.model.columns.numbers import NumberSpelling
-from sparksynth.model.columns.scale import MOST_OTHER_LABELS, Scale, Spelling, spelling_of
+from sparksynth.model.columns.scale import Scale
+from sparksynth.model.columns.spellings import MOST_OTHER_LABELS, Spelling, spelling_of
 from sparksynth.model.columns.times import TimeSpelling
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label

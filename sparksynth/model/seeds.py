@@ -5,12 +5,36 @@ Changing anything here changes the rows that stored seeds give.
 
 import hashlib
 import json
+import re
 import secrets
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.random import Generator
 
 from sparksynth.model.mechanism import Mechanism
+
+NEWEST_EDITION = 2
+_WITH_EDITION = re.compile(r"(.+):edition=([1-9][0-9]{0,8})", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A secret, and the edition by which it draws an extract."""
+
+    secret: str = field(repr=False)
+    edition: int
+
+    @classmethod
+    def read(cls, text: str) -> "Seed":
+        """A text that names no edition is of the first, which had no such mark."""
+        marked = _WITH_EDITION.fullmatch(text)
+        return cls(marked[1], int(marked[2])) if marked else cls(text, 1)
+
+    @property
+    def text(self) -> str:
+        """One word, so that the edition goes wherever the secret is copied."""
+        return self.secret if self.edition == 1 else f"{self.secret}:edition={self.edition}"
 
 
 def new_seed() -> str:

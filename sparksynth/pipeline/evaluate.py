@@ -6,8 +6,9 @@ from functools import partial
 
 from sparksynth.assess.evaluation import Evaluation
 from sparksynth.assess.measures import Measures
+from sparksynth.assess.risk.gates import Gates
 from sparksynth.engine.engine import Engine
-from sparksynth.errors import InputError, listing
+from sparksynth.errors import GateError, InputError, listing
 from sparksynth.io.read.sources import Source, read_counts
 from sparksynth.io.read.stored_run import StoredRun
 from sparksynth.io.read.text.dialect import TextOptions
@@ -20,6 +21,7 @@ from sparksynth.pipeline.steps.count import count
 from sparksynth.pipeline.steps.learn import learn_extract
 from sparksynth.pipeline.steps.read import read, source_of
 from sparksynth.pipeline.steps.record import write_report
+from sparksynth.progress import Unheard
 from sparksynth.settings.groups import MIN_GROUP
 from sparksynth.settings.jobs import EvaluationJob
 from sparksynth.settings.output import claim_output
@@ -27,6 +29,8 @@ from sparksynth.table.counting import Counts
 from sparksynth.table.frames import Cache
 from sparksynth.table.original import Instructions, Original
 from sparksynth.table.tabulate import tabulate
+
+_FINE_PARTS = 64  # of each band
 
 
 def run(job: EvaluationJob, engine: Engine) -> Evaluated:
@@ -39,7 +43,10 @@ def run(job: EvaluationJob, engine: Engine) -> Evaluated:
     if stored:
         engine.progress.warn(*stored.add_expected(evaluation.figures, evaluation.fingerprint))
     engine.progress.warn(*evaluation.figures["warnings"])
-    return _publish(evaluation, destination, job, engine)
+    evaluated = _publish(evaluation, destination, job, engine)
+    if faults := "; ".join(job.pick(Gates).closed_on_rows(evaluated.figures)):
+        raise GateError(f"this release must not go out: {faults}. The evaluation is in {evaluated.private}.")
+    return evaluated
 
 
 def _of_table(job: EvaluationJob, stored: StoredRun | None, engine: Engine, cache: Cache) -> Evaluation:
@@ -53,10 +60,21 @@ def _of_table(job: EvaluationJob, stored: StoredRun | None, engine: Engine, cach
 def _of_extract(job: EvaluationJob, stored: StoredRun | None, engine: Engine, cache: Cache) -> Evaluation:
     counts, instructions = _count_original(job, stored, engine, cache)
     scales = stored.scales() if stored else None
-    extract = learn_extract(job, counts, instructions, cache, engine.progress, scales)
+    extract = learn_extract(job, counts, instructions, None, cache, engine.progress, scales)
+    if extract.identifiers and not stored:
+        engine.progress.warn(
+            f"{listing(extract.identifiers)} is not compared, so real identifiers in that table would go unseen. "
+            "To check them, evaluate once more without --fresh-ids."
+        )
     holdout = _count_holdout(job, extract.whole, engine, cache)
     candidate = _candidate(job, stored, engine)
-    return compare_with_extract(extract, candidate, holdout, job.pick(Measures), engine.progress)
+    finely = None
+    if (
+        extract.scales and not stored
+    ):  # our own values are random within their bands, but another tool's may not be
+        fine_scales = {name: scale.finer(_FINE_PARTS) for name, scale in extract.scales.items()}
+        finely = learn_extract(job, counts, instructions, None, cache, Unheard(), fine_scales)
+    return compare_with_extract(extract, finely, candidate, holdout, job.pick(Measures), engine.progress)
 
 
 def _open_run(job: EvaluationJob, engine: Engine) -> StoredRun | None:
@@ -92,6 +110,8 @@ def _as_run(job: EvaluationJob, stored: StoredRun) -> EvaluationJob:
         continuous=manifest.get("continuous", ()),
         fresh_ids=manifest.get("fresh_ids", ()),
         min_group=manifest.get("min_group", MIN_GROUP),
+        min_holders=manifest.get("min_holders"),
+        rows_per_person=manifest.get("rows_per_person", 1),
         codes="codes" in manifest,
     )
     if not stored.domain:
@@ -109,13 +129,24 @@ def _count_original(
     is_private = bool(stored and stored.mechanism.is_private)
     if not stored or not stored.domain:
         counts, instructions = count(job, engine, cache, None, is_private)
-        return counts, replace(instructions, allow_identifiers=None)
+        # Another tool's table is set beside the labels as they are, so that it is seen to have the rare ones.
+        min_holders = job.min_holders if stored else None
+        return counts, replace(instructions, refuses_identifiers=False, min_holders=min_holders)
     counts = read(job, engine, cache, is_private)
     if "ordered" not in stored.domain:  # that run did not take a file's categories as levels
         counts = counts.unordered()
     declared, steps = stored.declarations()
     declared = replace(declared, thresholded=is_private)
-    return counts, Instructions(source=str(source_of(job)), declared=declared, steps=steps, allow_identifiers=None)
+    instructions = Instructions(
+        source=str(source_of(job)),
+        declared=declared,
+        steps=steps,
+        allow_identifiers=stored.domain.get("allow_identifiers", ()),
+        refuses_identifiers=False,
+        min_holders=job.min_holders,
+        rows_per_person=job.rows_per_person,
+    )
+    return counts, instructions
 
 
 def _count_holdout(job: EvaluationJob, original: Original, engine: Engine, cache: Cache) -> Counts | None:

@@ -80,6 +80,7 @@ def tabulate(
     prepare: Mapping[str, Mapping[str, Any]] | None = None,
     prior_counts: "DataFrame | None" = None,
     allow_identifiers: Sequence[str] = (),
+    min_holders: int | None = None,
 ) -> Table:
     """Count the rows, in one scan. The arguments are as the configuration keys of the same names.
 
@@ -90,6 +91,8 @@ def tabulate(
     from sparksynth.table.frames import Cache
     from sparksynth.table.original import Instructions
 
+    if min_holders is not None:
+        _check_whole("min_holders", min_holders, 1, limits.COUNT)
     steps = {name: Steps.parse(name, given) for name, given in (prepare or {}).items()}
     rules = [structural_zeros] if isinstance(structural_zeros, str) else structural_zeros
     permitted = [domain.collected(frame) for frame in permitted_combinations]
@@ -99,6 +102,7 @@ def tabulate(
         steps=steps,
         allow_identifiers=allow_identifiers,
         prior=None if prior_counts is None else domain.collected(prior_counts).with_weights("prior_counts"),
+        min_holders=min_holders,
     )
     progress = Progress()
     with Cache() as cache:
@@ -179,21 +183,35 @@ def synthesize(
     max_exposed: float | None = None,
     max_tau4: float | None = None,
     max_unique_risk: float | None = None,
+    max_excess: float | None = None,
+    keys: Sequence[str] = (),
+    sensitive: str | None = None,
+    max_disclosed: float | None = None,
     allow_many_births: bool = False,
 ) -> Synthesis:
     """Draw synthetic tables. Without a seed, one is drawn. Raises `GateError` if a gate is closed."""
+    from sparksynth.assess.risk.sides import Real, Released
     from sparksynth.pipeline.steps.draw import draw
     from sparksynth.pipeline.steps.judge import judge
     from sparksynth.table.frames import Cache
 
     _check_whole("replicates", replicates, 1, limits.REPLICATES)
-    secret = seeds.new_seed() if seed is None else str(seed).strip()
+    secret = seeds.new_seed() if seed is None else seeds.Seed.read(str(seed).strip()).secret
     if not secret:
         raise InputError("the seed is empty.")
     tabulation = _tabulation(table)
     gates = Gates(
-        max_copied=max_copied, max_exposed=max_exposed, max_tau4=max_tau4, max_unique_risk=max_unique_risk
+        max_copied=max_copied,
+        max_exposed=max_exposed,
+        max_tau4=max_tau4,
+        max_unique_risk=max_unique_risk,
+        max_excess=max_excess,
+        max_disclosed=max_disclosed,
     )
+    measures = Measures(keys=[keys] if keys else [], sensitive=[sensitive] if sensitive else [])
+    measures.check(tabulation.coding.names)
+    if max_disclosed is not None and not sensitive:
+        raise InputError("max_disclosed needs keys and sensitive: what an intruder knows, and wants.")
     progress = Progress(told_already=table.warnings)
     with Cache() as cache:
         draws = draw(
@@ -206,7 +224,8 @@ def synthesize(
             gates=gates,
             allow_many_births=allow_many_births,
         )
-        metrics = judge(table_metrics(draws), gates, progress)
+        real = Real.of_table(tabulation)
+        metrics = judge(table_metrics(draws), real, Released.of_draws(draws), measures, gates, progress)
         return Synthesis(draws, metrics, secret, cache.pop_all())
 
 

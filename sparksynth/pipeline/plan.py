@@ -50,7 +50,7 @@ def _of_input(job: PlanJob, engine: Engine) -> Planned:
     with Cache() as cache:
         counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
         if job.is_extract:
-            extract = learn_extract(job, counts, instructions, cache, progress)
+            extract = learn_extract(job, counts, instructions, None, cache, progress)
             table = extract.core
             forecast = partial(extract_forecast, extract)
         else:

@@ -7,8 +7,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from sparksynth.assess.measures import Measures
 from sparksynth.assess.risk.guards import check_births
-from sparksynth.assess.sweep import UTILITIES, Point, UtilityMeasures, extract_points, rank, table_points
+from sparksynth.assess.risk.sides import Real, Released
+from sparksynth.assess.sweep import (
+    UTILITIES,
+    Point,
+    UtilityMeasures,
+    extract_points,
+    rank,
+    table_points,
+    with_excess,
+)
 from sparksynth.assess.utility.margins import all_margins
 from sparksynth.assess.utility.model_comparison import ModelComparison
 from sparksynth.engine.engine import Engine
@@ -19,6 +29,7 @@ from sparksynth.io.write.publish import Destination
 from sparksynth.model.figures.copied import copied_by_chance
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.seeds import Seed
 from sparksynth.model.tuning.goal import Goal
 from sparksynth.names import positions
 from sparksynth.pipeline.results import Swept
@@ -40,7 +51,7 @@ from sparksynth.table.tabulate import Tabulation, tabulate
 _CSV_COLUMNS = (
     "model sigma alpha nu sigma_decay replicates tau4 tau4_together risk mean_overlap trimmed_pct_diff "
     "infinite_parameters k_marginal l1_error large_within_10 dominated copied exposed epsilon "
-    "threshold delta"
+    "threshold delta excess"
 )
 
 
@@ -61,35 +72,40 @@ def run(job: SweepJob, engine: Engine) -> Swept:
     return _publish(figures, destination, job, engine)
 
 
-def _of_table(job: SweepJob, seed: str, engine: Engine, cache: Cache) -> _Map:
+def _of_table(job: SweepJob, seed: Seed, engine: Engine, cache: Cache) -> _Map:
     counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
     table = tabulate(counts, instructions, cache, engine.progress)
     table = replace(table, cells=cache.keep(table.cells))
     measures = _measures(job, table)
+    real = Real.of_table(table)
 
     def measure(draws: Draws, _: Cache) -> list[Point]:
-        return table_points(draws, job.replicate_counts, measures)
+        points = table_points(draws, job.replicate_counts, measures)
+        return with_excess(points, real, Released.of_draws(draws), job.keys)
 
-    return _Map(_over_the_grid(table, measure, job, seed, engine.progress), table.histogram)
+    return _Map(_over_the_grid(table, measure, job, seed.secret, engine.progress), table.histogram)
 
 
-def _of_extract(job: SweepJob, seed: str, engine: Engine, cache: Cache) -> _Map:
+def _of_extract(job: SweepJob, seed: Seed, engine: Engine, cache: Cache) -> _Map:
     counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
-    extract = learn_extract(job, counts, instructions, cache, engine.progress)
+    extract = learn_extract(job, counts, instructions, seed.edition, cache, engine.progress)
     measures = _measures(job, extract.whole)
+    real = Real.of_extract(extract)
     with engine.progress.stage("Fitting the trees"):
         chain = fit_chain(extract)
 
     def measure(core_draws: Draws, setting_cache: Cache) -> list[Point]:
-        records = attach(extract, chain, core_draws, seed, setting_cache)
-        return extract_points(records, job.replicate_counts, measures)
+        records = attach(extract, chain, core_draws, seed.secret, setting_cache)
+        points = extract_points(records, job.replicate_counts, measures)
+        return with_excess(points, real, Released.of_records(records), job.keys)
 
-    points = _over_the_grid(extract.core, measure, job, seed, engine.progress)
+    points = _over_the_grid(extract.core, measure, job, seed.secret, engine.progress)
     return _Map(points, extract.whole.histogram, extract.core.coding.names if extract.attached else None)
 
 
 def _measures(job: SweepJob, original: Original) -> UtilityMeasures:
     names = original.coding.names
+    Measures(keys=job.keys).check(names)
     margins = [positions(margin, names, "margin") for margin in job.margin]
     if not margins and job.chosen_utility != "overlap":
         margins = all_margins(len(names), min(len(names), 2))
@@ -126,11 +142,17 @@ def _drawable(table: Tabulation, allow_many_births: bool, progress: Progress, go
 
 def _figures(risk_utility_map: _Map, job: SweepJob, progress: Progress) -> dict[str, Any]:
     """The contents of sweep.json."""
-    risk_bounds = {"copied": job.max_copied, "exposed": job.max_exposed, "risk": job.max_tau4}
+    risk_bounds = {
+        "copied": job.max_copied,
+        "excess": job.max_excess,
+        "exposed": job.max_exposed,
+        "risk": job.max_tau4,
+    }
     given_bounds = {name: bound for name, bound in risk_bounds.items() if bound is not None}
     figures: dict[str, Any] = {
         "utility": UTILITIES[job.chosen_utility],
         "max_copied": job.max_copied,
+        "max_excess": job.max_excess,
         "max_exposed": job.max_exposed,
         "max_tau4": job.max_tau4,
         "min_utility": job.min_utility,

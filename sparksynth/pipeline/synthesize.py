@@ -5,13 +5,16 @@ an extract  count ─▶ learn ─▶ [ tune and draw its core, as a table ] ─
 """
 
 from sparksynth.assess.extract_metrics import extract_metrics
+from sparksynth.assess.measures import Measures
 from sparksynth.assess.metrics import table_metrics
 from sparksynth.assess.risk.gates import Gates
+from sparksynth.assess.risk.sides import Real, Released
 from sparksynth.engine.engine import Engine
 from sparksynth.extract.attach import attach
 from sparksynth.extract.chain import fit_chain
 from sparksynth.io.write.domain import extract_domain, table_domain
 from sparksynth.io.write.manifest import extract_method, table_method
+from sparksynth.model.seeds import Seed
 from sparksynth.pipeline.results import Published
 from sparksynth.pipeline.steps.count import count
 from sparksynth.pipeline.steps.draw import draw
@@ -38,31 +41,44 @@ def run(job: SynthesisJob, engine: Engine) -> Published:
         return publish(synthetic, seed, destination, job, engine)
 
 
-def _from_table(job: SynthesisJob, seed: str, engine: Engine, cache: Cache) -> Synthetic:
+def _from_table(job: SynthesisJob, seed: Seed, engine: Engine, cache: Cache) -> Synthetic:
     progress = engine.progress
     counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
     table = tabulate(counts, instructions, cache, progress)
-    draws = _tune_and_draw(table, table.coding, job, seed, cache, progress)
-    metrics = judge(table_metrics(draws), job.pick(Gates), progress)
-    description = Description.of(draws, table_method(draws), table_domain(table, job.weight, job.where))
+    measures = _measures(job, table.coding)
+    draws = _tune_and_draw(table, table.coding, job, seed.secret, cache, progress)
+    metrics = table_metrics(draws)
+    metrics = judge(metrics, Real.of_table(table), Released.of_draws(draws), measures, job.pick(Gates), progress)
+    description = Description.of(
+        draws, table_method(draws, seed.edition), table_domain(table, job.weight, job.where)
+    )
     return Synthetic(draws, metrics, description)
 
 
-def _from_extract(job: SynthesisJob, seed: str, engine: Engine, cache: Cache) -> Synthetic:
+def _from_extract(job: SynthesisJob, seed: Seed, engine: Engine, cache: Cache) -> Synthetic:
     progress = engine.progress
     counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
-    extract = learn_extract(job, counts, instructions, cache, progress)
-    core_draws = _tune_and_draw(extract.core, extract.release_coding, job, seed, cache, progress)
+    extract = learn_extract(job, counts, instructions, seed.edition, cache, progress)
+    measures = _measures(job, extract.whole.coding)
+    core_draws = _tune_and_draw(extract.core, extract.release_coding, job, seed.secret, cache, progress)
     with progress.stage("Attaching the columns"):
         chain = fit_chain(extract)
-        records = attach(extract, chain, core_draws, seed, cache)
+        records = attach(extract, chain, core_draws, seed.secret, cache)
         metrics = extract_metrics(records)
     progress.warn(*records.warnings)
-    metrics = judge(metrics, job.pick(Gates), progress)
+    released = Released.of_records(records)
+    metrics = judge(metrics, Real.of_extract(extract), released, measures, job.pick(Gates), progress)
     description = Description.of(
         core_draws, extract_method(records), extract_domain(extract, job.weight, job.where)
     )
     return Synthetic(records, metrics, description)
+
+
+def _measures(job: SynthesisJob, coding: Coding) -> Measures:
+    """Checked now, so that a wrong name among the keys costs no draw."""
+    measures = job.pick(Measures)
+    measures.check(coding.names)
+    return measures
 
 
 def _tune_and_draw(

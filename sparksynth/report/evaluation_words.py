@@ -8,13 +8,6 @@ _WORST_TABLES = 3
 
 def evaluation_findings(figures: dict[str, Any]) -> Iterator[str]:
     """A sentence or two for each of the measures that was taken."""
-    for attack in figures.get("disclosure", ()):
-        if attack["DiSCO"] is not None:
-            yield (
-                f"An intruder who knows {', '.join(attack['keys'])} finds a single, correct {attack['target']} "
-                f"for {attack['DiSCO']:.1f}% of people, against {attack['Dorig']:.1f}% in the original."
-            )
-
     score = figures.get("k_marginal")
     if score is not None:
         yield (

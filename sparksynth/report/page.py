@@ -10,10 +10,12 @@ from typing import Any
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from sparksynth.model.arrays import Array
+from sparksynth.model.figures.views import worst_view
 from sparksynth.report import figures, tradeoff, words
 from sparksynth.report.drawing import styled, svg
 from sparksynth.report.figures import Level
 from sparksynth.report.risk_words import Headline, percent
+from sparksynth.report.verdict_words import Verdict, view_name
 
 _MOST_MARGINS = 24  # that are drawn, of the continuous columns and again of the others
 _WORST_TABLES = 10
@@ -57,6 +59,9 @@ def release(
         record,
         result=result,
         headline=Headline.of(result),
+        verdict=Verdict.of(result),
+        worst=worst_view(result["views"]),
+        view_name=view_name,
         drawn=drawn,
         undrawn=len(one_way) - len(drawn_curves) - len(drawn_margins),
         worst_tables=sorted(two_way, key=lambda table: -table["MabsDD"])[:_WORST_TABLES],

@@ -1,15 +1,11 @@
 """The risk of a release in words that a board member understands, for the terminal and the report alike."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from sparksynth.errors import plural
 from sparksynth.model.figures.copied import NEAR_COPY, worst
-
-
-class Verdict(NamedTuple):
-    grade: str  # low, raised, high or unknown
-    sentence: str
+from sparksynth.model.figures.views import WHOLE
 
 
 @dataclass(frozen=True)
@@ -24,40 +20,35 @@ class Headline:
     def of(cls, figures: dict[str, Any]) -> "Headline":
         """Of `metrics.json` or `evaluation.json`: the worst observed figures or, before a draw, the expected."""
         together = figures.get("together", {"replicates": 1, "expected": figures.get("expected")})
+        chance = figures["copied_by_chance"]
         if figures["observed"]:
+            chance = figures["views"][WHOLE]["chance"] or 0
             copied = worst(figures, "copied")
             exposed = worst(figures, "exposed")
         else:
             copied = together["expected"]["copied"]
             of_one_and_all = (figures["expected"]["exposed"], together["expected"]["exposed"])
             exposed = max((share for share in of_one_and_all if share is not None), default=None)
-        return cls(copied, exposed, figures["copied_by_chance"], together["replicates"], "weights" in figures)
+        return cls(copied, exposed, chance, together["replicates"], "weights" in figures)
 
-    @property
-    def verdict(self) -> Verdict:
-        """No verdict says safe: that is policy."""
+    def forecast(self) -> str:
+        """What is expected of a table that is drawn whole. The verdict comes only with the rows."""
         if (self.copied or 0) >= NEAR_COPY:
-            return Verdict("high", "Close to a copy of the real records.")
+            return "Close to a copy of the real records."
         if self.weighted:
-            return Verdict(
-                "unknown", "The input was weighted: unless the weights are true counts, these figures are void."
-            )
+            return "The input was weighted: unless the weights are true counts, these figures are void."
         if self.copied is None:
-            return Verdict(
-                "unknown", "Nobody is unique in the original, so these figures cannot judge the release."
-            )
+            return "Nobody is unique in the original, so these figures cannot judge the release."
         leeway = min(0.03, max(self.chance / 10, 0.001))
         if self.copied > self.chance + leeway:
-            return Verdict("raised", "More unique persons are copied than chance would copy.")
+            return "More unique persons are copied than chance would copy."
         if (self.exposed or 0) >= NEAR_COPY:
-            return Verdict(
-                "raised", "About as few are copied as by chance, but those who are stand out as unique."
-            )
-        return Verdict("low", "Unique persons are copied about as seldom as by chance, or less.")
+            return "About as few are copied as by chance, but those who are stand out as unique."
+        return "Unique persons are copied about as seldom as by chance, or less."
 
     def sentences(self) -> list[str]:
         where = "the release" if self.replicates == 1 else f"at least one of the {self.replicates} data sets"
-        said = [self.verdict.sentence]
+        said = []
         if self.copied is not None:
             said.append(
                 f"Copied: {percent(self.copied)} of the people who are unique in the original have their whole "
@@ -94,18 +85,6 @@ def about_the_core(figures: dict[str, Any]) -> list[str]:
     return [
         f"The τ figures and the counts of cells are of the core alone ({', '.join(figures['core'])}). Copied and "
         f"exposed are of whole records, with the {plural(len(figures['attached']['columns']), 'attached column')}."
-    ]
-
-
-def about_the_categories(figures: dict[str, Any]) -> list[str]:
-    """New values seldom match, which must not hide that the rest of a record may."""
-    categories = figures.get("categories")
-    if not categories or categories["copied"] is None:
-        return []
-    return [
-        f"Continuous values count as copied if they are in the same band. On the other columns alone, "
-        f"{percent(categories['copied'])} of the unique persons are copied, where chance would copy "
-        f"{percent(categories['copied_by_chance'])}."
     ]
 
 

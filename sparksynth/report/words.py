@@ -7,7 +7,8 @@ from sparksynth.errors import plural
 from sparksynth.model.figures.tau import LARGE
 from sparksynth.model.histogram import Histogram
 from sparksynth.report.evaluation_words import evaluation_findings
-from sparksynth.report.risk_words import Headline, about_the_categories, about_the_core, percent, tau4_meaning
+from sparksynth.report.risk_words import Headline, percent, tau4_meaning
+from sparksynth.report.verdict_words import Verdict, attack_sentences, excess_sentence
 
 TAUS = {
     "tau1": "τ1  P(s = k)",
@@ -64,11 +65,23 @@ def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
         rows = f"{len(synthetic)} replicates of {min(synthetic):,} to {max(synthetic):,} rows"
     yield f"Synthesized {rows} from {metrics['rows']['original']:,}, with {mechanism_name(metrics['mechanism'])}."
     yield from guarantee(metrics)
-    yield from Headline.of(metrics).sentences()
-    yield from about_the_categories(metrics)
-    yield from about_the_core(metrics)
-    if "privacy" not in metrics:
-        yield tau4_meaning(across(metrics, "tau4", 1), "attached" in metrics)
+    yield from headline(metrics)
+    yield from attack_sentences(metrics)
+    yield from _about_tau4(metrics)
+
+
+def headline(figures: dict[str, Any]) -> Iterator[str]:
+    """The verdict, and the figures behind it. With attached columns, `exposed` is always near 1."""
+    verdict = Verdict.of(figures)
+    yield f"{verdict.sentence} {verdict.advice}".strip()
+    yield excess_sentence(figures)
+    if "attached" not in figures:
+        yield from Headline.of(figures).sentences()
+
+
+def _about_tau4(figures: dict[str, Any]) -> Iterator[str]:
+    if "attached" not in figures and "privacy" not in figures:
+        yield tau4_meaning(across(figures, "tau4", 1))
 
 
 def guarantee(figures: dict[str, Any]) -> list[str]:
@@ -134,14 +147,12 @@ def across(figures: dict[str, Any], name: str, index: int | str) -> float | None
 
 def findings(figures: dict[str, Any]) -> list[str]:
     """What a board member needs beside the headline, a sentence or two each."""
-    tau4 = across(figures, "tau4", 1)
-    guarantee_or_tau4 = guarantee(figures) or [tau4_meaning(tau4, core="attached" in figures)]
     return [
         _size_of_release(figures["rows"]),
-        *about_the_categories(figures),
-        *about_the_core(figures),
-        *guarantee_or_tau4,
-        *_what_tau4_misses(figures, tau4),
+        *guarantee(figures),
+        *attack_sentences(figures),
+        *_about_tau4(figures),
+        *_what_tau4_misses(figures),
         *_about_large_groups(figures),
         *evaluation_findings(figures),
     ]
@@ -156,11 +167,11 @@ def _size_of_release(rows: dict[str, Any]) -> str:
     )
 
 
-def _what_tau4_misses(figures: dict[str, Any], tau4: float | None) -> Iterator[str]:
+def _what_tau4_misses(figures: dict[str, Any]) -> Iterator[str]:
     if "attached" in figures or "privacy" in figures:
         return
     share, size = max((across(figures, "unique_given_s", size) or 0, size) for size in ("2", "3+"))
-    if share > (tau4 or 0):
+    if share > (across(figures, "tau4", 1) or 0):
         times = "twice" if size == "2" else "three times or more"
         yield (
             f"τ4(1) also misses that {share:.0%} of the combinations released {times} belong to "
@@ -181,7 +192,7 @@ def sweep_table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     utility = result["utility"]
     utility_name = UTILITIES[utility].removeprefix("mean ").removesuffix(" of the margins")
     tau4_name = "core's τ4(1)" if "core" in result else "τ4(1)"
-    header = ["model", "σ", "α", "M", "copied", "exposed", tau4_name, utility_name, "large ±10%", ""]
+    header = ["model", "σ", "α", "M", "excess", "copied", "exposed", tau4_name, utility_name, "large ±10%", ""]
     rows = [_sweep_row(point, utility, is_best=i == result["best"]) for i, point in enumerate(result["settings"])]
     return header, rows
 
@@ -198,6 +209,7 @@ def _sweep_row(point: dict[str, Any], utility: str, is_best: bool) -> list[str]:
         f"{mechanism['sigma']:.3g}",
         f"{mechanism['alpha']:.3g}",
         str(point["replicates"]),
+        f"{point['excess']:.3f}",
         number(point["copied"]),
         number(point["exposed"]),
         number(point["risk"]),
@@ -210,7 +222,12 @@ def _sweep_row(point: dict[str, Any], utility: str, is_best: bool) -> list[str]:
 def sweep_verdict(result: dict[str, Any]) -> str:
     """Which setting is best within the user's bounds, or how to have one named."""
     name = UTILITIES[result["utility"]]
-    risks = {"copied": result["max_copied"], "exposed": result["max_exposed"], "τ4(1)": result["max_tau4"]}
+    risks = {
+        "copied": result["max_copied"],
+        "excess": result["max_excess"],
+        "exposed": result["max_exposed"],
+        "τ4(1)": result["max_tau4"],
+    }
     bounds = [f"{figure} at most {bound:g}" for figure, bound in risks.items() if bound is not None]
     if result["min_utility"] is not None:
         direction = "at most" if result["utility"] == "l1_error" else "at least"

@@ -34,6 +34,9 @@ def in_settings(job: Settings) -> Iterator[str]:
         yield from _in_sources(job)
     if isinstance(job, groups.ExtractSettings):
         yield from _in_roles(job)
+        yield from _in_edition(job)
+    if isinstance(job, groups.ExcessGateSettings):
+        yield from _in_excess_gates(job)
     if isinstance(job, groups.SeedSettings) and job.seed and job.seed_file:
         yield "give --seed-file or --seed, not both."
     if isinstance(job, groups.OutputSettings) and not job.output:
@@ -79,6 +82,18 @@ def _in_roles(job: groups.ExtractSettings) -> Iterator[str]:
             yield f"{listing(both)} cannot be in both {flag(key)} and --fresh-ids."
 
 
+def _in_edition(job: groups.ExtractSettings) -> Iterator[str]:
+    for key in groups.SINCE_EDITION_2:
+        if job.edition == 1 and key in job.changed():
+            yield f"{flag(key)} changes the rows, so edition 1 cannot take it. Leave out one of the two."
+
+
+def _in_excess_gates(job: groups.ExcessGateSettings) -> Iterator[str]:
+    yield from faults_in(lambda: job.pick(Measures))
+    if job.max_disclosed is not None and not (job.keys and job.sensitive):
+        yield "--max-disclosed needs --keys and --sensitive: what an intruder knows, and wants."
+
+
 def _in_synthesis(job: SynthesisJob) -> Iterator[str]:
     yield from faults_in(lambda: job.goal)
     yield from _against_privacy(job)
@@ -114,7 +129,6 @@ def _in_plan(job: PlanJob) -> Iterator[str]:
 
 
 def _in_evaluation(job: EvaluationJob) -> Iterator[str]:
-    yield from faults_in(lambda: job.pick(Measures))
     yield from faults_in(lambda: job.stated_mechanism)
     if not job.synthetic:
         yield "--synthetic is required."
@@ -137,6 +151,7 @@ def _against_privacy(job: DrawingJob) -> Iterator[str]:
         "continuous": ("--continuous", "fits its bands to the data", "Band those columns with `cuts` or `date`"),
         "fresh_ids": ("--fresh-ids", "takes the form of its numbers from the data", "Leave those columns out"),
         "pool": ("--pool", *_POOLING),
+        "min_holders": ("--min-holders", *_POOLING),
         "merge_levels": ("--merge-levels", *_MERGING),
         "levels_from_data": (
             "levels_from_data",
@@ -230,6 +245,8 @@ def with_table(table: "Tabulation", mechanism: Mechanism) -> Iterator[str]:
         return
     declared = table.instructions.declared
     yield from _learnt_from_data(table.instructions.steps, declared.observed_combinations)
+    if table.instructions.min_holders:
+        yield _voids("min_holders", *_POOLING)
     if not mechanism.privacy.is_pure:
         return
     coding = table.coding

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparksynth import limits
 from sparksynth.model.guarantee import GEOMETRIC, MOST_THRESHOLD
+from sparksynth.model.seeds import NEWEST_EDITION
 from sparksynth.names import folded
 from sparksynth.preparation import Steps
 from sparksynth.settings import value_types as V
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 Names = Sequence[str]
 MIN_GROUP = 25
 SOURCES = ("input", "input_table", "histogram")
+SINCE_EDITION_2 = ("min_holders", "rows_per_person")  # gates and keys change no row, so they imply no edition
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +96,12 @@ class TableSettings(InputSettings):
     missing: Sequence[object] = setting(V.LABELS, "labels to treat as missing, in every column", ())
     merge_levels: bool = setting(V.SWITCH, "merge levels that differ only in case, spacing or spelling", False)
     pool: int | None = setting(V.whole(1, 10**15), "pool the undeclared levels that fewer than N persons hold")
+    min_holders: int | None = setting(
+        V.whole(1, 10**15), "release no undeclared label that fewer than N persons hold; init writes 10"
+    )
+    rows_per_person: int = setting(
+        V.whole(1, 10**9), "where persons recur: how many rows count as one of them in every threshold", 1
+    )
     allow_identifiers: Names = setting(V.NAMES, "columns to accept although they look like identifiers", ())
 
 
@@ -107,6 +115,15 @@ class ExtractSettings(TableSettings):
     )
     continuous: Names = setting(V.NAMES, "amounts, dates or times that come back as new values", ())
     fresh_ids: Names = setting(V.NAMES, "identifiers that come back as new ones", ())
+    edition: int | None = setting(
+        V.whole(1, NEWEST_EDITION), "how an extract is drawn (default: a fixed seed's own, else the newest)"
+    )
+
+    @property
+    def named_edition(self) -> int | None:
+        """The one that is given, or that a setting which the first lacks implies."""
+        is_implied = any(key in self.changed() for key in SINCE_EDITION_2)
+        return self.edition or (2 if is_implied else None)
 
     @property
     def is_extract(self) -> bool:
@@ -188,6 +205,26 @@ class GateSettings(Settings):
     max_exposed: float | None = setting(V.SHARE, "the surest that a reader may be that a known person is unique")
     max_tau4: float | None = setting(V.SHARE, "the most tau4(1) allowed")
     max_unique_risk: float | None = setting(V.SHARE, "the most P(f = 1 | s), at s = 1, 2, and 3 or more")
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntruderSettings(Settings):
+    """What an intruder knows and wants"""
+
+    keys: Sequence[Names] = setting(V.repeated(V.NAMES), "columns that an intruder knows", ())
+    sensitive: Names = setting(V.NAMES, "the column that an intruder wants", ())
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExcessGateSettings(IntruderSettings):
+    """Gates on the rows as drawn (past one, the exit status is 3, and synthesize publishes nothing)"""
+
+    max_excess: float | None = setting(
+        V.SHARE, "the most of the persons who may be recognised beyond chance; it also stops an exact copy"
+    )
+    max_disclosed: float | None = setting(
+        V.SHARE, "the most of the persons whose --keys may give one, correct --sensitive value"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

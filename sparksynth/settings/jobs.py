@@ -32,7 +32,9 @@ class DemoJob(S.SeedSettings, S.EngineSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SynthesisJob(S.OutputSettings, S.MechanismSettings, S.GateSettings, S.SeedSettings, S.ExtractSettings):
+class SynthesisJob(
+    S.OutputSettings, S.MechanismSettings, S.GateSettings, S.ExcessGateSettings, S.SeedSettings, S.ExtractSettings
+):
     """Draw a synthetic table and measure its risk"""
 
     private: str | None = setting(V.PATH, "where to put the run's private folder, if apart from its release")
@@ -79,7 +81,7 @@ class InitJob(S.InputSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.ExtractSettings):
+class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.ExcessGateSettings, S.ExtractSettings):
     """Compare a synthetic table with the original"""
 
     synthetic: "str | DataFrame" = setting(V.DATA, "a run folder, or any tool's synthetic table", "")
@@ -88,8 +90,6 @@ class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.ExtractSettings):
     )
     synthetic_weight: str | None = setting(V.TEXT, "the column of frequencies, if that table is counted")
     private: str | None = setting(V.PATH, "where the run's private folder is, if apart from its release")
-    keys: Sequence[S.Names] = setting(V.repeated(V.NAMES), "columns that an intruder knows", ())
-    sensitive: S.Names = setting(V.NAMES, "the column that an intruder wants", ())
     model: str | None = setting(V.TEXT, "the count model behind another tool's table, for sigma-aware errors")
     sigma: float | None = setting(V.NUMBER, "its sigma")
     sigma_decay: float | None = setting(V.NUMBER, "its decay")
@@ -115,6 +115,10 @@ class SweepJob(S.OutputSettings, S.MechanismSettings, S.UtilitySettings, S.SeedS
         "the map's utility (default: overlap with --loglinear, else k-marginal)",
     )
     max_copied: float | None = setting(V.SHARE, "name the most useful setting that copies at most this share")
+    max_excess: float | None = setting(V.SHARE, "the same, for `excess`")
+    keys: Sequence[S.Names] = setting(
+        V.repeated(V.NAMES), "columns that an intruder knows: a view of `excess`", ()
+    )
     max_exposed: float | None = setting(V.SHARE, "the same, for `exposed`")
     max_tau4: float | None = setting(V.SHARE, "the same, for tau4(1)")
     min_utility: float | None = setting(V.NUMBER, "name the safest with this utility or more (less, for l1-error)")
@@ -146,7 +150,7 @@ JOBS: dict[str, type[Settings]] = {
 
 def flags_only(command: str, given: Collection[str]) -> set[str]:
     """The keys that a job does not take from a configuration, where they speak of another job."""
-    keys = set(_STATED) if command == "evaluate" else set()
+    keys = {*_STATED, "max_excess", "max_disclosed"} if command == "evaluate" else set()
     if command == "plan" and "histogram" in given:
         keys |= SHAPING
     if command == "plan" and "recommend" in given:

@@ -10,6 +10,7 @@ from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, faults_in, faults_of, refuse
 from sparksynth.io.stores.faults import check_no_keys
 from sparksynth.io.stores.place import is_remote
+from sparksynth.names import folded
 from sparksynth.settings import combinations
 from sparksynth.settings.groups import SOURCES
 from sparksynth.settings.jobs import JOBS, flags_only
@@ -103,8 +104,19 @@ def _merged(flags: dict[str, Any], filed: dict[str, Any], command: str) -> dict[
     filed = {key: value for key, value in filed.items() if key not in rivals}
     set_aside = flags_only(command, [key for key, value in (filed | flags).items() if value])
     filed = {key: value for key, value in filed.items() if key not in set_aside}
+    filed = {key: value for key, value in filed.items() if key not in _for_evaluate(filed | flags, command)}
     joined = {key: filed[key] | flags[key] for key in filed.keys() & flags.keys() if KEYS[key].type is PAIRS}
     return filed | flags | joined
+
+
+def _for_evaluate(values: Mapping[str, Any], command: str) -> tuple[str, ...]:
+    """A file's `keys` and `sensitive` may be meant for `evaluate` alone. They must not stop a job with no gate."""
+    if command == "evaluate" or values.keys() & {"max_excess", "max_disclosed"}:
+        return ()
+    keys = [name for columns in values.get("keys", ()) for name in columns]
+    named = set(map(folded, [*keys, *values.get("sensitive", ())]))
+    chosen = set(map(folded, values.get("columns") or named)) - set(map(folded, values.get("fresh_ids", ())))
+    return () if keys and named <= chosen else ("keys", "sensitive")
 
 
 def _configure(engine: Engine, values: Mapping[str, Any]) -> None:

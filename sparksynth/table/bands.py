@@ -1,7 +1,8 @@
 """Bands for numbers and for dates, on text labels."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -44,6 +45,16 @@ def date_band(key: str, sql_type: str, period: str, pattern: str | None) -> Colu
     else:
         date = F.expr(from_text(key, "date"))
     return F.date_format(date, PERIODS[period])
+
+
+def period_months(labels: Iterable[str]) -> dict[str, int]:
+    """For each label that is a year, a quarter or a month, the months from the year 0 to its start."""
+    months = {}
+    for label in filter(re.compile(PERIOD_LABEL).match, labels):
+        year, _, part = label.partition("-")
+        month = 3 * int(part[1]) - 2 if part.startswith("Q") else int(part or 1)
+        months[label] = 12 * int(year) + month - 1
+    return months
 
 
 def _iso_date(key: str, period: str) -> Column:

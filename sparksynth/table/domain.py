@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from sparksynth import limits
 from sparksynth.errors import InputError, listing, plural, refuse
+from sparksynth.limits import FEW
 from sparksynth.model.arrays import Array, distinct
 from sparksynth.model.space import Combinations, Constraint, Space
 from sparksynth.names import positions
@@ -16,7 +17,6 @@ from sparksynth.table.frames import SIZE, fetched, tally_codes
 from sparksynth.table.labels import Field, Label, in_order, spelt, to_text
 from sparksynth.table.sql.rules import truth_table
 
-FEW = 10  # a level held by fewer persons than this is rare, and is never quoted in a message
 _NO_LEVEL = -1  # the code of a label that is no level
 
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Iterator
 
 from sparksynth.errors import plural
+from sparksynth.limits import FEW
 from sparksynth.model.columns.variants import spelling_groups
 from sparksynth.progress import Progress
-from sparksynth.table.domain import FEW
 from sparksynth.table.labels import STRING
 from sparksynth.table.original import CodedCells
 from sparksynth.table.unmatched import in_rule
@@ -21,6 +21,7 @@ def tell_about(coded: CodedCells, progress: Progress, made_up_levels: Collection
     progress.note(*coded.prepared.notes)
     for i in undeclared:
         progress.note(*_order_notes(coded, i))
+    progress.warn(*coded.prepared.warnings)
     for i in undeclared:
         progress.warn(*_level_warnings(coded, i))
     for rule in coded.instructions.declared.structural_zeros:
@@ -47,23 +48,22 @@ def _order_notes(coded: CodedCells, i: int) -> Iterator[str]:
 def _level_warnings(coded: CodedCells, i: int) -> Iterator[str]:
     column = coded.coding.fields[i]
     persons = coded.summary.persons[i]
-    if column.variable.order:
-        return
-    variants = spelling_groups(persons, cautious=False) if column.type == STRING else []
+    is_free_text = column.type == STRING and not column.variable.order
+    variants = spelling_groups(persons, cautious=False) if is_free_text else []
     if variants:
         yield (
             f"column {column.name!r} has {sum(map(len, variants)):,} levels that differ from another only in "
             "case, spacing, Unicode form or date spelling, which makes false uniques. --merge-levels merges "
             "them."
         )
-    if any(_TOTAL.fullmatch(label or "") for label in persons):
+    if is_free_text and any(_TOTAL.fullmatch(label or "") for label in persons):
         yield (
             f"column {column.name!r} has a level that reads as a total. Rows of totals are not persons: drop "
             "them with --where."
         )
     rare = sum(holders < FEW for holders in persons.values())
-    if rare and not coded.instructions.declared.thresholded:
+    if rare and not coded.instructions.declared.thresholded and not coded.instructions.min_holders:
         yield (
             f"column {column.name!r} has {plural(rare, 'undeclared level')} held by fewer than {FEW} persons. "
-            f"A label in the release shows that someone has it: declare the levels, or use --pool {FEW}."
+            f"A label in the release shows that someone has it: declare the levels, or give --min-holders {FEW}."
         )

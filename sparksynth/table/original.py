@@ -9,6 +9,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError
+from sparksynth.limits import FEW
+from sparksynth.model.columns.rare import Moves
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.seeds import digest
 from sparksynth.model.space import Space
@@ -19,6 +21,7 @@ from sparksynth.table.bands import band_labels
 from sparksynth.table.coding import Coding
 from sparksynth.table.domain import Declarations, PublicTable, declared_levels
 from sparksynth.table.frames import SIZE, Cache
+from sparksynth.table.holders import after_moves, moved, rare_label_moves
 from sparksynth.table.labels import Label, in_order
 from sparksynth.table.prepare import Prepared
 from sparksynth.table.summary import Summary, summarise
@@ -31,17 +34,32 @@ class Instructions:
     source: str  # names the input in an error
     declared: Declarations
     steps: Mapping[str, Steps] = field(default_factory=dict)
-    allow_identifiers: Sequence[str] | None = ()  # None allows them all, where no label can reach a release
+    allow_identifiers: Sequence[str] = ()
+    refuses_identifiers: bool = True  # it need not, where no label can reach a release
     prior: PublicTable | None = None  # the outside counts of `prior="table"`
+    min_holders: int | None = None
+    rows_per_person: int = 1  # where persons recur, the rows that count as one of them
+
+    @property
+    def least_rows(self) -> int:
+        """Behind an undeclared label, for it not to be rare."""
+        return (self.min_holders or FEW) * self.rows_per_person
 
     def declared_levels(self, names: Sequence[str]) -> dict[int, Sequence[object]]:
         """By the positions of their columns among `names`."""
         levels = self.declared.levels
         return dict(zip(positions(levels, names, "levels"), levels.values(), strict=True))
 
+    def listed(self, names: Sequence[str]) -> set[int]:
+        """The columns whose every label the data holder has listed."""
+        listed = set(self.declared_levels(names))
+        for table in self.declared.permitted_combinations:
+            listed.update(positions(table.columns, names, "permitted_combinations"))
+        return listed
+
     def trusted(self, names: Sequence[str]) -> set[int]:
         """The columns that are accepted even if they look like identifiers."""
-        allowed = names if self.allow_identifiers is None else self.allow_identifiers
+        allowed = self.allow_identifiers if self.refuses_identifiers else names
         return {*self.declared_levels(names), *positions(allowed, names, "allow_identifiers")}
 
 
@@ -66,6 +84,7 @@ class Original:
     weighting: Weighting | None
     instructions: Instructions
     fitted_steps: Mapping[str, Steps]  # with what they learnt from the data filled in
+    moves: Mapping[int, Moves]  # by column: where `min_holders` sent each rare label
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +96,7 @@ class CodedCells:
     summary: Summary
     prepared: Prepared
     instructions: Instructions
+    moves: Mapping[int, Moves]
 
     @property
     def nonzero(self) -> int:
@@ -105,6 +125,7 @@ class CodedCells:
             weighting=self.weighting,
             instructions=self.instructions,
             fitted_steps=self.prepared.steps,
+            moves=self.moves,
         )
 
 
@@ -118,15 +139,26 @@ def building(source: str, progress: Progress) -> Iterator[None]:
             raise InputError(f"{source}: {error}") from None
 
 
-def code_cells(prepared: Prepared, instructions: Instructions, cache: Cache) -> CodedCells:
+def code_cells(
+    prepared: Prepared, instructions: Instructions, cache: Cache, made_up_levels: Mapping[str, Sequence[str]]
+) -> CodedCells:
+    """`made_up_levels` are, by column, labels that stand for no person's own value."""
     counts = prepared.counts
     frame = cache.keep(counts.frame) if prepared.regrouped else counts.frame
     summary = summarise(frame, counts.names, instructions.trusted(counts.names))
     if not summary.sizes:
         raise InputError(f"there are no records: every weight in {counts.weight!r} is 0.")
+    moves = {}
+    if instructions.min_holders:
+        listed = instructions.listed(counts.names)
+        moves = rare_label_moves(prepared, summary, instructions.least_rows, listed, made_up_levels)
+        prepared = after_moves(prepared, moves, summary)
+    if moves:
+        frame = cache.keep(moved(frame, len(counts.names), moves))
+        summary = summarise(frame, counts.names, range(len(counts.names)))
     coding = _coding(prepared, instructions.declared_levels(counts.names), summary)
     cells = coding.encode(frame.where(F.col(SIZE) > 0), [SIZE])
-    return CodedCells(cells, coding, summary, prepared, instructions)
+    return CodedCells(cells, coding, summary, prepared, instructions, moves)
 
 
 def _coding(prepared: Prepared, declared: Mapping[int, Sequence[object]], summary: Summary) -> Coding:

@@ -26,6 +26,7 @@ class Prepared:
     steps: dict[str, Steps]
     notes: list[str]
     regrouped: bool  # whether its cells take a shuffle to compute
+    warnings: Sequence[str] = ()
 
 
 def prepare(

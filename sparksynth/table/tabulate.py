@@ -44,7 +44,7 @@ def tabulate(counts: Counts, instructions: Instructions, cache: Cache, progress:
         if not counts.records:
             raise InputError("there are no records.")
         prepared = prepare(counts, instructions.steps, instructions.trusted(counts.names))
-        coded = code_cells(prepared, instructions, cache)
+        coded = code_cells(prepared, instructions, cache, made_up_levels={})
         if math.prod(coded.coding.sizes) > limits.CELLS:
             raise InputError(
                 f"the table has more than the limit of {limits.CELLS:.0e} cells. Choose fewer --columns."

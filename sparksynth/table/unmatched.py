@@ -8,11 +8,11 @@ from functools import cache
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from sparksynth.limits import FEW
 from sparksynth.names import folded
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table.coding import Coding
 from sparksynth.table.counting import Counts
-from sparksynth.table.domain import FEW
 from sparksynth.table.frames import RECORDS
 from sparksynth.table.labels import INTEGER_TYPES, STRING, Field, Label, among, respelt
 from sparksynth.table.sql.comparisons import equalities

@@ -55,10 +55,10 @@ def test_any_name_can_be_written_as_toml(names):
 
 @pytest.mark.parametrize(
     ("columns", "keys"),
-    [(["id % 2"], {"sigma"}), (["id % 20", "id div 20"], {"sigma", "max_copied"})],
+    [(["id % 2"], {"sigma"}), (["id % 20", "id div 20"], {"sigma", "core"})],
     ids=["nobody unique", "all unique"],
 )
-def test_where_chance_is_out_of_reach_init_writes_a_sigma(spark, columns, keys):
-    text = sparksynth.run("init", input=spark.range(400).selectExpr(*columns))
-    assert tomllib.loads(text).keys() & {"sigma", "target_copied", "max_copied"} == keys
-    assert ("Choose fewer or coarser" in text) == ("max_copied" in keys)
+def test_where_chance_is_out_of_reach_init_writes_a_sigma_or_attaches(spark, columns, keys):
+    settings = tomllib.loads(sparksynth.run("init", input=spark.range(400).selectExpr(*columns)))
+    assert settings.keys() & {"sigma", "core", "target_copied", "max_copied"} == keys
+    assert (settings["edition"], settings["min_holders"], settings["max_excess"]) == (2, 10, 0.1)

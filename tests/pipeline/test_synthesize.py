@@ -53,6 +53,8 @@ def test_a_run_folder_keeps_secrets_out_of_its_release(synthesize, pupils, tmp_p
     assert 0 < abs(told["alpha"] - alpha) < alpha / metrics["expected"]["born_cells"] ** 0.5
     assert manifest["possible_cells"]["labels"] == [None] * 4
     assert not re.search(f"3000|3120|{len(pupils[1])}", json.dumps(manifest))
+    seed, edition = seed.split(":")
+    assert edition == "edition=2" and manifest["edition"] == 2
     assert len(seed) == 32 and stat.S_IMODE((run / "private/seed").stat().st_mode) == 0o600
     assert [path.name for path in run.rglob("*") if path.is_file() and seed.encode() in path.read_bytes()] == [
         "seed"

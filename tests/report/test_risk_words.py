@@ -1,4 +1,4 @@
-"""The verdict that leads the summary and the report."""
+"""The words that lead a plan."""
 
 import pytest
 
@@ -6,19 +6,19 @@ from sparksynth.report.risk_words import Headline, percent
 
 
 @pytest.mark.parametrize(
-    ("headline", "grade"),
+    ("headline", "words"),
     [
-        (Headline(0.42, 0.5, chance=0.42), "low"),
-        (Headline(0.50, 0.5, chance=0.42), "raised"),
-        (Headline(0.03, 0.5, chance=0.01), "raised"),
-        (Headline(0.03, 0.95, chance=0.03), "raised"),
-        (Headline(0.94, 0.5, chance=0.95), "high"),
-        (Headline(0.1, 0.1, chance=0.9, weighted=True), "unknown"),
-        (Headline(None, None, chance=1.0), "unknown"),
+        (Headline(0.42, 0.5, chance=0.42), "as seldom as by chance"),
+        (Headline(0.50, 0.5, chance=0.42), "More unique persons"),
+        (Headline(0.03, 0.5, chance=0.01), "More unique persons"),
+        (Headline(0.03, 0.95, chance=0.03), "stand out as unique"),
+        (Headline(0.94, 0.5, chance=0.95), "Close to a copy"),
+        (Headline(0.1, 0.1, chance=0.9, weighted=True), "void"),
+        (Headline(None, None, chance=1.0), "cannot judge"),
     ],
 )
-def test_only_a_release_like_chance_is_graded_low(headline, grade):
-    assert headline.verdict[0] == grade and headline.sentences()[0] == headline.verdict[1]
+def test_only_a_release_like_chance_is_forecast_as_such(headline, words):
+    assert words in headline.forecast()
 
 
 def test_a_share_is_never_rounded_to_nobody_or_everybody():

@@ -29,12 +29,12 @@ def load(tmp_path):
 def test_a_flag_overrides_its_key_and_dates_are_filled_in(load):
     job = load(
         'sigma = "to do"\nalpha = 0\ninput = "xy://in/{run_date:%Y/%m}/{a,b}"\noutput = "xy://{run_date}"\n'
-        'keys = ["x"]\n[conf]\na.b = 0\nc = true',
+        'loglinear = ["x"]\n[conf]\na.b = 0\nc = true',
         *["synthesize", "--sigma", "2", "--conf", "a.b=1", "--columns", 'x, "y,z"', "--run-date", "2026-03-04"],
     )
     assert (job.sigma, job.alpha, job.columns) == ([2], [0], ["x", "y,z"])
     assert (job.input, job.output) == ("xy://in/2026/03/{a,b}", "xy://2026-03-04")
-    assert job.conf == {"a.b": "1", "c": "true"} and not hasattr(job, "keys")
+    assert job.conf == {"a.b": "1", "c": "true"} and not hasattr(job, "loglinear")
 
 
 def test_a_configuration_serves_several_commands(load):

@@ -9,7 +9,6 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.assess.align import Aligned
-from sparksynth.assess.risk.categories import categories_of_pairs
 from sparksynth.assess.risk.whole_records import about_attached, set_observed_risks
 from sparksynth.extract.extract import Extract
 from sparksynth.extract.pairs import observe_whole
@@ -31,7 +30,7 @@ class Risk:
 
 
 def table_risk(aligned: Aligned, mechanism: Mechanism | None) -> Risk:
-    scale = _evident_scale(aligned, mechanism)
+    scale = evident_scale(aligned, mechanism)
     possible, impossible_rows = _split_by_domain(aligned)
     on_cells = _on_cells(aligned.original, possible, aligned.space, aligned.replicates, scale)
     return _with_headline(on_cells, aligned.original, impossible_rows)
@@ -39,7 +38,7 @@ def table_risk(aligned: Aligned, mechanism: Mechanism | None) -> Risk:
 
 def extract_risk(extract: Extract, aligned: Aligned, mechanism: Mechanism | None) -> Risk:
     """`aligned` has the whole records. The figures on cells are those of their margin on the core."""
-    scale = _evident_scale(aligned, mechanism)
+    scale = evident_scale(aligned, mechanism)
     replicates = aligned.replicates
     possible, impossible_rows = _split_by_domain(aligned)
     core_pairs = margin_of(possible, extract.core_columns, [REPLICATE], [SIZE, DRAWN])
@@ -48,8 +47,6 @@ def extract_risk(extract: Extract, aligned: Aligned, mechanism: Mechanism | None
 
     figures = on_cells.figures
     figures["core"] = extract.core.coding.names
-    if categories := categories_of_pairs(extract, possible):
-        figures["categories"] = categories
     if extract.attached:
         figures["attached"] = about_attached(extract)
         observed, together = observe_whole(possible, aligned.coding.keys, replicates, scale)
@@ -57,7 +54,7 @@ def extract_risk(extract: Extract, aligned: Aligned, mechanism: Mechanism | None
     return _with_headline(on_cells, extract.whole if extract.attached else extract.core, impossible_rows)
 
 
-def _evident_scale(aligned: Aligned, mechanism: Mechanism | None) -> float:
+def evident_scale(aligned: Aligned, mechanism: Mechanism | None) -> float:
     """Of another tool's table, only its size says how far the counts were scaled up."""
     if mechanism:
         return mechanism.scale

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sparksynth.errors import GateError, out_of_range, refuse
+from sparksynth.errors import listing, out_of_range, refuse
 from sparksynth.model.figures.copied import RISKS
 from sparksynth.model.figures.tau import SIZES
+from sparksynth.model.figures.views import exactly_copied_view, worst_view
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +16,8 @@ class Gates:
     max_exposed: float | None = None
     max_tau4: float | None = None
     max_unique_risk: float | None = None
+    max_excess: float | None = None
+    max_disclosed: float | None = None
 
     def __post_init__(self) -> None:
         faults: list[str] = []
@@ -23,16 +26,18 @@ class Gates:
                 faults += out_of_range(name, bound, 0, 1)
         refuse(faults)
 
-    def check(self, metrics: dict[str, Any]) -> None:
-        """Raise `GateError` if the observed figures close a gate."""
-        faults = "; ".join(self.closed(metrics, "observed"))
-        if not faults:
-            return
-        if "attached" in metrics:
-            advice = "A larger --min-group, a smaller --core or fewer --replicates lowers the risk"
-        else:
-            advice = "`sparksynth plan` shows what would meet the bound"
-        raise GateError(f"nothing was published: {faults}. {advice}.")
+    def closed_on_rows(self, figures: dict[str, Any]) -> Iterator[str]:
+        """Why each closed gate is, of those whose figures any tool's rows have, and no forecast has."""
+        views = figures["views"]
+        if self.max_excess is not None:
+            flag = f"--max-excess {self.max_excess:g}"
+            copied_view = exactly_copied_view(views)
+            if figures["excess"] > self.max_excess:
+                yield f"`excess` is {figures['excess']:.4f}, in the view {worst_view(views)!r}, above {flag}"
+            elif copied_view and self.max_excess < 1:
+                yield f"nearly every count in the view {copied_view!r} is the true one, which closes {flag}"
+        if self.max_disclosed is not None:
+            yield from _disclosing(figures["disclosure"], self.max_disclosed)
 
     def closed(self, metrics: dict[str, Any], side: str) -> Iterator[str]:
         """Why each closed gate is, by the `observed` or the `expected` side of the metrics."""
@@ -46,6 +51,18 @@ class Gates:
                 yield f"the {side} {worst.name} is undefined, as {worst.reason}, which closes {flag}"
             elif worst.value > bound:
                 yield f"the {side} {worst.name} is {worst.value:.4f}, above {flag}"
+
+
+def _disclosing(attacks: list[dict[str, Any]], bound: float) -> Iterator[str]:
+    for attack in attacks:
+        if attack.get("found"):  # nobody has said that its target is sensitive
+            continue
+        share = max(replicate["DiSCO"] for replicate in attack.get("replicates", [attack])) / 100
+        if share > bound:
+            yield (
+                f"the keys {listing(attack['keys'])} disclose {attack['target']!r} for {share:.4f} of the persons "
+                f"(DiSCO; {attack['Dorig'] / 100:.4f} in the original), above --max-disclosed {bound:g}"
+            )
 
 
 class _Figure(NamedTuple):

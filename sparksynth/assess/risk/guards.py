@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sparksynth.errors import InputError
-from sparksynth.model.figures.copied import NEAR_COPY
+from sparksynth.model.figures.copied import LEAST_CELLS, NEAR_COPY
 from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.guarantee import MOST_THRESHOLD
 from sparksynth.model.histogram import Classes
@@ -91,11 +91,16 @@ def privacy_warnings(mechanism: Mechanism, expected: dict[str, Any], persons: in
         )
 
 
-def risk_warnings(figures: dict[str, Any], births: bool) -> Iterator[str]:
+def risk_warnings(figures: dict[str, Any], uniques: int, births: bool) -> Iterator[str]:
     """The risks that deserve a word. `births` is whether random zeros can be born at all."""
-    if (figures["copied"] or 0) >= NEAR_COPY:
+    if is_near_copy(figures["copied"], uniques):
         yield f"{near_copy(figures['copied'])} Raise sigma, or set --target-copied; a larger alpha does not help."
     yield from tau_warnings(figures, births)
+
+
+def is_near_copy(copied: float | None, uniques: int) -> bool:
+    """A handful of unique persons may all be copied by luck."""
+    return uniques >= LEAST_CELLS and (copied or 0) >= NEAR_COPY
 
 
 def near_copy(copied: float) -> str:

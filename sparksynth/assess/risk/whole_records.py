@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sparksynth.assess.risk.guards import near_copy, scale_warnings, tau_warnings, together_warning
+from sparksynth.assess.risk.guards import is_near_copy, near_copy, scale_warnings, tau_warnings, together_warning
 from sparksynth.errors import plural
 from sparksynth.extract.extract import Extract
-from sparksynth.model.figures.copied import NEAR_COPY, RISKS
+from sparksynth.model.figures.copied import RISKS
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.release_variance import group_dispersion
 
@@ -50,7 +50,7 @@ def about_attached(extract: Extract) -> dict[str, Any]:
 def whole_warnings(figures: dict[str, Any]) -> Iterator[str]:
     """On the figures of a plan, a run or its evaluation."""
     copied = max((replicate["copied"] or 0 for replicate in figures["observed"]), default=0)
-    if copied >= NEAR_COPY:
+    if is_near_copy(copied, figures["attached"]["uniques"]):
         yield f"{near_copy(copied)} Raise --min-group, or choose a smaller --core."
     core = figures["observed"][0] if figures["observed"] else figures["expected"]
     possible_cells = figures["cells"]["total"] - figures["cells"]["structural"]

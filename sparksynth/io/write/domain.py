@@ -25,6 +25,7 @@ def table_domain(original: Original, weight: str | None, where: str | None) -> d
                 {"columns": list(table.columns), "rows": [list(map(as_label, row)) for row in table.rows]}
                 for table in declared.permitted_combinations
             ],
+            "allow_identifiers": list(original.instructions.allow_identifiers),
             "ordered": [column.name for column in original.coding.fields if column.variable.order],
             "fingerprint": original.fingerprint,
         }

@@ -22,7 +22,7 @@ from sparksynth.table.draw.replicates import Draws
 def manifest_of(method: dict[str, Any], coding: Coding, row_format: RowFormat, has_codes: bool) -> dict[str, Any]:
     """The `method`, amid what tells how the rows are stored.
 
-    For an SPSS or Stata file, `coding` must have only the levels that are public.
+    For an SPSS or Stata file, or ordered categories, `coding` must have only the levels that are public.
     """
     manifest: dict[str, Any] = {
         "version": __version__,
@@ -46,10 +46,16 @@ def manifest_of(method: dict[str, Any], coding: Coding, row_format: RowFormat, h
     return stamped(manifest)
 
 
-def table_method(draws: Draws, rows_show_cells: bool = True) -> dict[str, Any]:
+def table_method(draws: Draws, edition: int, rows_show_cells: bool = True) -> dict[str, Any]:
     """The manifest's entries on how a table's rows were drawn."""
     mechanism = draws.mechanism
     method: dict[str, Any] = {"mechanism": mechanism.describe(public=True), "replicates": draws.replicates}
+    method["edition"] = edition
+    instructions = draws.table.instructions
+    if instructions.min_holders:
+        method["min_holders"] = instructions.min_holders
+    if instructions.rows_per_person > 1:
+        method["rows_per_person"] = instructions.rows_per_person
     if mechanism.is_private:
         method["privacy"] = mechanism.privacy.describe(draws.replicates, bool(draws.table.weighting))
     if any(mechanism.bears) and not why_alpha_stays(mechanism) and rows_show_cells:
@@ -69,7 +75,7 @@ def extract_method(records: Records) -> dict[str, Any]:
     # Of a continuous column the rows show no levels, and its bands are not published.
     rows_show_cells = set(extract.scales).isdisjoint(core)
     return {
-        **table_method(records.core_draws, rows_show_cells),
+        **table_method(records.core_draws, extract.edition.number, rows_show_cells),
         "core": core,
         "min_group": extract.min_group,
         "continuous": list(extract.scales),

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy import sparse
 
 from sparksynth.model.arrays import Array, distinct, row_ids
-from sparksynth.model.chain.drawing import allowed_shares, raked, share_out, spread_order
+from sparksynth.model.chain.drawing import allowed_shares, mixed_in_pools, raked, share_out, spread_order
 from sparksynth.model.chain.links import Link
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.seeds import generator
@@ -116,12 +116,23 @@ def _with_fallbacks(leaves: GroupCounts, link: Link) -> GroupCounts:
     return table
 
 
+def _likeness(link: Link, codes: Array, rng: Generator) -> Array:
+    """Each person's cell on a few of the earlier columns, taken at random while the cells stay large enough."""
+    columns = []
+    cells = 1
+    for column in rng.permutation(link.earlier)[:_BALANCED_COLUMNS]:
+        finer_cells = cells * (int(codes[column].max()) + 1)
+        if finer_cells * link.least_alike <= codes.shape[1]:
+            columns.append(column)
+            cells = finer_cells
+    return row_ids(codes[columns].T)
+
+
 def _draw_levels(link: Link, table: GroupCounts, totals: Array | None, codes: Array, rng: Generator) -> Array:
     """A level for each person, or -1. A group with no possible level falls back on its parent."""
     last_resort = table.shape[0] - 1  # the row with every level, on which the root falls back
     fallback = np.append(last_resort, link.tree.parents[1:])
-    balanced_columns = rng.permutation(link.earlier)[:_BALANCED_COLUMNS]
-    likeness = row_ids(codes[balanced_columns].T)
+    likeness = _likeness(link, codes, rng)
 
     node = link.tree.groups(codes)
     levels = np.full(len(node), -1)
@@ -146,4 +157,4 @@ def _draw_levels(link: Link, table: GroupCounts, totals: Array | None, codes: Ar
         falls_back = (drawn < 0) & (node != last_resort)
         todo = todo[falls_back]
         node = fallback[node[falls_back]]
-    return levels
+    return mixed_in_pools(levels, link.pools, codes[link.ruled[:-1]], rng)

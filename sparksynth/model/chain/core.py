@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from sparksynth.model.arrays import distinct
-from sparksynth.model.chain.trees import Sample
+from sparksynth.model.chain.trees import Forest
 from sparksynth.model.space import Combinations, Constraint, Space
 
 ALONE = 0.002  # the share of the persons who may be alone in their cell of a core that is chosen for them
@@ -15,19 +15,24 @@ def most_levels_first(sizes: Sequence[int], columns: Collection[int]) -> list[in
     return sorted(columns, key=lambda column: (-sizes[column], column))
 
 
-def crowded_core(sample: Sample, candidates: Collection[int]) -> list[int]:
-    """The columns that can be taken in turn while few are alone. More are alone in a sample than in the table."""
+def crowded_core(forest: Forest, candidates: Collection[int]) -> list[int]:
+    """The columns that can be taken in turn while few are alone. More are alone in a sample than in the table.
+
+    A table keeps every level beside its holders' other columns, so a column with pooled levels stays out.
+    """
+    sample = forest.sample
     ordered = most_levels_first(sample.sizes, candidates)
     core: list[int] = []
     cell = np.zeros(len(sample.weights), dtype=int)
-    for column in ordered:
+    for column in filter(forest.has_own_places, ordered):
         _, finer_cell = distinct(np.column_stack([cell, sample.codes[column]]))
-        alone = (np.bincount(finer_cell, sample.weights) <= 1).sum()
+        cell_sizes = np.bincount(finer_cell, sample.weights)
+        alone = cell_sizes[cell_sizes <= forest.rows_per_person].sum()
         if alone <= ALONE * sample.weights.sum():
             core.append(column)
             cell = finer_cell
     if not core:
-        return ordered[-1:]  # the column with the fewest levels
+        return ordered[-1:]  # the column with the fewest levels. Alone, it is beside nothing
     return sorted(core)
 
 

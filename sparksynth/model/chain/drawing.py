@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from sparksynth.model.arrays import Array, ragged_range
+from sparksynth.model.arrays import Array, ragged_range, row_ids
 from sparksynth.model.space import Space
 
 _PAIRS_AT_ONCE = 4_000_000  # of a stratum and a level, that are checked against the rules
@@ -91,3 +91,21 @@ def share_out(stratum: Array, order: Array, shares: sparse.csr_matrix, rng: Gene
     levels = np.empty(len(stratum), dtype=int)
     levels[order] = np.where(length > 0, shares.indices[entry], -1)
     return levels
+
+
+def mixed_in_pools(levels: Array, pools: Array, context: Array, rng: Generator) -> Array:
+    """The levels, dealt afresh among the persons who drew from one pool, and whom the rules treat alike.
+
+    A level that few hold would otherwise stay in its holders' groups, and so show what they are like.
+    """
+    shares_its_pool = np.bincount(pools)[pools] > 1
+    persons = np.flatnonzero((levels >= 0) & shares_its_pool[levels])
+    if not len(persons):
+        return levels
+    lot = row_ids(np.column_stack([pools[levels[persons]], context[:, persons].T]))
+    shuffled = rng.permutation(len(persons))
+    takers = persons[np.argsort(lot, kind="stable")]
+    givers = persons[shuffled[np.argsort(lot[shuffled], kind="stable")]]
+    mixed = levels.copy()
+    mixed[takers] = levels[givers]
+    return mixed

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from sparksynth.model.arrays import Array
 from sparksynth.model.chain.core import most_levels_first, projected, renumbered
-from sparksynth.model.chain.trees import Sample, Tree, fit_tree
+from sparksynth.model.chain.trees import Forest, Tree
 from sparksynth.model.space import Space
 
 _GROUP_CELLS = 10_000_000  # groups times levels, over all the columns
@@ -19,14 +20,17 @@ class Link:
 
     column: int
     levels: int
+    pools: Array  # of each level
+    least_alike: int
     tree: Tree
     earlier: list[int]
     ruled: list[int]
     rules: Space | None
 
 
-def fit_links(sample: Sample, core: Sequence[int], space: Space, least: int) -> list[Link]:
-    """A link for every other column. Weights never pass the persons, so each group has at `least` so many."""
+def fit_links(forest: Forest, core: Sequence[int], space: Space) -> list[Link]:
+    """A link for every other column. Weights never pass the persons, so each group has `group_rows` or more."""
+    sample = forest.sample
     attached = most_levels_first(sample.sizes, set(range(len(sample.sizes))) - set(core))
 
     def fit_link(turn: int) -> Link:
@@ -35,9 +39,9 @@ def fit_links(sample: Sample, core: Sequence[int], space: Space, least: int) -> 
         levels = sample.sizes[column]
         ruled, rules = _rules_on(column, earlier, space)
         most_groups = max(_GROUP_CELLS / len(attached) / levels, 1)
-        least_group = max(least, sample.weights.sum() / most_groups)
-        tree = fit_tree(sample, column, earlier, wanted=ruled, least=least_group)
-        return Link(column, levels, tree, earlier, ruled, rules)
+        least_group = max(forest.group_rows, sample.weights.sum() / most_groups)
+        tree = forest.tree(column, earlier, wanted=ruled, least=least_group)
+        return Link(column, levels, forest.pools(column), forest.least_alike, tree, earlier, ruled, rules)
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
         return list(threads.map(fit_link, range(len(attached))))

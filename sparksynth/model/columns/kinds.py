@@ -15,7 +15,7 @@ import pyarrow as pa
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.identifiers import can_identify
 from sparksynth.model.columns.numbers import NumberSpelling
-from sparksynth.model.columns.scale import MOST_OTHER_LABELS, Spelling, spelling_of
+from sparksynth.model.columns.spellings import MOST_OTHER_LABELS, Spelling, spelling_of
 from sparksynth.model.columns.times import TimeSpelling
 
 # The roles that a column can have.
@@ -25,6 +25,8 @@ IDENTIFIER = "identifier"
 LEFT_OUT = "left out"
 
 _MANY_LEVELS = 50
+_SCATTERED = 0.2  # of the persons, in rare levels
+_SHORT_SCALE = 12  # from the least to the greatest of whole numbers, such as counts or scores
 _SHORT_RUN = 120  # whole numbers, such as ages, that are better kept as they are
 
 _WORD_START = r"(^|[\W_])"
@@ -49,9 +51,37 @@ class Kind:
     unsure: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class Tally:
+    """Exact counts of a column. Only `missing` counts the records that have no value."""
+
+    levels: int
+    records: int
+    missing: int
+    rare: int  # the levels that few hold
+    rare_records: int
+    commonest_records: int
+    unique: bool  # nearly every record has a value of its own
+
+    @property
+    def mostly_rare(self) -> bool:
+        return self.rare > self.levels / 2
+
+    @property
+    def varied_records(self) -> int:
+        """Without those at a value that most have, such as 0."""
+        is_filler = self.commonest_records > self.records / 2
+        return self.records - self.commonest_records if is_filler else self.records
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether much of what the column tells is in levels that few hold."""
+        return self.mostly_rare and self.rare_records >= _SCATTERED * self.varied_records
+
+
 @dataclass(frozen=True, eq=False)
 class _Column:
-    """What a guess has to go on. The labels and the arrays are of the sample."""
+    """What a guess has to go on. The labels and the arrays may be of a sample."""
 
     name: str
     sql_type: str
@@ -59,8 +89,11 @@ class _Column:
     persons: Array  # at each label
     spelling: Spelling
     is_value: Array  # whether the spelling reads each label
-    unique: bool  # nearly every record of the table has a value of its own
-    mostly_rare: bool  # most of the table's levels are held by few
+    tally: Tally
+
+    @property
+    def holds_values(self) -> bool:
+        return bool((~self.is_value).sum() <= min(MOST_OTHER_LABELS, self.is_value.sum()))
 
     @property
     def value_labels(self) -> list[str]:
@@ -92,49 +125,77 @@ class _Column:
         return float((self.persons <= 2).mean())
 
 
-def kind_of(name: str, sql_type: str, persons: Mapping[str, float], levels: int, unique: bool, rare: int) -> Kind:
-    """From a sample's `persons` by label, and the table's `levels`, of which `rare` are held by few.
-
-    `unique` is whether nearly every record has a value of its own.
-    """
-    if levels <= _MANY_LEVELS or not persons:
+def kind_of(name: str, sql_type: str, persons: Mapping[str, float], tally: Tally) -> Kind:
+    """From the `persons` by label, in the table or in a sample of it."""
+    has_few_levels = tally.levels <= _MANY_LEVELS
+    if not persons or (has_few_levels and not tally.is_scattered):
         return Kind(CATEGORY)
     spelling, is_value = spelling_of(persons, sql_type)
-    column = _Column(
-        name=name,
-        sql_type=sql_type,
-        labels=list(persons),
-        persons=np.array(list(persons.values())),
-        spelling=spelling,
-        is_value=is_value,
-        unique=unique,
-        mostly_rare=rare > levels / 2,
-    )
-    for guess in _GUESSES:
+    column = _Column(name, sql_type, list(persons), np.array(list(persons.values())), spelling, is_value, tally)
+    for guess in _FEW_SCATTERED_LEVELS if has_few_levels else _GUESSES:
         if kind := guess(column):
             return kind
-    return _plain_whole_numbers(column)
+    return Kind(CATEGORY) if has_few_levels else _plain_whole_numbers(column)
+
+
+def as_key_of_persons(kind: Kind, name: str, sql_type: str, persons: Mapping[str, float], tally: Tally) -> Kind:
+    """The kind of a column that tells whose a row is. A date of birth or a household's income does that too."""
+    if kind.role == CONTINUOUS:
+        lengths = set(map(len, persons))
+        numbers = [int(label) for label in persons if label.isdecimal()]
+        spelling, _ = spelling_of(persons, sql_type)
+        are_whole = isinstance(spelling, NumberSpelling) and len(numbers) == len(persons)
+        are_serial = are_whole and (len(lengths) == 1 or max(numbers) - min(numbers) < 3 * tally.levels)
+        if not (are_serial or _KEY_NAME.search(name)):
+            return kind
+    elif kind.role != CATEGORY:
+        return kind
+    return key_kind("the rows that share a value look like one person's", sql_type, tally, unsure=True)
+
+
+def key_kind(reason: str, sql_type: str, tally: Tally, unsure: bool = False) -> Kind:
+    """Every row gets a fresh identifier, so one that many rows lack is left out."""
+    is_general = tally.varied_records > 0.8 * (tally.records + tally.missing)
+    return Kind(IDENTIFIER if is_general and can_identify(sql_type) else LEFT_OUT, reason, unsure)
+
+
+def _scattered_labels(column: _Column) -> Kind | None:
+    if not column.holds_values and column.tally.rare_records > column.tally.records / 2:
+        return Kind(LEFT_OUT, "few persons hold each of its labels")
+    return None
+
+
+def _scattered_values(column: _Column) -> Kind | None:
+    """A few values that few hold each: a sparse or mostly-zero amount, a sparse date, or any in a small table."""
+    if not column.holds_values or column.sql_type in ("boolean", "binary"):
+        return None
+    if isinstance(column.spelling, TimeSpelling):
+        return _dates_or_times(column)
+    if column.named_as_key:
+        return key_kind("it is named as an identifier, and few share a value", column.sql_type, column.tally)
+    ticks, _ = column.spelling.ticks(pa.array(column.value_labels, pa.string()))
+    is_short_scale = column.spelling.decimals == 0 and np.ptp(ticks) <= _SHORT_SCALE
+    return None if is_short_scale else Kind(CONTINUOUS, "amounts, as few persons hold each value")
 
 
 def _named_identifier(column: _Column) -> Kind | None:
     is_time_or_fraction = isinstance(column.spelling, TimeSpelling) or column.spelling.decimals > 0
     is_measurement = column.is_value.mean() > 0.5 and is_time_or_fraction
-    if column.named_as_key and column.mostly_rare and not column.wordy and not is_measurement:
-        return Kind(IDENTIFIER, "it is named as one, and few share a value")
+    if column.named_as_key and column.tally.mostly_rare and not column.wordy and not is_measurement:
+        return key_kind("it is named as an identifier, and few share a value", column.sql_type, column.tally)
     return None
 
 
 def _text(column: _Column) -> Kind | None:
-    other_labels = (~column.is_value).sum()
-    if other_labels <= min(MOST_OTHER_LABELS, column.is_value.sum()):
+    if column.holds_values:
         return None
-    if column.unique and not column.wordy and can_identify(column.sql_type):
-        return Kind(IDENTIFIER, "nearly every record has its own")
+    if column.tally.unique and not column.wordy and can_identify(column.sql_type):
+        return key_kind("nearly every record has its own", column.sql_type, column.tally)
     persons = column.persons
     many_hold_rare_labels = persons[persons < 3].sum() > persons.sum() / 4
-    if column.unique or (many_hold_rare_labels and column.mostly_rare):
+    if column.tally.unique or (many_hold_rare_labels and column.tally.mostly_rare):
         return Kind(LEFT_OUT, "it looks like free text")
-    return Kind(CATEGORY)
+    return _scattered_labels(column) or Kind(CATEGORY)
 
 
 def _dates_or_times(column: _Column) -> Kind | None:
@@ -161,9 +222,11 @@ def _written_as_amounts(column: _Column) -> Kind | None:
 
 
 def _serial_numbers(column: _Column) -> Kind | None:
-    if not column.unique or not can_identify(column.sql_type):
+    if not column.tally.unique or not can_identify(column.sql_type):
         return None
     one_length = column.values_have_one_length
+    if column.tally.missing > column.tally.records and not column.zero_padded:  # as an amount that few are paid
+        return None
     if column.zero_padded or one_length or (column.persons == 1).all():
         some_repeat = bool((column.persons > 1).any())
         return Kind(IDENTIFIER, "whole numbers that seldom repeat", unsure=not one_length or some_repeat)
@@ -190,6 +253,7 @@ _GUESSES: tuple[Callable[[_Column], Kind | None], ...] = (
     _serial_numbers,
     _written_as_codes,
 )
+_FEW_SCATTERED_LEVELS = (_scattered_labels, _scattered_values)
 
 
 def _plain_whole_numbers(column: _Column) -> Kind:

@@ -9,7 +9,7 @@ the points that are no heaps.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,43 +19,8 @@ import pyarrow.compute as pc
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.edges import find_edges, find_grid, find_heaps
 from sparksynth.model.columns.numbers import NumberSpelling
+from sparksynth.model.columns.spellings import Spelling
 from sparksynth.model.columns.times import TimeSpelling
-
-Spelling = NumberSpelling | TimeSpelling
-MOST_OTHER_LABELS = 20  # such as "not applicable", in a continuous column
-_TRIAL_LABELS = 2000  # at most, on which every spelling is tried
-
-
-def spelling_of(
-    persons: Mapping[str, float], sql_type: str, date_format: str | None = None
-) -> tuple[Spelling, Array]:
-    """The spelling that reads most of these labels, and which of them it reads."""
-    texts = list(persons)
-    digits = 7 if sql_type == "float" else 12
-    finalists = []
-    for spelling in _best_candidates(texts, date_format)[:2]:
-        _, is_value = spelling.ticks(pa.array(texts, pa.string()))
-        if not is_value.any():
-            return spelling, is_value
-        refined = spelling.refined(list(compress(texts, is_value)), digits)
-        finalists.append((refined, is_value))
-    return max(finalists, key=lambda finalist: _merit(*finalist))
-
-
-def _best_candidates(texts: list[str], date_format: str | None) -> list[Spelling]:
-    """The spellings that tie for reading most of a sample of the texts, in the order of preference."""
-    trial = texts[:: 1 + len(texts) // _TRIAL_LABELS]
-    trial_array = pa.array(trial, pa.string())
-    candidates: list[Spelling] = [*TimeSpelling.candidates(date_format), *NumberSpelling.candidates(trial)]
-    counts_read = [int(spelling.ticks(trial_array)[1].sum()) for spelling in candidates]
-    most_read = max(counts_read)
-    return [spelling for spelling, count in zip(candidates, counts_read, strict=True) if count == most_read]
-
-
-def _merit(spelling: Spelling, is_value: Array) -> tuple[int, bool]:
-    # Months win a tie: 01/03/2020 and 01/04/2020 are two months, and not two days.
-    monthly = isinstance(spelling, TimeSpelling) and spelling.monthly
-    return is_value.sum(), monthly
 
 
 @dataclass(frozen=True)
@@ -112,6 +77,11 @@ class Scale:
         fences = sorted({*self.fences, *cuts} - set(inside)) if alone else self.fences
         return replace(self, fences=fences)._with_edges([*self.edges, *inside])
 
+    def finer(self, parts: int) -> "Scale":
+        """With each band cut into this many. They hide nobody, so they serve only to measure."""
+        edges = [low + (end - low) * part // parts for low, end in pairwise(self.edges) for part in range(parts)]
+        return self._with_edges([*edges, *self.edges[-1:]])
+
     def describe(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -124,6 +94,11 @@ class Scale:
     @property
     def band_labels(self) -> list[str]:
         return self.labels_at(0)
+
+    @property
+    def labels(self) -> list[str]:
+        """Those of its heaps, its bands and its fences."""
+        return [*self.heap_labels, *self.band_labels, *self._fence_labels]
 
     def labels_at(self, share: float) -> list[str]:
         """The value that lies this share of the way through each band."""
@@ -138,7 +113,7 @@ class Scale:
         """
         ticks, is_value = self.spelling.ticks(texts)
         levels = self._levels((ticks - self.origin) // self.step)
-        labels = pa.array([*self.heap_labels, *self.band_labels, *self._fence_labels], texts.type)
+        labels = pa.array(self.labels, texts.type)
         has_digit = pc.match_substring_regex(texts, r"\pN")
         other_labels = pc.if_else(has_digit, pa.scalar(None, texts.type), texts)
         banded = pc.if_else(is_value, labels.take(levels), other_labels)

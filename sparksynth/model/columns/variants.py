@@ -26,13 +26,13 @@ def spelling_groups(persons: Mapping[str | None, int], cautious: bool) -> list[l
     Where the column does not show whether 01/02/2024 has the day or the month first, `cautious` takes
     neither reading; otherwise the one that finds more variants is taken.
     """
-    plain_texts = {label: _plain(label) for label in persons if label is not None}
+    plain_texts = {label: plain(label) for label in persons if label is not None}
     readings = [_groups(plain_texts, order) for order in _date_orders(plain_texts.values(), cautious)]
     groups = max(readings, key=len)
     return [sorted(group, key=lambda label: (-persons[label], label)) for group in groups]
 
 
-def _plain(label: str) -> str:
+def plain(label: str) -> str:
     """The label in one Unicode form and one case, with single spaces."""
     visible = unicodedata.normalize("NFKC", label).translate(_INVISIBLE)
     return " ".join(visible.casefold().split())

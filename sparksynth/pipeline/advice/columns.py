@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 
+from sparksynth.assess.risk.verdict import HIGH_EXCESS
 from sparksynth.errors import plural
 from sparksynth.extract.profile import ColumnProfile, Profile
+from sparksynth.limits import FEW
 from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, IDENTIFIER, LEFT_OUT, Kind
+from sparksynth.model.seeds import NEWEST_EDITION
 from sparksynth.settings.groups import EngineSettings
 from sparksynth.settings.jobs import InitJob
 from sparksynth.settings.toml_text import toml
 from sparksynth.settings.value_types import is_frame
 from sparksynth.table.counting import Counts
-from sparksynth.table.domain import FEW
 
 _NOT_CARRIED_OVER = ("config", "columns", "run_date", "with_levels", *EngineSettings.options())
 # For each role that has a list of its own, how that list starts.
@@ -21,7 +23,7 @@ _HEADINGS = {
 _IF_UNSURE = {
     CATEGORY: "add it to `continuous` if it is an amount",
     CONTINUOUS: "take it off this list if it is a code",
-    IDENTIFIER: "move it to `continuous` if it is an amount",
+    IDENTIFIER: "take it off this list if it is a category, or move it to `continuous` if it is an amount",
 }
 
 
@@ -39,12 +41,29 @@ def input_lines(job: InitJob, counts: Counts, profile: Profile) -> Iterator[str]
         if job.columns is None and name != counts.weight:
             yield f"  # {toml(name)},  # left out: its values are not labels"
     yield "]"
+    for column in profile.columns:
+        if column.is_survey_weight:
+            yield f"# {toml(column.name)} may be a survey weight. If so, the rows are a sample, and the release"
+            yield "# stands for that sample. Keep it as a column: as `weight` it would void the risk figures."
+
+
+def protection_lines(profile: Profile) -> Iterator[str]:
+    yield f"\nedition = {NEWEST_EDITION}  # how an extract is drawn. Another would give a seed other rows"
+    yield "# No undeclared label that fewer persons hold is released. Text joins one label, or becomes missing;"
+    yield f"# a number or a date goes to the nearest common one.\nmin_holders = {FEW}"
+    if profile.person_columns:
+        yield f"# The rows look as if they are not separate persons, going by {toml(profile.person_columns)}."
+        yield "# So every threshold counts this many rows as one, and the verdict will not be the good one."
+        yield "# If each row is a person after all, delete this line."
+        yield f"rows_per_person = {profile.rows_per_person}"
+    yield "# The gate: if more of the persons can be recognised beyond chance, or the release is an exact copy,"
+    yield f"# nothing is published.\nmax_excess = {HIGH_EXCESS}"
+    yield '# To gate what can be learnt of a known person: keys = [["area", "age"]], sensitive, max_disclosed.'
 
 
 def _column_line(column: ColumnProfile) -> str:
-    facts = (
-        f"{plural(column.levels, 'level')}, {column.missing:,} missing, {column.rare:,} held by fewer than {FEW}"
-    )
+    tally = column.tally
+    facts = f"{plural(tally.levels, 'level')}, {tally.missing:,} missing, {tally.rare:,} held by fewer than {FEW}"
     if column.kind.role == LEFT_OUT:
         return f"  # {toml(column.name)},  # left out: {column.kind.reason} ({facts})"
     reason = f"; {_reason(column.kind)}" if column.kind.role == CATEGORY and column.kind.reason else ""
@@ -72,6 +91,3 @@ def domain_lines(profile: Profile) -> Iterator[str]:
         for pair in profile.determinations:
             yield f"  {toml(list(pair))},"
         yield "]"
-    for column in profile.columns:
-        if column.rare and column.kind.role == CATEGORY:
-            yield f"\n# [prepare.{toml(column.name)}]\n# pool = {FEW}"

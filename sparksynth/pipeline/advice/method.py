@@ -1,29 +1,46 @@
-"""The part of `init`'s configuration that chooses the core, the mechanism and the gate."""
+"""The part of `init`'s configuration that chooses the core and the mechanism, so that the gate will open."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from sparksynth.assess.risk.guards import check_births
+from sparksynth.assess.risk.sides import Real, Released
+from sparksynth.assess.risk.verdict import HIGH_EXCESS
+from sparksynth.assess.risk.views import excess_figures
 from sparksynth.errors import InputError, faults_in
+from sparksynth.extract.attach import attach
+from sparksynth.extract.chain import fit_chain
 from sparksynth.extract.extract import Extract
 from sparksynth.extract.learn import Roles, learn
 from sparksynth.extract.profile import Profile
+from sparksynth.limits import FEW
+from sparksynth.model.chain.editions import EDITIONS
 from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS
-from sparksynth.model.figures.copied import CHANCE, copied_by_chance
+from sparksynth.model.figures.copied import CHANCE, NEAR_COPY, copied_by_chance
+from sparksynth.model.figures.excess import Copying, chance_of_copy
 from sparksynth.model.figures.expected import Expectation
 from sparksynth.model.histogram import Classes, Histogram
+from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.seeds import NEWEST_EDITION
 from sparksynth.model.tuning.goal import Goal
 from sparksynth.model.tuning.solve import reach, solve_goal
-from sparksynth.progress import Progress
+from sparksynth.progress import Unheard
 from sparksynth.settings.groups import MIN_GROUP
 from sparksynth.settings.toml_text import toml
 from sparksynth.table.counting import Counts
 from sparksynth.table.domain import Declarations
+from sparksynth.table.draw.replicates import draw_replicates
 from sparksynth.table.frames import Cache
 from sparksynth.table.original import Instructions
 
 _CROWDED = 1 / 3  # with more of the persons unique than this, columns are attached
 _LARGE_SIGMA = 10
+_AIM = 0.6 * HIGH_EXCESS  # for a trial's excess, so that another draw passes the gate too
+_MOST_TRIED = 100_000  # persons. The trees of a larger table are fitted on a sample, and their groups are larger
+_SAFER_GROUPS = (1, 2, 4, 8)  # times the usual, that are tried in turn beside the smallest core
+_TRIAL_SEED = "trial"  # none of its rows leaves
+_ATTACHING = Mechanism(model="gaf", nu=0, sigma=1, alpha=0)
 _DECAY = {"sigma_decay": 1.0}
 _DRAWN_WHOLE = (
     '\n# The table is drawn whole, with every interaction.\nmodel = "nbi"\n'
@@ -32,57 +49,117 @@ _DRAWN_WHOLE = (
 _PLACEHOLDER = "sigma = 1.0  # a placeholder: the amount of protection is your decision"
 
 
-class _Unheard(Progress):
-    """For a trial. What it would tell, the run will tell."""
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Of the extract that the rest of the configuration describes."""
 
-    def show(self, level: str, line: str) -> None:
-        pass
+    counts: Counts
+    instructions: Instructions
+    cache: Cache
+
+    def extract(self, roles: Roles) -> Extract:
+        return learn(self.counts, self.instructions, roles, self.cache, Unheard())
+
+    def passes(self, extract: Extract) -> bool:
+        if extract.whole.histogram.rows > _MOST_TRIED:
+            return True
+        core_draws = draw_replicates(extract.core, _ATTACHING, _TRIAL_SEED, 1, self.cache)
+        records = attach(extract, fit_chain(extract), core_draws, _TRIAL_SEED, self.cache)
+        views = excess_figures(Real.of_extract(extract), Released.of_records(records), keys=())["views"]
+        return all(view["excess"] <= _AIM for view in views.values())
 
 
 def method_lines(counts: Counts, profile: Profile) -> list[str]:
-    """They are chosen on a trial of the extract that the rest of the configuration describes."""
-    chosen = counts.margin(profile.named(CATEGORY, CONTINUOUS))
-    instructions = Instructions(source="", declared=Declarations(observed_combinations=profile.determinations))
-    roles = Roles(core=None, continuous=profile.named(CONTINUOUS), fresh_ids=(), min_group=MIN_GROUP)
-    try:
-        with Cache() as cache:
-            extract = learn(chosen, instructions, roles, cache, _Unheard())
-        whole = extract.whole
-        is_sparse = whole.histogram.cells.get(1, 0) > _CROWDED * whole.histogram.rows and len(chosen.names) > 2
-        if extract.attached and (is_sparse or roles.continuous):
-            return list(_for_attaching(extract))
-        histogram = Histogram({**whole.histogram.cells, 0: whole.space.count() - whole.histogram.nonzero})
-    except InputError:  # the table is past a limit, which a run will name
-        return [_DRAWN_WHOLE, _PLACEHOLDER, "max_copied = 0.6  # the gate: above it, nothing is published"]
-    return list(_for_drawing_whole(histogram))
+    instructions = Instructions(
+        source="",
+        declared=Declarations(observed_combinations=profile.determinations),
+        min_holders=FEW,
+        rows_per_person=profile.rows_per_person,
+    )
+    # A core keeps a person's many rows together, so where rows recur it is as small as can be.
+    roles = Roles(
+        core=_smallest_core(profile) if profile.person_columns else None,
+        continuous=profile.named(CONTINUOUS),
+        fresh_ids=(),
+        min_group=MIN_GROUP,
+        edition=EDITIONS[NEWEST_EDITION],
+    )
+    with Cache() as cache:
+        trial = _Trial(counts.margin(profile.named(CATEGORY, CONTINUOUS)), instructions, cache)
+        try:
+            extract = trial.extract(roles)
+            if extract.attached and (roles.continuous or profile.person_columns or not _suits_a_table(extract)):
+                return list(_for_attaching(_safe_enough(trial, extract, roles, _smallest_core(profile))))
+            return list(_for_drawing_whole(_histogram(extract)))
+        except InputError:  # the table is past a limit, which a run will name
+            return [_DRAWN_WHOLE, _PLACEHOLDER]
+
+
+def _smallest_core(profile: Profile) -> list[str]:
+    names = profile.named(CATEGORY) or profile.named(CONTINUOUS)
+    levels = {column.name: column.tally.levels for column in profile.columns}
+    return [min(names, key=lambda name: levels[name])]
+
+
+def _safe_enough(trial: _Trial, extract: Extract, roles: Roles, smallest_core: list[str]) -> Extract:
+    """The first of ever safer choices that passes a trial, or else the last that the table has room for."""
+    for times in _SAFER_GROUPS:
+        if trial.passes(extract):
+            break
+        try:
+            extract = trial.extract(replace(roles, core=smallest_core, min_group=times * MIN_GROUP))
+        except InputError:
+            break
+    return extract
+
+
+def _histogram(extract: Extract) -> Histogram:
+    whole = extract.whole
+    return Histogram({**whole.histogram.cells, 0: whole.space.count() - whole.histogram.nonzero})
+
+
+def _suits_a_table(extract: Extract) -> bool:
+    """Whether the whole records are crowded enough for moderate noise to keep their excess low."""
+    persons = extract.whole.histogram.rows
+    uniques = extract.whole.histogram.cells.get(1, 0)
+    if uniques > _CROWDED * persons:
+        return False
+    if not uniques:
+        return True
+    histogram = _histogram(extract)
+    classes = Classes.of(histogram)
+    mechanism = _tuned_to_chance(classes) or solve_goal(Goal(sigma=1.0, options=_DECAY), classes)
+    chance = chance_of_copy(extract.whole.histogram.cells, times=1)
+    copying = Copying(persons, uniques, Expectation(mechanism, classes).copied(), chance, tried=uniques)
+    return mechanism.sigma <= _LARGE_SIGMA and copying.excess <= _AIM
+
+
+def _tuned_to_chance(classes: Classes) -> Mechanism | None:
+    return reach(Goal(target_copied=CHANCE, options=_DECAY), classes)
 
 
 def _for_attaching(extract: Extract) -> Iterator[str]:
     whole = extract.whole.histogram
     core = extract.core.histogram
-    uniques = whole.cells.get(1, 0)
-    on_all = uniques / whole.rows
+    on_all = whole.cells.get(1, 0) / whole.rows
     on_core = core.cells.get(1, 0) / core.rows
     yield f"\n# On all the columns {on_all:.0%} of the persons are unique, and on these {on_core:.1%}. So"
     yield "# these are drawn jointly, and the others are attached through trees."
     yield f"core = {toml(extract.core.coding.names)}"
-    yield f"# min_group = {MIN_GROUP}  # the fewest persons behind a draw: more gives less risk and less detail"
+    if extract.min_group == MIN_GROUP:
+        yield f"# min_group = {MIN_GROUP}  # the fewest persons behind a draw: more gives less risk and detail"
+    else:
+        yield f"min_group = {extract.min_group}  # in a trial, smaller groups came too near the gate"
     yield "\n# Every count moves by about one person, which hides small counts and does not swell rare levels."
     yield 'model = "gaf"\nnu = 0\nsigma = 1.0'
     yield "alpha = 0  # the core is crowded, so invented cells would hide nobody"
-    if uniques:
-        chance = copied_by_chance(Classes.of(whole))
-        by_three_samples = 1 - (1 - chance) ** 3
-        bound = _rounded_up(by_three_samples + 0.1 + 2 / math.sqrt(uniques))
-        yield f"# The gate: past it nothing is published. Chance alone would copy {chance:.1%} of the uniques."
-        yield f"# What a draw copies cannot be forecast, so tighten this after a first run.\nmax_copied = {bound}"
 
 
 def _for_drawing_whole(histogram: Histogram) -> Iterator[str]:
     classes = Classes.of(histogram)
     uniques = histogram.cells.get(1, 0)
     chance = copied_by_chance(classes)
-    tuned = reach(Goal(target_copied=CHANCE, options=_DECAY), classes)
+    tuned = _tuned_to_chance(classes)
     mechanism = tuned or solve_goal(Goal(sigma=1.0, options=_DECAY), classes)
 
     yield _DRAWN_WHOLE
@@ -90,22 +167,13 @@ def _for_drawing_whole(histogram: Histogram) -> Iterator[str]:
         yield f'target_copied = "chance"  # copy {chance:.1%} of the uniques: sigma is about {tuned.sigma:.3g}'
     else:
         yield _PLACEHOLDER
-    needs_too_much_noise = mechanism.sigma > _LARGE_SIGMA or (not tuned and chance < 0.5)
-    if uniques and needs_too_much_noise:
-        yield f"# Most persons are unique, and chance would copy {chance:.1%} of them. Choose fewer or coarser"
-        yield "# columns: with these, no release is both safe and useful."
     if faults_in(lambda: check_births(mechanism, classes)):
         yield f"alpha = {histogram.rows / 10 / histogram.zeros:.1g}  # match-zeros would bear too many rows"
     else:
         yield "# alpha is match-zeros unless it is given"
     if uniques:
         copied = Expectation(mechanism, classes).copied()
-        bound = _rounded_up(copied + 4 * math.sqrt(copied * (1 - copied) / uniques))
-        yield "# The gate: past it nothing is published. It is just above what one such draw may give, and"
-        yield f"# stays in force under --sigma or --replicates.\nmax_copied = {bound}"
-    else:
-        yield "# Nobody is unique in this table, so `copied` is undefined, and a gate on it would be closed."
-
-
-def _rounded_up(share: float) -> float:
-    return min(math.ceil(100 * share) / 100, 1.0)
+        bound = math.ceil(100 * (copied + 4 * math.sqrt(copied * (1 - copied) / uniques))) / 100
+        if bound < NEAR_COPY:  # with few uniques, no bound would both let a fair draw through and stop a copy
+            yield "# A second gate, on the unique persons alone. It is just above what one such draw may give, and"
+            yield f"# stays in force under --sigma or --replicates.\nmax_copied = {bound}"

@@ -3,17 +3,21 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from sparksynth.assess.align import Restore, align, check_columns
+from pyspark.sql import DataFrame
+
+from sparksynth.assess.align import Aligned, Restore, align, check_columns
 from sparksynth.assess.evaluation import Evaluation, evaluate_extract, evaluate_table
 from sparksynth.assess.measures import Measures
 from sparksynth.extract.bands import prepare_in_bands
 from sparksynth.extract.extract import Extract
+from sparksynth.model.columns.scale import Scale
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import folded
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import Cache
+from sparksynth.table.holders import moved
 from sparksynth.table.original import Original
 from sparksynth.table.prepare import prepare
 
@@ -42,27 +46,44 @@ def compare_with_table(
             prepared = [prepare(counts, steps, again=True).counts for counts in counted]
             aligned = align(table, prepared, candidate.restore, cache)
         with progress.stage("Measuring"):
-            unseen = prepare(holdout, table.fitted_steps).counts.frame if holdout else None
+            unseen = _as_original(holdout, table, {}) if holdout else None
             return evaluate_table(aligned, measures, candidate.mechanism, unseen)
 
 
 def compare_with_extract(
-    extract: Extract, candidate: Candidate, holdout: Counts | None, measures: Measures, progress: Progress
+    extract: Extract,
+    finely: Extract | None,
+    candidate: Candidate,
+    holdout: Counts | None,
+    measures: Measures,
+    progress: Progress,
 ) -> Evaluation:
-    """The identifiers are left out, and the continuous columns are put in the extract's bands."""
+    """The identifiers are left out, and the continuous columns are put in the extract's bands.
+
+    `finely` is the same extract in far narrower bands, in which near copies are sought as well.
+    """
     whole = extract.whole
     measures.check(whole.coding.names)
-    steps = candidate.steps_to_match(whole)
     with Cache() as cache:
         with progress.stage("Counting the synthetic rows"):
             counted = _counted(candidate, whole, extract.identifiers, cache)
-            prepared = [prepare_in_bands(counts, steps, extract.scales, again=True).counts for counts in counted]
-            aligned = align(whole, prepared, candidate.restore, cache)
+            aligned = _aligned(extract, counted, candidate, cache)
+            in_detail = [(finely, _aligned(finely, counted, candidate, cache))] if finely else []
         with progress.stage("Measuring"):
-            unseen = (
-                prepare_in_bands(holdout, whole.fitted_steps, extract.scales).counts.frame if holdout else None
-            )
-            return evaluate_extract(extract, aligned, measures, candidate.mechanism, unseen)
+            unseen = _as_original(holdout, whole, extract.scales) if holdout else None
+            return evaluate_extract(extract, aligned, in_detail, measures, candidate.mechanism, unseen)
+
+
+def _aligned(extract: Extract, counted: Iterable[Counts], candidate: Candidate, cache: Cache) -> Aligned:
+    steps = candidate.steps_to_match(extract.whole)
+    prepared = [prepare_in_bands(counts, steps, extract.scales, again=True).counts for counts in counted]
+    return align(extract.whole, prepared, candidate.restore, cache)
+
+
+def _as_original(holdout: Counts, original: Original, scales: Mapping[str, Scale]) -> DataFrame:
+    """The holdout's cells, prepared as the original's are."""
+    cells = prepare_in_bands(holdout, original.fitted_steps, scales).counts.frame
+    return moved(cells, len(holdout.names), original.moves) if original.moves else cells
 
 
 def _counted(candidate: Candidate, original: Original, left_out: Collection[str], cache: Cache) -> list[Counts]:

@@ -45,6 +45,8 @@ def count(
         steps=_steps(job, counts, levels),
         allow_identifiers=job.allow_identifiers,
         prior=prior,
+        min_holders=job.min_holders,
+        rows_per_person=job.rows_per_person,
     )
     engine.progress.warn(*unmatched.in_steps(counts, job.prepare or {}, job.missing))
     return counts, instructions

@@ -16,6 +16,7 @@ from sparksynth.io.write.rows import RowFormat, write_package_rows, write_rows
 from sparksynth.io.write.staging import Staging
 from sparksynth.model.arrays import Array
 from sparksynth.model.histogram import Histogram
+from sparksynth.model.seeds import Seed
 from sparksynth.pipeline.results import Published
 from sparksynth.pipeline.steps.record import run_record, write_report
 from sparksynth.pipeline.steps.rerun import check_rerun, rows_digest
@@ -50,7 +51,7 @@ class Synthetic:
 
 
 def publish(
-    synthetic: Synthetic, seed: str, destination: Destination, job: SynthesisJob, engine: Engine
+    synthetic: Synthetic, seed: Seed, destination: Destination, job: SynthesisJob, engine: Engine
 ) -> Published:
     folder = destination.folder
     draw_id = synthetic.description.draw_id
@@ -80,8 +81,9 @@ def _write_release(synthetic: Synthetic, staging: Staging, job: SynthesisJob, en
     row_format = job.pick(RowFormat)
     is_package = job.format in PACKAGES
     has_codes = job.codes and any(field.variable.package for field in rows.coding.fields)
-    # A codebook and a package's file list their levels, which must then be public ones.
-    coding = rows.public_coding() if has_codes or is_package else rows.coding
+    has_orders = any(field.variable.order for field in rows.coding.fields)
+    # A codebook, a package's file and the manifest's orders list levels, which must then be public ones.
+    coding = rows.public_coding() if has_codes or is_package or has_orders else rows.coding
     if is_package:
         write_package_rows(rows, coding, row_format, release)
     else:
@@ -101,12 +103,12 @@ def _make_private_folder(private: Place, destination: Destination, progress: Pro
         progress.note("an object store's own rules must protect private/. --private puts it in another bucket.")
 
 
-def _write_private(synthetic: Synthetic, seed: str, private: Place, job: SynthesisJob, engine: Engine) -> None:
+def _write_private(synthetic: Synthetic, seed: Seed, private: Place, job: SynthesisJob, engine: Engine) -> None:
     metrics = synthetic.metrics
     description = synthetic.description
     write_json(private / "metrics.json", metrics)
     write_json(private / "domain.json", description.domain)
     (private / "histogram.csv").write(description.histogram.to_csv().encode())
     (private / "warnings.txt").write("".join(f"{warning}\n" for warning in engine.progress.warnings).encode())
-    (private / "seed").write(f"{seed}\n".encode(), secret=True)
+    (private / "seed").write(f"{seed.text}\n".encode(), secret=True)
     write_report(job, engine, private, lambda page, record: page.release(metrics, description.binned, {}, record))

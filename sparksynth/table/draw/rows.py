@@ -56,8 +56,8 @@ class Rows(ABC):
         coding = self.coding
         declared_columns = positions(self.declared.levels, coding.names, "levels")
         public_levels = []
-        for i, (field, levels) in enumerate(zip(coding.fields, coding.levels, strict=True)):
-            listed = set(levels if i in declared_columns else field.variable.order)
+        for i, levels in enumerate(coding.levels):
+            listed = set(levels if i in declared_columns else ())  # a file's own list is no declaration
             in_rows = {levels[code] for code in self.released_codes[i]}
             public_levels.append([level for level in levels if level in listed or level in in_rows])
         return Coding(coding.fields, public_levels)

@@ -2,28 +2,32 @@
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 from sparksynth import Mechanism
 from sparksynth.model.chain.attacher import Attacher
 from sparksynth.model.chain.core import crowded_core
+from sparksynth.model.chain.editions import EDITIONS
+from sparksynth.model.chain.features import n_log_n_table
 from sparksynth.model.chain.links import fit_links
 from sparksynth.model.chain.trees import Sample
 from sparksynth.model.columns.identifiers import permuted
-from sparksynth.model.columns.kinds import kind_of
 from sparksynth.model.space import Constraint, Space
 from tests.support import rng
 
 GAF = Mechanism(model="gaf", nu=0, sigma=1, alpha=0)
 
 
-def sample_of(*columns):
+def sample_of(*columns, sizes=None, ordered=()):
     codes = np.array(columns, dtype=np.int32)
-    return Sample(codes, np.ones(codes.shape[1]), (codes.max(1) + 1).tolist(), [None] * len(codes))
+    sizes = sizes or (codes.max(1) + 1).tolist()
+    orders = [np.arange(size) if i in ordered else None for i, size in enumerate(sizes)]
+    holders = [np.bincount(column, minlength=size) for column, size in zip(codes, sizes, strict=True)]
+    return Sample(codes, np.ones(codes.shape[1]), sizes, orders, holders)
 
 
-def attacher_of(sample, core, mechanism=GAF, constraints=(), least=25):
-    links = fit_links(sample, core, Space(tuple(sample.sizes), constraints), least)
+def attacher_of(sample, core, mechanism=GAF, constraints=(), least=25, edition=2):
+    links = fit_links(EDITIONS[edition].forest(sample, least), core, Space(tuple(sample.sizes), constraints))
     counts = []
     for link in links:
         leaves = link.tree.groups(sample.codes)
@@ -43,10 +47,13 @@ def people():
 
 
 @pytest.mark.parametrize("least", [25, 400])
-def test_no_group_is_smaller_than_asked(people, least):
-    for counts in attacher_of(people, [0], least=least).counts:
+@pytest.mark.parametrize("edition", EDITIONS)
+def test_no_group_is_smaller_than_asked(people, least, edition):
+    counts_by_link = attacher_of(people, [0], least=least, edition=edition).counts
+    for counts in counts_by_link:
         groups = np.ravel(counts.sum(1))
-        assert np.count_nonzero(groups) > 1 and groups[groups > 0].min() >= least
+        assert groups[groups > 0].min() >= least
+    assert np.count_nonzero(counts_by_link[-1].sum(1)) > 1
 
 
 def test_an_association_is_kept_and_none_is_made_up(people):
@@ -61,15 +68,14 @@ def test_an_association_is_kept_and_none_is_made_up(people):
 
 def test_the_counts_of_groups_get_the_models_noise(people):
     attacher = attacher_of(people, [0], Mechanism(model="nbi", sigma=0.5, alpha=0))
-    real = attacher.counts[0].tocoo()
-    drawn = np.array([np.ravel(attacher.redrawn(m)[0].table[real.row, real.col]) for m in range(1, 30)])
+    real = attacher.counts[-1].tocoo()
+    drawn = np.array([np.ravel(attacher.redrawn(m)[-1].table[real.row, real.col]) for m in range(1, 1500)])
     assert drawn.mean() == pytest.approx(real.data.mean(), rel=0.02)
     assert ((drawn - real.data) ** 2).mean() == pytest.approx((real.data + 0.5 * real.data**2).mean(), rel=0.1)
 
 
 def test_a_level_that_no_group_has_is_taken_if_the_rules_leave_no_other():
-    sample = sample_of([0] * 60 + [1] * 40, [0] * 60 + [1] * 40)
-    sample = Sample(sample.codes, sample.weights, [4, 3], [None, None])
+    sample = sample_of([0] * 60 + [1] * 40, [0] * 60 + [1] * 40, sizes=[4, 3])
     allowed = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, 0]], dtype=bool)
     codes = np.array([[0, 1, 2, 3], [0] * 4], dtype=np.int32)
     stuck = attacher_of(sample, [0], constraints=(Constraint((0, 1), allowed),))(1, codes, rng())
@@ -77,7 +83,52 @@ def test_a_level_that_no_group_has_is_taken_if_the_rules_leave_no_other():
 
 
 def test_the_core_stops_short_of_leaving_persons_alone(people):
-    assert crowded_core(people, range(4)) == [0, 2]
+    assert crowded_core(EDITIONS[2].forest(people, 25), range(4)) == [0, 2]
+    assert crowded_core(EDITIONS[2].forest(people, 2, rows_per_person=20), range(4)) == [0]
+
+
+def test_a_column_with_a_level_that_few_hold_stays_out_of_the_core():
+    sample = sample_of([0] * 990 + [1] * 1000 + [2] * 10, np.arange(2000) // 1000)
+    cores = [crowded_core(EDITIONS[edition].forest(sample, 25), range(2)) for edition in (1, 2)]
+    assert cores == [[0, 1], [1]]
+
+
+@pytest.mark.parametrize("ordered", [(), (0,)], ids=["labels", "numbers"])
+@pytest.mark.parametrize("core", [[0], [1, 2, 3, 4]], ids=["drawn before", "drawn after"])
+def test_a_level_of_one_person_tells_nothing_of_them(core, ordered):
+    random = rng()
+    jobs = np.append(np.arange(400), 400 + random.integers(20, size=3600))
+    answers = random.integers(2, size=(4, 4000))
+    sample = sample_of(jobs, *answers, ordered=ordered)
+
+    def share_of_the_holders_answers(edition):
+        codes = sample.codes.copy()
+        attacher_of(sample, core, edition=edition)(1, codes, rng())
+        has_such_a_job = codes[0] < 400
+        return (codes[1:, has_such_a_job] == answers[:, codes[0, has_such_a_job]]).mean()
+
+    assert share_of_the_holders_answers(2) == pytest.approx(0.5, abs=0.06)
+    assert share_of_the_holders_answers(1) > 0.65
+
+
+def test_the_first_split_is_the_one_that_leaves_the_least_entropy():
+    random = rng()
+    age, noise = random.integers(12, size=(2, 3000))
+    target = np.minimum(random.poisson(1 + (age > 7) + noise / 20), 4)
+    tree = EDITIONS[2].forest(sample_of(age, noise, target, ordered=(0, 1)), 25).tree(2, [0, 1], (), 25)
+
+    def entropy_left(goes_right):
+        sides = (target[goes_right], target[~goes_right])
+        return sum(len(side) * stats.entropy(np.bincount(side)) for side in sides)
+
+    first_column = (age, noise)[tree.column[0]]
+    found = entropy_left(tree.places[tree.start[0] + first_column] > tree.threshold[0])
+    assert found == pytest.approx(min(entropy_left(column > cut) for column in (age, noise) for cut in range(11)))
+
+
+def test_the_whole_number_logarithms_are_the_true_ones():
+    numbers = np.arange(100_001)
+    assert n_log_n_table(100_000) / 2**24 == pytest.approx(special.xlogy(numbers, numbers) / np.log(2), rel=1e-7)
 
 
 @pytest.mark.parametrize("total", [1, 2, 255, 257, 70_000])
@@ -85,23 +136,3 @@ def test_identifiers_are_a_permutation_that_hides_the_order(total):
     numbers = permuted(np.arange(total), total, rng())
     assert sorted(numbers) == list(range(total))
     assert total < 1000 or abs(np.corrcoef(numbers[:-1], numbers[1:])[0, 1]) < 0.02
-
-
-@pytest.mark.parametrize(
-    ("name", "values", "role", "unsure"),
-    [
-        ("x", rng().lognormal(9, 1, 5000).astype(int), "continuous", False),
-        ("x", rng().integers(18, 90, 5000), "category", False),
-        ("x", rng().choice(rng().integers(100, 9999, 90), 9000, p=rng().dirichlet([2] * 90)), "category", True),
-        ("x", [f"{code:04}" for code in rng().integers(300, size=5000)], "category", False),
-        ("x", rng().permutation(5000) + 10**6, "identifier", False),
-        ("household_id", rng().integers(2000, size=5000), "identifier", False),
-        ("num_char", rng().random(5000).round(5), "continuous", False),
-        ("x", [f"said {number} things" for number in range(5000)], "left out", False),
-    ],
-)
-def test_amounts_codes_identifiers_and_text_are_told_apart(name, values, role, unsure):
-    labels, held = np.unique(np.array(values).astype(str), return_counts=True)
-    persons = dict(zip(labels.tolist(), held, strict=True))
-    kind = kind_of(name, "string", persons, len(labels), len(labels) > 0.9 * len(values), (held < 10).sum())
-    assert (kind.role, kind.unsure) == (role, unsure)

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparksynth.model.columns.scale import Scale, spelling_of
+from sparksynth.model.columns.scale import Scale
+from sparksynth.model.columns.spellings import spelling_of
 from tests.support import rng
 
 DAYS = pd.Timestamp("2019-12-01") + pd.to_timedelta(rng().integers(900 * 86400, size=400), "s")

@@ -79,7 +79,7 @@ def test_ordered_categories_are_levels_and_keep_their_order(spark, tmp_path, mon
     run = tmp_path / "run"
     pd.DataFrame({"health": health}).to_parquet(path)
     assert copy_of(path, run)["cells"] == {"total": 5, "structural": 0, "nonzero": 4}
-    assert read_json(run / "release/manifest.json")["levels"] == {"health": order}
+    assert read_json(run / "release/manifest.json")["levels"] == {"health": ["poor", "good", "excellent"]}
     plots = []
     svg = figures.svg
 

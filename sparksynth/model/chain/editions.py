@@ -1,0 +1,25 @@
+"""How an extract is drawn is versioned, as a better draw gives a stored seed other rows."""
+
+from dataclasses import dataclass
+
+from sparksynth.model.chain.edition1 import UnpooledForest
+from sparksynth.model.chain.forest import PooledForest
+from sparksynth.model.chain.trees import Forest
+
+
+@dataclass(frozen=True)
+class Edition:
+    number: int
+    forest: type[Forest]
+    salt: tuple[str, ...]  # goes into the draw's key, so that one seed gives each edition independent noise
+    caveats: tuple[str, ...] = ()  # what it is known to disclose
+
+
+_RARE_LEVELS = (
+    "in edition 1, a level that few persons hold can bring their other values with it. Keep that edition only to "
+    'repeat a release; "Releases of edition 1" in docs/wide.md says what to check in one.'
+)
+EDITIONS = {
+    1: Edition(1, UnpooledForest, salt=(), caveats=(_RARE_LEVELS,)),
+    2: Edition(2, PooledForest, salt=("edition 2",)),
+}

@@ -1,0 +1,70 @@
+"""Today's trees. They see pools and never levels, and are fitted in whole numbers, so alike on any processor."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.chain.features import association, n_log_n_table, principal_ranks
+from sparksynth.model.chain.growing import Target, grow
+from sparksynth.model.chain.pools import pools_of
+from sparksynth.model.chain.trees import Feature, Forest, Sample, Tree, different_orders
+
+_CLASSES = 300  # of the target's pools, the commonest are told apart in choosing splits
+_PREDICTORS = 18
+_FEW_COLUMNS = 8
+_MOST_PLACES = 512  # in one ordering of a column. More would cost much time, and add little
+
+
+class PooledForest(Forest):
+    # Spread more finely, the rows leave fewer gaps than a sample would, and so lie nearer to every real person.
+    least_alike = 50
+
+    def __init__(self, sample: Sample, min_group: int, rows_per_person: int = 1) -> None:
+        super().__init__(sample, min_group, rows_per_person)
+        columns = zip(sample.holders, sample.orders, strict=True)
+        self._pools = [pools_of(holders, ranks, self.group_rows) for holders, ranks in columns]
+        self._weights = sample.weights.astype(np.int64)
+        self._n_log_n = n_log_n_table(int(self._weights.sum()))
+
+    def pools(self, column: int) -> Array:
+        return self._pools[column]
+
+    def tree(self, target: int, earlier: Sequence[int], wanted: Collection[int], least: float) -> Tree:
+        classes = self._classes(target)
+        crosstabs = {column: self._crosstab(column, classes) for column in earlier}
+        by_association = sorted(earlier, key=lambda column: -association(crosstabs[column], self._n_log_n))
+        used = {*by_association[:_PREDICTORS], *wanted}
+        features = []
+        for column in earlier:
+            if column in used:
+                features += self._features(column, crosstabs[column])
+        # With few columns, what one tree copies by accident is much of a record, so its splits must be clearer.
+        clearness = 3 if len(self.sample.sizes) <= _FEW_COLUMNS else 1
+        goal = Target(classes, self._weights, math.ceil(least), clearness, self.rows_per_person)
+        return grow(features, self.sample.codes, goal, self._n_log_n)
+
+    def _pool_by_person(self, column: int) -> Array:
+        return self._pools[column][self.sample.codes[column]]
+
+    def _classes(self, target: int) -> Array:
+        """The rank of each person's pool, commonest first. All the rarest share the last class."""
+        pool = self._pool_by_person(target)
+        commonest_first = np.argsort(-np.bincount(pool, self._weights), kind="stable")
+        rank = np.argsort(commonest_first, kind="stable")
+        return np.minimum(rank[pool], _CLASSES)
+
+    def _crosstab(self, column: int, classes: Array) -> sparse.csr_matrix:
+        shape = (self._pools[column].max() + 1, classes.max() + 1)
+        return sparse.csr_matrix((self._weights, (self._pool_by_person(column), classes)), shape=shape)
+
+    def _features(self, column: int, crosstab: sparse.csr_matrix) -> list[Feature]:
+        """The column's pools in their natural order, if they have one, and in orders that suit the target."""
+        natural = None if self.sample.orders[column] is None else np.arange(crosstab.shape[0])
+        features = []
+        for order in different_orders([natural, *principal_ranks(crosstab)]):
+            places = order * _MOST_PLACES // max(order.max() + 1, _MOST_PLACES)
+            features.append(Feature(column, places[self._pools[column]]))
+        return features
