@@ -19,7 +19,7 @@ from sparksynth.assess.risk.sides import Real, Released
 from sparksynth.assess.risk.whole_records import whole_warnings
 from sparksynth.assess.utility.margins import all_margins, averaged, k_marginal, utility
 from sparksynth.assess.utility.model_comparison import ModelComparison
-from sparksynth.errors import plural
+from sparksynth.errors import listing, plural
 from sparksynth.extract.extract import Extract
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
@@ -29,6 +29,7 @@ from sparksynth.model.grouping import Grouping
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import positions
 from sparksynth.table.labels import Label
+from sparksynth.table.original import Original
 from sparksynth.table.sql.rules import truth_table
 
 
@@ -119,6 +120,7 @@ def _evaluation(
     figures["unmatched_levels"] = aligned.unmatched_levels()
     figures["warnings"] = [
         *_comparison_warnings(figures),
+        *_moves_warnings(original),
         *_risk_warnings(figures, original.histogram.cells.get(1, 0)),
     ]
     figures = scrutinised(figures, *sides[0], measures, in_detail=sides[1:])
@@ -190,6 +192,14 @@ def _comparison_warnings(figures: dict[str, Any]) -> Iterator[str]:
         yield (
             f"{model['infinite']['either']:,} of the {model['parameters']:,} log-linear parameters have no finite "
             "estimate in one table or both, because of zero margins. The mean overlap leaves them out."
+        )
+
+
+def _moves_warnings(original: Original) -> Iterator[str]:
+    if names := [original.coding.names[i] for i in original.moves]:
+        yield (
+            f"--min-holders moved rare labels in {listing(names, 10)}. The release is compared with the original "
+            "after those moves, so what they lose is in no figure."
         )
 
 

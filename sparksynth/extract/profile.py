@@ -15,6 +15,7 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.columns.kinds import (
     CATEGORY,
     CONTINUOUS,
+    IDENTIFIER,
     LEFT_OUT,
     Kind,
     Tally,
@@ -22,6 +23,7 @@ from sparksynth.model.columns.kinds import (
     key_kind,
     kind_of,
 )
+from sparksynth.model.columns.rare import is_truer_in_bands
 from sparksynth.model.persons.hints import hints_of, is_survey_weight
 from sparksynth.model.persons.identifying import Identifying, identifying
 from sparksynth.model.persons.pairs import Rows
@@ -32,6 +34,8 @@ from sparksynth.table.labels import Field
 
 _MOST_PAIRS = 40  # that are checked on all the records
 _LEAST_RECORDS = 5  # for each level, for a determination to be no accident
+_TRUER_IN_BANDS = Kind(CONTINUOUS, "numbers or dates, whose rare values would else be moved far")
+_ALL_RARE = Kind(LEFT_OUT, "few persons hold each of its labels")
 _TOO_FEW_FOR_A_BAND = Kind(LEFT_OUT, "too few persons have one of its amounts or dates to hide among the others")
 
 
@@ -64,7 +68,7 @@ def profile(counts: Counts, min_group: int) -> Profile:
     ]
     columns = list(map(_judged, counts.fields, levels, found))
 
-    recurrence = _recurrence(counts, sample, levels, found)
+    recurrence = _recurrence(counts, sample, levels, found) or _recurrence_of_a_key(counts, columns, found)
     rows_per_person = 1
     if recurrence:
         for i in recurrence.keys:
@@ -72,6 +76,10 @@ def profile(counts: Counts, min_group: int) -> Profile:
             kind = as_key_of_persons(columns[i].kind, field.name, field.type, levels[i].persons, levels[i].tally)
             columns[i] = replace(columns[i], kind=kind)
         rows_per_person = _rows_per_person(counts, columns, recurrence)
+    columns = [
+        _unless_cut_short(column, field, each, FEW * rows_per_person, min_group * rows_per_person)
+        for column, field, each in zip(columns, counts.fields, levels, strict=True)
+    ]
     least_banded = _least_banded(min_group * rows_per_person, counts, sample)
     columns = [_unless_too_sparse(column, least_banded) for column in columns]
 
@@ -124,14 +132,45 @@ def _recurrence(
     return find_recurrence(rows, hints_of(counts.names, [each.persons for each in levels], identifiers))
 
 
+def _recurrence_of_a_key(
+    counts: Counts, columns: list[ColumnProfile], found: list[Identifying | None]
+) -> Recurrence | None:
+    """A sample can miss the few persons who have many rows. If a key tells who they are, they are counted."""
+    for i, (column, identifier) in enumerate(zip(columns, found, strict=True)):
+        tally = column.tally
+        is_key = column.kind.role == IDENTIFIER or bool(identifier and identifier.is_sure)
+        if is_key and not counts.weight and tally.mostly_rare and tally.commonest_records > 2:
+            most_rows = rows_of_few_persons(counts, [i], _released(columns))
+            return Recurrence.of_some(i, most_rows) if most_rows >= 2 * FEW else None
+    return None
+
+
+def _released(columns: list[ColumnProfile]) -> list[int]:
+    return [i for i, column in enumerate(columns) if column.kind.role in (CATEGORY, CONTINUOUS)]
+
+
 def _codes(sample: pd.DataFrame, column: int) -> Array:
     return pd.factorize(sample[f"c{column}"])[0] + 1  # missing is 0
 
 
 def _rows_per_person(counts: Counts, columns: list[ColumnProfile], recurrence: Recurrence) -> int:
     """A typical person's, or more if a value that a few persons hold would otherwise pass for a common one."""
-    released = [i for i, column in enumerate(columns) if column.kind.role in (CATEGORY, CONTINUOUS)]
-    return max(recurrence.rows, rows_of_few_persons(counts, recurrence.person, released) // FEW + 1)
+    if recurrence.most_rows:
+        return recurrence.rows
+    return max(recurrence.rows, rows_of_few_persons(counts, recurrence.person, _released(columns)) // FEW + 1)
+
+
+def _unless_cut_short(
+    column: ColumnProfile, field: Field, levels: Levels, least_rows: int, group_rows: int
+) -> ColumnProfile:
+    """A category must come through `min_holders`, which moves each level of fewer than `least_rows`."""
+    if column.kind.role != CATEGORY or not column.tally.levels:
+        return column
+    if is_truer_in_bands(field.name, field.type, levels.persons, least_rows, group_rows):
+        return replace(column, kind=_TRUER_IN_BANDS)
+    if column.tally.commonest_records < least_rows:
+        return replace(column, kind=_ALL_RARE)
+    return column
 
 
 def _least_banded(group_rows: int, counts: Counts, sample: pd.DataFrame) -> float:

@@ -30,6 +30,8 @@ def run(job: InitJob, engine: Engine) -> Configured:
             raise InputError(
                 f"no column of {source_of(job)} is categorical: each looks like an identifier or free text."
             )
+        if left_out := columns.named(LEFT_OUT):
+            engine.progress.note(f"left out: {listing(left_out, 20)}. The configuration says why.")
         if job.with_levels:
             lines = _for_privacy(job, counts, columns)
         else:

@@ -15,7 +15,7 @@ from sparksynth.report import figures, tradeoff, words
 from sparksynth.report.drawing import styled, svg
 from sparksynth.report.figures import Level
 from sparksynth.report.risk_words import Headline, percent
-from sparksynth.report.verdict_words import Verdict, view_name
+from sparksynth.report.verdict_words import Verdict, noise_remark, view_name
 
 _MOST_MARGINS = 24  # that are drawn, of the continuous columns and again of the others
 _WORST_TABLES = 10
@@ -62,6 +62,7 @@ def release(
         verdict=Verdict.of(result),
         worst=worst_view(result["views"]),
         view_name=view_name,
+        noise_remark=noise_remark,
         drawn=drawn,
         undrawn=len(one_way) - len(drawn_curves) - len(drawn_margins),
         worst_tables=sorted(two_way, key=lambda table: -table["MabsDD"])[:_WORST_TABLES],

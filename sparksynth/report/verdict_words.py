@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from sparksynth.errors import listing
-from sparksynth.model.figures.views import CATEGORIES, CORE, KEYS, NEAR, WHOLE, worst_view
+from sparksynth.model.figures.views import AMOUNTS, CATEGORIES, CORE, KEYS, NEAR, WHOLE, is_clear, worst_view
 from sparksynth.report.risk_words import percent
 
 _VIEWS = {
     WHOLE: "their whole record",
     CATEGORIES: "their categories, without the amounts and dates",
+    AMOUNTS: "their amounts and dates",
     CORE: "the columns of the core",
-    NEAR: "a near copy of their record",
+    NEAR: "an exact or near copy of their record",
 }
 _MORE_NOISE = "Raise --sigma, choose fewer or coarser columns, or release fewer data sets."
 _LARGER_GROUPS = "Raise --min-group, choose a smaller --core, or release fewer data sets."
@@ -69,10 +70,15 @@ def _words(figures: dict[str, Any]) -> tuple[str, str]:
                 f"Whoever knows a person's {', '.join(keys)} can, for some, read their {target} off the release.",
                 "If that is sensitive, make those keys coarser, or leave one out.",
             )
+        case "unmatched labels":
+            return (
+                f"The risk is unknown: the labels in {columns} are not the original's, so a copy would go unseen.",
+                "Spell them alike, or leave those columns out with --columns.",
+            )
         case "weights":
             return "The input was weighted: unless the weights are true counts, these figures are void.", ""
         case "chance":
-            return "In no view can persons be recognised clearly more often than by chance.", ""
+            return "Persons cannot be recognised clearly more often than by chance, in any of the ways tried.", ""
     return _about_a_view(figures), way_to_lower(figures, verdict["view"])
 
 
@@ -98,13 +104,17 @@ def _about_a_view(figures: dict[str, Any]) -> str:
 def excess_sentence(figures: dict[str, Any]) -> str:
     name = worst_view(figures["views"])
     view = figures["views"][name]
-    if not view["uniques"]:
-        return "Excess: 0%. In no view are more of the unique persons copied than chance would copy."
+    if view["excess"] <= 0:
+        return "Excess: 0%. No more of the unique persons are copied, whole or in part, than chance would copy."
     return (
-        f"Excess: {percent(max(view['excess'], 0))} of the persons can be recognised beyond chance, at worst by "
+        f"Excess: {percent(view['excess'])} of the persons can be recognised beyond chance, at worst by "
         f"{view_name(name, view)}. There {percent(view['unique'])} are unique, and {percent(view['copied'])} of "
-        f"those are in the release, where chance alone would copy {percent(view['chance'])}."
-    )
+        f"those are in the release, where chance alone would copy {percent(view['chance'])}. {noise_remark(view)}"
+    ).strip()
+
+
+def noise_remark(view: dict[str, Any]) -> str:
+    return "" if is_clear(view) else "That difference is within sampling noise."
 
 
 def attack_sentences(figures: dict[str, Any]) -> list[str]:

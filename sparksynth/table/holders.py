@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import plural
+from sparksynth.model.columns.codes import are_codes
 from sparksynth.model.columns.rare import Moves, to_nearest, to_one_label, values_of
 from sparksynth.preparation import Steps, as_label
 from sparksynth.table.bands import band_labels, period_months
@@ -52,11 +53,15 @@ def _moves(
     if is_banded:  # its values are in their bands already, so these are stray words and codes
         return dict.fromkeys(rare)
     variable = field.variable
-    answers = {label: holders for label, holders in persons.items() if not variable.is_missing(label)}
+    no_answers = {*variable.unanswered, *filter(variable.is_missing, persons)}
+    answers = {label: holders for label, holders in persons.items() if label not in no_answers}
     values = period_months(answers) if steps.date else values_of(answers, field.type)
+    if values and not steps.date and are_codes(field.name, field.type, answers):
+        return dict.fromkeys(rare)  # the nearest code would be another diagnosis or place
     if values or field.type != STRING:
         return to_nearest(rare, [label for label in answers if persons[label] >= least], values)
-    return to_one_label(rare, persons, steps.pool_label, least)
+    pooled = to_one_label(rare - no_answers, persons, steps.pool_label, least)
+    return {**pooled, **dict.fromkeys(rare & no_answers)}  # a refusal must not become an answer
 
 
 def after_moves(prepared: Prepared, moves: Mapping[int, Moves], summary: Summary) -> Prepared:
@@ -78,12 +83,14 @@ def after_moves(prepared: Prepared, moves: Mapping[int, Moves], summary: Summary
 
 
 def _note(name: str, moves: Moves, persons: Mapping[Label, int], new_labels: Collection[str]) -> str:
-    targets = set(moves.values())
-    where = "the nearest common value"
-    if targets == {None}:
-        where = "missing"
-    elif new_labels or targets == {Steps().pool_label}:
-        where = repr(targets.pop())
+    labels = {label for label in moves.values() if label}
+    places = []
+    if labels:
+        is_pool = new_labels or labels == {Steps().pool_label}
+        places.append(repr(min(labels)) if is_pool else "the nearest common value")
+    if None in moves.values():
+        places.append("missing")
+    where = " or to ".join(places)
     holders = plural(sum(persons[label] for label in moves), "person")
     return f"column {name!r}: {plural(len(moves), 'rare label')} of {holders} went to {where} (--min-holders)."
 

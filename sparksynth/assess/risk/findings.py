@@ -1,7 +1,8 @@
 """What a release gives away whatever its noise. These are the findings that `init` acts on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sparksynth.assess.risk.sides import Real, Released
 from sparksynth.errors import listing, plural
@@ -17,6 +18,7 @@ from sparksynth.table.holders import rare_labels
 IDENTIFIER = "identifier"
 RARE_LABELS = "rare labels"
 RECURRING_ROWS = "recurring rows"
+UNMATCHED_LABELS = "unmatched labels"
 
 _LEAST_IN_SMALL_CELLS = 0.5  # of the rows, for their cells to be persons
 
@@ -132,17 +134,36 @@ def _recurrence_findings(real: Real, recurrence: Recurrence | None) -> Iterator[
         yield Finding(
             RECURRING_ROWS,
             [],
-            f"the rows are not separate persons. Every threshold counts {stated_rows:,} rows as one person, but "
-            "the noise and the risk figures are of rows, and a person's rows are not kept together.",
+            f"`rows_per_person` says that the rows are not separate persons. Every threshold counts "
+            f"{stated_rows:,} rows as one person, but the noise and the risk figures are of rows, and a person's "
+            "rows are not kept together.",
         )
     elif recurrence:
         names = [real.original.coding.names[i] for i in recurrence.person]
+        how_many = f"up to {recurrence.most_rows:,}" if recurrence.most_rows else f"about {recurrence.rows:,}"
         yield Finding(
             RECURRING_ROWS,
             names,
-            f"the rows look as if they are not separate persons: about {recurrence.rows:,} at a time go together, "
-            f"going by {listing(names, 6)}. One person then passes for a crowd. Keep one row for each person, or "
-            "give --rows-per-person.",
+            f"the rows look as if they are not separate persons: {how_many} at a time go together, going by "
+            f"{listing(names, 6)}. One person then passes for a crowd. Keep one row for each person, or give "
+            f"--rows-per-person {recurrence.rows}.",
+        )
+
+
+def unmatched_findings(real: Real, released: Released, unmatched: Sequence[dict[str, Any]]) -> Iterator[Finding]:
+    """Of `unmatched_levels`. A column that is spelt anew sets every row apart, and so hides a copy."""
+    amounts = [real.original.coding.names[i] for i in real.amounts]
+    names = [
+        entry["column"]
+        for entry in unmatched
+        if entry["only_synthetic"]["rows"] > sum(released.rows) / 2 and entry["column"] not in amounts
+    ]
+    if names:
+        yield Finding(
+            UNMATCHED_LABELS,
+            names,
+            f"in {listing(names, 10)}, most synthetic rows have a label that the original lacks, so a copy would "
+            "go unseen. Spell the labels as the original does, or leave those columns out with --columns.",
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sparksynth.assess.risk.findings import UNMATCHED_LABELS
 from sparksynth.errors import listing, out_of_range, refuse
 from sparksynth.model.figures.copied import RISKS
 from sparksynth.model.figures.tau import SIZES
@@ -36,6 +37,8 @@ class Gates:
                 yield f"`excess` is {figures['excess']:.4f}, in the view {worst_view(views)!r}, above {flag}"
             elif copied_view and self.max_excess < 1:
                 yield f"nearly every count in the view {copied_view!r} is the true one, which closes {flag}"
+            elif any(finding["kind"] == UNMATCHED_LABELS for finding in figures["findings"]):
+                yield f"`excess` cannot be told, as the labels do not match the original's, which closes {flag}"
         if self.max_disclosed is not None:
             yield from _disclosing(figures["disclosure"], self.max_disclosed)
 

@@ -1,5 +1,6 @@
 """Refusals and warnings, from expected and observed figures."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,6 +18,7 @@ from sparksynth.model.tuning.solve import reach
 MANY_BIRTHS = 3  # times the input's rows
 HIGH_TAU4 = 0.9
 EXPOSED = 0.5
+_SURELY_MANY = 0.7  # copied, which chance does not reach
 _WEAK_EPSILON = 10
 _LEAST_KEPT = 0.9  # of the persons, whom a threshold may thin out unremarked
 _MOST_BORN = 0.1  # of the rows of a small release
@@ -100,7 +102,9 @@ def risk_warnings(figures: dict[str, Any], uniques: int, births: bool) -> Iterat
 
 def is_near_copy(copied: float | None, uniques: int) -> bool:
     """A handful of unique persons may all be copied by luck."""
-    return uniques >= LEAST_CELLS and (copied or 0) >= NEAR_COPY
+    if uniques < LEAST_CELLS or copied is None or copied < NEAR_COPY:
+        return False
+    return 2 * math.sqrt(copied * (1 - copied) / uniques) <= copied - _SURELY_MANY
 
 
 def near_copy(copied: float) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sparksynth.assess.measures import Measures
 from sparksynth.assess.risk.disclosure import disclosure
-from sparksynth.assess.risk.findings import findings_of, unanimous_groups
+from sparksynth.assess.risk.findings import findings_of, unanimous_groups, unmatched_findings
 from sparksynth.assess.risk.sides import Real, Released
 from sparksynth.assess.risk.verdict import verdict_of
 from sparksynth.assess.risk.views import excess_figures
@@ -23,11 +23,12 @@ def scrutinised(
 ) -> dict[str, Any]:
     """The figures of `metrics.json` or `evaluation.json`, with these added. `in_detail` is as for the views."""
     findings = findings_of(real, released)
+    findings += unmatched_findings(real, released, figures.get("unmatched_levels", ()))
     attacks = _asked_attacks(real, released, measures)
     found_attacks, warnings = _found_attacks(real, released, attacks)
     figures = {
         **figures,
-        **excess_figures(real, released, measures.keys, in_detail),
+        **excess_figures(real, released, measures.keys, in_detail, is_ours=bool(figures["mechanism"])),
         "disclosure": [*attacks, *found_attacks],
         "findings": [{"kind": finding.kind, "columns": finding.columns} for finding in findings],
         "warnings": [*(finding.warning for finding in findings), *warnings, *figures["warnings"]],

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sparksynth.assess.risk.findings import IDENTIFIER, RARE_LABELS, RECURRING_ROWS
+from sparksynth.assess.risk.findings import IDENTIFIER, RARE_LABELS, RECURRING_ROWS, UNMATCHED_LABELS
 from sparksynth.model.figures.copied import LEAST_CELLS, NEAR_COPY, worst
-from sparksynth.model.figures.views import WHOLE, exactly_copied_view
+from sparksynth.model.figures.views import CLEAR, WHOLE, exactly_copied_view, is_clear
 
 HIGH_EXCESS = 0.1
 RAISED_EXCESS = 0.03  # a fresh sample stays below this
 _RAISED_DISCO = 1.0  # percent
-_CLEAR = 3  # standard errors
 
 
 def verdict_of(figures: dict[str, Any]) -> dict[str, Any]:
@@ -22,14 +21,14 @@ def verdict_of(figures: dict[str, Any]) -> dict[str, Any]:
 def _causes(figures: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """Gravest first. No verdict says safe: that is policy."""
     views = figures["views"]
-    clear_views = [view for view in views if views[view]["excess"] > _CLEAR * views[view]["excess_se"]]
+    clear_views = [view for view in views if is_clear(views[view])]
     view = max(clear_views, key=lambda view: views[view]["excess"], default=None)
     excess = views[view]["excess"] if view else 0
     whole = views[WHOLE]
     # In a table that is drawn whole, the noise is for the uniques, however few of the persons they are.
     uniques_count = "attached" not in figures and whole["uniques"] >= LEAST_CELLS
     copies_uniques = uniques_count and whole["copied"] - whole["chance"] > max(
-        RAISED_EXCESS, _CLEAR * whole["copied_se"]
+        RAISED_EXCESS, CLEAR * whole["copied_se"]
     )
 
     yield from _found(figures, IDENTIFIER, "high")
@@ -48,6 +47,7 @@ def _causes(figures: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]
         disclosed = attack["DiSCO"] or 0
         if disclosed >= _RAISED_DISCO and disclosed * figures["rows"]["original"] / 100 >= LEAST_CELLS / 2:
             yield "raised", "disclosure", {"columns": [*attack["keys"], attack["target"]]}
+    yield from _found(figures, UNMATCHED_LABELS, "unknown")
     if "weights" in figures:
         yield "unknown", "weights", {}
     if copies_uniques:

@@ -13,7 +13,7 @@ from sparksynth.assess.risk.sides import Real, Released
 from sparksynth.extract.pairs import packed
 from sparksynth.model.figures.copied import copied_by_chance
 from sparksynth.model.figures.excess import Copying, chance_of_copy
-from sparksynth.model.figures.views import CATEGORIES, CORE, KEYS, NEAR, WHOLE
+from sparksynth.model.figures.views import AMOUNTS, CATEGORIES, CORE, KEYS, NEAR, WHOLE
 from sparksynth.model.histogram import Classes, Histogram
 from sparksynth.names import positions
 from sparksynth.table.frames import DRAWN, REPLICATE, SIZE
@@ -32,15 +32,20 @@ class _Tally:
 
 
 def excess_figures(
-    real: Real, released: Released, keys: Sequence[Sequence[str]], in_detail: Sequence[tuple[Real, Released]] = ()
+    real: Real,
+    released: Released,
+    keys: Sequence[Sequence[str]],
+    in_detail: Sequence[tuple[Real, Released]] = (),
+    is_ours: bool = True,
 ) -> dict[str, Any]:
     """`excess` and `views`. An extract that has both kinds of column also gets `categories`.
 
-    Near copies are also sought `in_detail`, which has the same two sides in finer bands.
+    Near copies are also sought `in_detail`, which has the same two sides in finer bands. Another tool may
+    keep the real amounts beside new categories, so unless the release `is_ours`, they are a view too.
     """
     names = real.original.coding.names
     times = released.times(real.persons)
-    columns_by_view = _columns_by_view(real, keys)
+    columns_by_view = _columns_by_view(real, keys, is_ours)
     tallies = {columns: _tally(released, columns) for columns in set(columns_by_view.values())}
     views = {}
     for view, columns in columns_by_view.items():
@@ -70,11 +75,13 @@ def _near(real: Real, released: Released, whole: _Tally) -> list[Copying]:
     return [near_copies(real, released, exact)] if exact.uniques >= _LEAST_UNIQUE * real.persons else []
 
 
-def _columns_by_view(real: Real, keys: Sequence[Sequence[str]]) -> dict[str, tuple[int, ...]]:
+def _columns_by_view(real: Real, keys: Sequence[Sequence[str]], is_ours: bool) -> dict[str, tuple[int, ...]]:
     names = real.original.coding.names
     whole = tuple(range(len(names)))
     new_values = positions(real.scales, names, "continuous") if real.scales else real.amounts
     parts = {CATEGORIES: tuple(i for i in whole if i not in new_values), CORE: tuple(real.core)}
+    if not is_ours and len(real.amounts) > 1:
+        parts[AMOUNTS] = tuple(real.amounts)
     views = {WHOLE: whole} | {view: columns for view, columns in parts.items() if 0 < len(columns) < len(whole)}
     for key_names in keys:
         columns = positions(key_names, names, "keys")

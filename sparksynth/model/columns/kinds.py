@@ -4,7 +4,6 @@ To recognise a new kind of column, write a function from `_Column` to `Kind | No
 `_GUESSES`. docs/development.md says what a new role takes.
 """
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import compress
@@ -13,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from sparksynth.model.arrays import Array
+from sparksynth.model.columns.codes import CODE_NAME, KEY_NAME, MANY_LEVELS, WholeNumbers
 from sparksynth.model.columns.identifiers import can_identify
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.spellings import MOST_OTHER_LABELS, Spelling, spelling_of
@@ -24,24 +24,8 @@ CONTINUOUS = "continuous"
 IDENTIFIER = "identifier"
 LEFT_OUT = "left out"
 
-_MANY_LEVELS = 50
 _SCATTERED = 0.2  # of the persons, in rare levels
 _SHORT_SCALE = 12  # from the least to the greatest of whole numbers, such as counts or scores
-_SHORT_RUN = 120  # whole numbers, such as ages, that are better kept as they are
-
-_WORD_START = r"(^|[\W_])"
-_WORD_END = r"($|[\W_])"
-_KEY_NAME = re.compile(
-    rf"{_WORD_START}(id|key|ssn|nino|upn|uid|uuid|rownames){_WORD_END}"
-    rf"|{_WORD_START}(no|nr|num|number|ref)$"
-    r"|(?-i:[a-z]I[dD])$",  # as in personId
-    re.IGNORECASE,
-)
-_CODE_WORDS = (
-    "code|cd|type|cat|class|zip|postcode|fips|sic|soc|icd[0-9]*|diag|diagnosis|isco|naics|nace"
-    "|area|district|region"
-)
-_CODE_NAME = re.compile(f"{_WORD_START}({_CODE_WORDS}){_WORD_END}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -101,11 +85,11 @@ class _Column:
 
     @property
     def named_as_key(self) -> bool:
-        return bool(_KEY_NAME.search(self.name)) and can_identify(self.sql_type)
+        return bool(KEY_NAME.search(self.name)) and can_identify(self.sql_type)
 
     @property
     def named_as_code(self) -> bool:
-        return self.named_as_key or bool(_CODE_NAME.search(self.name))
+        return self.named_as_key or bool(CODE_NAME.search(self.name))
 
     @property
     def wordy(self) -> bool:
@@ -127,7 +111,7 @@ class _Column:
 
 def kind_of(name: str, sql_type: str, persons: Mapping[str, float], tally: Tally) -> Kind:
     """From the `persons` by label, in the table or in a sample of it."""
-    has_few_levels = tally.levels <= _MANY_LEVELS
+    has_few_levels = tally.levels <= MANY_LEVELS
     if not persons or (has_few_levels and not tally.is_scattered):
         return Kind(CATEGORY)
     spelling, is_value = spelling_of(persons, sql_type)
@@ -146,7 +130,7 @@ def as_key_of_persons(kind: Kind, name: str, sql_type: str, persons: Mapping[str
         spelling, _ = spelling_of(persons, sql_type)
         are_whole = isinstance(spelling, NumberSpelling) and len(numbers) == len(persons)
         are_serial = are_whole and (len(lengths) == 1 or max(numbers) - min(numbers) < 3 * tally.levels)
-        if not (are_serial or _KEY_NAME.search(name)):
+        if not (are_serial or KEY_NAME.search(name)):
             return kind
     elif kind.role != CATEGORY:
         return kind
@@ -257,29 +241,18 @@ _FEW_SCATTERED_LEVELS = (_scattered_labels, _scattered_values)
 
 
 def _plain_whole_numbers(column: _Column) -> Kind:
-    """The last guess. Neighbouring amounts are about as common, or mostly occur once. Codes are neither."""
-    ticks, _ = column.spelling.ticks(pa.array(column.value_labels, pa.string()))
-    values = np.sort(ticks)
-    persons = column.persons[column.is_value][np.argsort(ticks)]
-    gaps = np.diff(values)
-    step = max(int(np.gcd.reduce(gaps)), 1)
-
-    run_length = (values[-1] - values[0]) // step + 1
-    if run_length <= _SHORT_RUN and (persons < 10).mean() < 0.25:
+    """The last guess."""
+    numbers = WholeNumbers.of(column.spelling, column.value_labels, column.persons[column.is_value])
+    if numbers.are_short_run:
         return Kind(CATEGORY, "a short run of whole numbers, which can be kept as they are")
-    if (persons <= 2).mean() > 0.3:
+    if numbers.are_often_rare:
         return Kind(CONTINUOUS, "amounts, as many values are rare")
-    if _is_smooth(persons):
-        is_flat = bool(persons.std() < persons.mean() / 3)
+    if numbers.are_smooth:
+        is_flat = bool(numbers.persons.std() < numbers.persons.mean() / 3)
         return Kind(CONTINUOUS, "amounts, as neighbouring values are about as common", unsure=is_flat)
-    if np.median(gaps) == step and values[0] <= 0:
+    if numbers.are_heaped:
+        return Kind(CONTINUOUS, "amounts, as round values are commoner than their neighbours")
+    if numbers.fill_range_from_zero:
         return Kind(CONTINUOUS, "amounts, as they fill a range from 0", unsure=True)
     reason = "codes, as values recur and neighbours differ widely in how common they are"
     return Kind(CATEGORY, reason, unsure=True)
-
-
-def _is_smooth(persons: Array) -> bool:
-    """Whether each value is about as common as the one before it."""
-    jumps = np.abs(np.diff(np.sqrt(persons)))  # counting noise alone makes these about 0.5
-    usual_jumps = np.maximum(0.5, 0.1 * np.sqrt(persons[1:]))
-    return bool(np.median(jumps / usual_jumps) < 1.6)

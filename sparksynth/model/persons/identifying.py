@@ -16,17 +16,14 @@ import numpy as np
 from sparksynth.limits import FEW
 from sparksynth.model.columns.spellings import spelling_of
 from sparksynth.model.columns.times import TimeSpelling
-from sparksynth.model.persons.name_words import GIVEN_NAMES, PLAIN_WORDS, TITLES
+from sparksynth.model.persons.name_words import FAMILY_NAMES, GIVEN_NAMES, PLAIN_WORDS, TITLES
+from sparksynth.model.persons.telltales import TELLTALES
 
 _MOST_JUDGED = 3000  # labels
 _MOST = 0.6  # of the labels, for a pattern to be the column's
 _CROWD = 400  # rows, more than one person is likely to have
 _ROOM = 1000  # possible values for each one in use, from which they are keys and no list of codes
 
-_EMAIL = re.compile(r"[\w.+'-]{1,64} ?(@|[\[(]at[\])]) ?[\w-]+\.[^\W\d]{2}")
-_PHONE_IN_TEXT = re.compile(
-    r"(?<![\d.,/-])(\+\d[\d ().-]{8,16}\d|\(?0?\d{3}\)?[ .-]\d{3}[ .-]\d{4}|0\d{4} ?\d{6})\b"
-)
 _PHONE = re.compile(r"\+?\(?\d[\d ()./-]{5,18}\d( ?(x|ext\.?) ?\d+)?")
 _RANGE = re.compile(r".*(00|99) ?- ?[\d ,.]*(00|99)|(1[89]|20)\d\d ?[-/] ?(1[89]|20)\d\d")
 _ADDRESSES = {
@@ -34,7 +31,8 @@ _ADDRESSES = {
         r"(\d{1,3}\.){3}\d{1,3}|([0-9a-f]{0,4}:){4,7}[0-9a-f]{1,4}|@\w{3,}", re.IGNORECASE
     ),
     "web addresses": re.compile(r"(https?://|www\.)[^/]+/.+"),
-    "full postcodes": re.compile(r"[A-Z]{1,2}\d[A-Z\d]? \d[A-Z]{2}|[A-Z]\d[A-Z] \d[A-Z]\d|\d{5}-\d{4}"),
+    "full postcodes": re.compile(r"[A-Z]\d[A-Z] \d[A-Z]\d|\d{5}-\d{4}"),
+    "user names": re.compile(r"[A-Z]{2,15}\\[a-z][\w.]+"),
 }
 _STREET = re.compile(
     r"(?=.*\b\d+[a-z]?(?![\w-])).*(\b(street|st|road|rd|avenue|ave|lane|ln|drive|close|way|court|crescent|blvd|rue|calle|via|rua)\b"
@@ -48,6 +46,13 @@ _NAME_HEADING = re.compile(
     r"(first|last|given|family|middle|maiden|full|sur|fore|nick|user|vor|nach)[\W_]?name|^(pr[eé])?nom$|apellido",
     re.IGNORECASE,
 )
+_THINGS = (
+    "brand|car|city|company|country|county|drug|firm|hospital|icd[0-9]*|item|loinc|make|medication|model|ndc"
+    "|product|school|sku|snomed|species|team|town|vehicle"
+)
+_THING_HEADING = re.compile(rf"({_THINGS})([\W_]?(name|code))?", re.IGNORECASE)
+_WORD_JOINT = re.compile(r"_|(?<=[a-z]{3})(?=[A-Z][a-z])")
+_ASIDE = re.compile(r" ?\(.*\)$")
 _SERIAL = re.compile(r"(\D+)\d{4,}")
 
 
@@ -96,6 +101,8 @@ def identifying(name: str, sql_type: str, rows: Mapping[str, float], all_rows: f
         return None
     whole = _Labels(name, sql_type, rows, is_sparse=sum(rows.values()) < all_rows / 4)
     labels = _without_fillers(whole, all_rows)
+    if _THING_HEADING.fullmatch(name.strip()) and labels.typical_rows >= FEW:  # these look like names and keys
+        return _within_text(whole)
     return _within_text(whole) or next(filter(None, (test(labels) for test in _TESTS)), None)
 
 
@@ -110,12 +117,17 @@ def _without_fillers(labels: _Labels, all_rows: float) -> _Labels:
 
 def _within_text(labels: _Labels) -> Identifying | None:
     """One such label is enough, unless it is rare in a column of other things: `min_holders` then removes it."""
-    for what, pattern in {"email addresses": _EMAIL, "phone numbers": _PHONE_IN_TEXT}.items():
-        recurring = [label for label, count in labels.rows.items() if count >= FEW and not label.isdigit()]
-        written_out = labels.share(lambda label: not label.isdigit() and pattern.search(label))  # noqa: B023
+    texts = list(filter(_is_long_text, labels.judged))
+    recurring = [label for label, count in labels.rows.items() if count >= FEW and _is_long_text(label)]
+    for what, pattern in TELLTALES.items():
+        written_out = sum(bool(pattern.search(text)) for text in texts) / len(labels.judged)
         if written_out >= 0.2 or any(map(pattern.search, recurring)):
             return Identifying(what, is_sure=True)
     return None
+
+
+def _is_long_text(label: str) -> bool:
+    return len(label) > 5 and not label.lstrip("-").replace(".", "", 1).isdigit()
 
 
 def _addresses(labels: _Labels) -> Identifying | None:
@@ -183,13 +195,14 @@ def _serials(labels: _Labels) -> Identifying | None:
 
 
 def _names(labels: _Labels) -> Identifying | None:
-    names = [_name_words(label) for label in labels.judged if _NAME_SHAPE.fullmatch(label)]
-    names = [words for words in names if 1 <= len(words) <= 4]
+    names = [words for words in map(_name_words, labels.judged) if 1 <= len(words) <= 4]
     if len(names) < _MOST * len(labels.judged):
         return None
+    if labels.share(FAMILY_NAMES.fullmatch) >= _MOST:
+        return Identifying("persons' names")
     if _NAME_HEADING.search(labels.name) or np.mean(list(map(_has_given_name, names))) >= 0.3:
         return Identifying("persons' names")
-    if np.mean([not PLAIN_WORDS.isdisjoint(map(str.lower, words)) for words in names]) >= 0.1:
+    if np.mean(list(map(_is_unplain, names))) <= 0.9:
         return None
     if _are_full_names(names, labels) or _are_single_names(names, labels):
         return Identifying("what look like persons' names")
@@ -197,13 +210,17 @@ def _names(labels: _Labels) -> Identifying | None:
 
 
 def _name_words(label: str) -> list[str]:
-    return [word for word in _NAME_WORD.findall(label) if word not in _PARTICLES]
+    """Empty for a label that is not shaped like a name."""
+    text = _WORD_JOINT.sub(" ", _ASIDE.sub("", label))
+    if not _NAME_SHAPE.fullmatch(text):
+        return []
+    return [word for word in _NAME_WORD.findall(text) if word not in _PARTICLES]
 
 
 def _has_given_name(words: list[str]) -> bool:
     plain = [unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode().lower() for word in words]
     has_title = len(plain) > 1 and plain[0] in TITLES
-    return has_title or not GIVEN_NAMES.isdisjoint(plain[:2])
+    return has_title or not GIVEN_NAMES.isdisjoint([*plain[:2], words[0]])
 
 
 def _are_full_names(names: list[list[str]], labels: _Labels) -> bool:
@@ -226,6 +243,28 @@ def _are_single_names(names: list[list[str]], labels: _Labels) -> bool:
     return bool(are_single and len(names) >= 100 and rare_rows >= 0.15 * sum(labels.rows.values()))
 
 
+def _stray_names(labels: _Labels) -> Identifying | None:
+    """A person's name that recurs among answers. Among other proper names it may be a place's or a school's."""
+    names = set(filter(_is_given_and_family_name, labels.judged))
+    if not any(FEW <= labels.rows.get(name, 0) <= _CROWD for name in names):
+        return None
+    others = [label for label in labels.judged if label not in names]
+    proper_names = [label for label in others if label[0].isupper() and _is_unplain(_NAME_WORD.findall(label))]
+    if len(proper_names) <= len(others) / 4:
+        return Identifying("persons' names, among other labels")
+    return None
+
+
+def _is_given_and_family_name(label: str) -> bool:
+    words = label.split()
+    is_shaped_so = len(words) == 2 and all(word.istitle() and _NAME_WORD.fullmatch(word) for word in words)
+    return is_shaped_so and _has_given_name(words[:1]) and _is_unplain(words)
+
+
+def _is_unplain(words: list[str]) -> bool:
+    return PLAIN_WORDS.isdisjoint(map(str.lower, words))
+
+
 def _remarks(labels: _Labels) -> Identifying | None:
     """Sentences, which few hold each."""
     are_sentences = labels.share(lambda label: len(_NAME_WORD.findall(label)) >= 4) >= _MOST
@@ -236,4 +275,4 @@ def _remarks(labels: _Labels) -> Identifying | None:
     return None
 
 
-_TESTS = (_addresses, _numbers_in_groups, _keys, _serials, _names, _remarks)
+_TESTS = (_addresses, _numbers_in_groups, _keys, _serials, _names, _stray_names, _remarks)

@@ -1,5 +1,7 @@
 """Words that tell names from categories. Given names that are also places or plain words are left out."""
 
+import re
+
 _GIVEN = """
 aarav abdul abdullah adam ahmad ahmed aisha alan albert alejandro alessandro alex alexander ali alice amanda amelia
 amir amit amy ana andrea andreas andrew andrzej angela anil ann anna anne anthony antonio ashley barbara benjamin
@@ -16,8 +18,17 @@ noah olga oliver olivia omar pablo pamela patricia patrick paul pedro peter petr
 rahul rajesh raymond rebecca richard robert roberto ronald rosa ruth ryan samantha samuel sandra sara sarah scott
 sergei sharon shirley simon sofia sophia sophie stefan stephanie stephen steven sunil susan sven tatiana teresa
 thomas timothy tomasz tyler ursula vladimir walter wei william wolfgang yuki yusuf zainab zoe
+aino chiara dimitra elif emre giorgos hugo jonas juha jukka mikko olli pavel sanna sean tiina
+أحمد احمد إبراهيم حسن حسين خالد زينب سارة عائشة عبد علي عمر فاطمة ليلى محمد محمود مريم نور يوسف
 """
 GIVEN_NAMES = frozenset(_GIVEN.split())
+# Chinese, Korean and Japanese names have no spaces or capitals, but a few family names start most of them.
+FAMILY_NAMES = re.compile(
+    "[王李张張刘劉陈陳杨楊黄黃赵趙吴吳周徐孙孫马馬朱胡郭何林罗羅郑鄭梁谢謝宋唐许許韩韓冯邓曹彭曾]"
+    " ?[\u4e00-\u9fff]{1,2}"
+    "|[김이박최정강조윤장임한오서신권황안송류홍] ?[가-힣]{2}(?<![시군구동읍면도])"
+    "|(佐藤|鈴木|高橋|田中|伊藤|渡辺|山本|中村|小林|加藤|吉田|山田|佐々木|松本|井上|木村)[ \u3000]?\\w{1,3}"
+)
 TITLES = frozenset({"dr", "mr", "mrs", "ms", "miss", "mx", "prof", "herr", "frau", "mme", "sra"})
 
 # Words of answers and classifications, that hardly anyone is called.

@@ -6,7 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from sparksynth.limits import FEW
 from sparksynth.model.arrays import Array
+from sparksynth.model.persons.heavy import find_heavy_persons
 from sparksynth.model.persons.pairs import Pairing, Rows, kappa
 
 MOST_ROWS = 400  # of one person
@@ -28,6 +30,12 @@ class Recurrence:
     keys: list[int]  # the columns each of which tells whose a row is
     person: list[int]  # the columns that tell it best, together
     rows: int  # of the person behind a typical row
+    most_rows: int | None = None  # of one person, where only some persons recur
+
+    @classmethod
+    def of_some(cls, column: int, most_rows: int, mean_rows: float = 1) -> "Recurrence":
+        """Enough `rows` that no one person passes for `FEW`."""
+        return cls([], [column], max(round(mean_rows), most_rows // FEW + 1), most_rows)
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,20 @@ def find_recurrence(rows: Rows, hints: Hints) -> Recurrence | None:
     found = {column: _rows_by_key(rows, column, hints) for column in range(len(rows.codes))}
     typical_rows = {column: typical for column, typical in found.items() if typical}
     if not typical_rows:
-        return _by_traits(rows, hints)
+        return _by_traits(rows, hints) or _by_heavy_persons(rows, hints)
     # The best key is one that everybody has.
     best = min(
         typical_rows, key=lambda column: (rows.level_counts[column].max() > MOST_ROWS, typical_rows[column])
     )
     return Recurrence(list(typical_rows), [best], typical_rows[best])
+
+
+def _by_heavy_persons(rows: Rows, hints: Hints) -> Recurrence | None:
+    heavy = find_heavy_persons(rows, hints.sexes, hints.identifiers)
+    if not heavy:
+        return None
+    pairs = sum(size * (size - 1) for size in heavy.rows)
+    return Recurrence.of_some(heavy.column, max(heavy.rows), mean_rows=1 + pairs * rows.share / len(rows))
 
 
 def _rows_by_key(rows: Rows, column: int, hints: Hints) -> int:
@@ -75,11 +91,13 @@ def _rows_by_key(rows: Rows, column: int, hints: Hints) -> int:
     could_be_key = column in hints.serials or len(constants) >= (chance <= _VARIED).sum() / 3
     is_mixed = bool(hints.sexes) and not has_one_sex
     is_small = could_be_key and typical <= (_HOUSEHOLD_ROWS if is_mixed else _USUAL_ROWS)
+    # Pupils who are numbered within each school have waves too, but no one sex.
+    could_have_waves = recurs.sum() >= _LEAST_PERSONS and (typical <= _HOUSEHOLD_ROWS or not is_mixed)
     is_key = (
         bool(constants and column in hints.identifiers)
         or (column in hints.serials and has_one_sex)
         or (is_small and _have_crossed_traits(rows, compared, constants, chance, chance[column]))
-        or (recurs.sum() >= _LEAST_PERSONS and _has_waves(rows, column, pairing, compared, agreement, chance))
+        or (could_have_waves and _has_waves(rows, column, pairing, compared, agreement, chance))
     )
     return max(typical, 2) if is_key else 0
 

@@ -36,6 +36,7 @@ from sparksynth.table.original import Instructions
 
 _CROWDED = 1 / 3  # with more of the persons unique than this, columns are attached
 _LARGE_SIGMA = 10
+_MOST_BORN = 0.2  # rows for each person
 _AIM = 0.6 * HIGH_EXCESS  # for a trial's excess, so that another draw passes the gate too
 _MOST_TRIED = 100_000  # persons. The trees of a larger table are fitted on a sample, and their groups are larger
 _SAFER_GROUPS = (1, 2, 4, 8)  # times the usual, that are tried in turn beside the smallest core
@@ -129,9 +130,11 @@ def _suits_a_table(extract: Extract) -> bool:
     histogram = _histogram(extract)
     classes = Classes.of(histogram)
     mechanism = _tuned_to_chance(classes) or solve_goal(Goal(sigma=1.0, options=_DECAY), classes)
+    expected = Expectation(mechanism, classes)
     chance = chance_of_copy(extract.whole.histogram.cells, times=1)
-    copying = Copying(persons, uniques, Expectation(mechanism, classes).copied(), chance, tried=uniques)
-    return mechanism.sigma <= _LARGE_SIGMA and copying.excess <= _AIM
+    copying = Copying(persons, uniques, expected.copied(), chance, tried=uniques)
+    is_moderate = mechanism.sigma <= _LARGE_SIGMA and expected.born_rows() <= _MOST_BORN * persons
+    return is_moderate and copying.excess <= _AIM
 
 
 def _tuned_to_chance(classes: Classes) -> Mechanism | None:

@@ -30,9 +30,9 @@ ILL = {"keys": ["village"], "target": "ill", "DiSCO": 2.0}
 @pytest.mark.parametrize(
     ("given", "grade", "words"),
     [
-        (figures(QUIET, exposed=1), "low", "In no view"),
-        (figures(view(1, 1, 0), attached=False, exposed=1), "low", "In no view"),
-        (figures(view(30, 0.2, 0.05, persons=30)), "low", "In no view"),
+        (figures(QUIET, exposed=1), "low", "cannot be recognised"),
+        (figures(view(1, 1, 0), attached=False, exposed=1), "low", "cannot be recognised"),
+        (figures(view(30, 0.2, 0.05, persons=30)), "low", "cannot be recognised"),
         (figures(view(90_000, 0.06, 0.01), core=[]), "raised", "by their whole record. Raise"),
         (figures(QUIET, views={"core": view(30_000, 0.9, 0.2)}), "high", "the core. Choose a smaller --core"),
         (figures(QUIET, views={"keys a": view(30_000, 0.9, 0.2)}, mechanism=None), "high", "the keys a. Ask its"),
