@@ -17,6 +17,8 @@ from sparksynth.table.summary import looks_like_identifier
 
 SAMPLED_LENGTH = 100  # characters of a label
 _MOST_LABELS = 3000  # of one column, that are fetched
+_FILLER_ROWS = 2000
+_FILLER_SHARE = 0.1  # of the records
 _GRAIN = 2**30
 
 
@@ -26,6 +28,14 @@ class Levels:
     longest: int  # characters
     persons: dict[str, float]  # records by label: all of them if there are few labels, else a sample's
     some_labels: dict[str, float]  # an even sample of the labels, each with all its records
+
+    @property
+    def fillers(self) -> list[str]:
+        """Labels such as "none", which too many records have for them to be one person's."""
+        tally = self.tally
+        most_records = min(_FILLER_ROWS, _FILLER_SHARE * (tally.records + tally.missing))
+        most_seen = most_records * sum(self.persons.values()) / max(tally.records, 1)
+        return [label for label, seen in self.persons.items() if seen > most_seen]
 
     @property
     def some_rows(self) -> tuple[dict[str, float], float]:
@@ -92,7 +102,9 @@ def _some_labels(totals: DataFrame, shares: Sequence[float]) -> pd.DataFrame:
     return fetched(taken.select("column", F.substring("label", 1, SAMPLED_LENGTH).alias("label"), RECORDS))
 
 
-def rows_of_few_persons(counts: Counts, person: Sequence[int], columns: Sequence[int]) -> int:
+def rows_of_few_persons(
+    counts: Counts, levels: Sequence[Levels], person: Sequence[int], columns: Sequence[int]
+) -> int:
     """The most rows that a value of these columns has, of the values that few persons hold."""
     if not columns:
         return 0
@@ -100,6 +112,8 @@ def rows_of_few_persons(counts: Counts, person: Sequence[int], columns: Sequence
     person_keys = [all_keys[i] for i in person]
     # Rows that name nobody, by a gap or by a filler that is too common for one person, count as several persons.
     is_nobody = F.coalesce(*person_keys).isNull()
+    if len(person) == 1 and (fillers := levels[person[0]].fillers):
+        is_nobody |= F.col(person_keys[0]).isin(fillers)
     labels = F.posexplode(F.array(*(all_keys[i] for i in columns))).alias("column", "label")
     spread = counts.frame.select(labels, F.when(~is_nobody, cell_hash(person_keys)).alias("person"), RECORDS)
     by_person = spread.groupBy("column", "label", "person").agg(F.sum(RECORDS).alias(RECORDS))

@@ -68,14 +68,14 @@ def profile(counts: Counts, min_group: int) -> Profile:
     ]
     columns = list(map(_judged, counts.fields, levels, found))
 
-    recurrence = _recurrence(counts, sample, levels, found) or _recurrence_of_a_key(counts, columns, found)
+    recurrence = _recurrence(counts, sample, levels, found) or _recurrence_of_a_key(counts, levels, columns, found)
     rows_per_person = 1
     if recurrence:
         for i in recurrence.keys:
             field = counts.fields[i]
             kind = as_key_of_persons(columns[i].kind, field.name, field.type, levels[i].persons, levels[i].tally)
             columns[i] = replace(columns[i], kind=kind)
-        rows_per_person = _rows_per_person(counts, columns, recurrence)
+        rows_per_person = _rows_per_person(counts, levels, columns, recurrence)
     columns = [
         _unless_cut_short(column, field, each, FEW * rows_per_person, min_group * rows_per_person)
         for column, field, each in zip(columns, counts.fields, levels, strict=True)
@@ -133,14 +133,14 @@ def _recurrence(
 
 
 def _recurrence_of_a_key(
-    counts: Counts, columns: list[ColumnProfile], found: list[Identifying | None]
+    counts: Counts, levels: list[Levels], columns: list[ColumnProfile], found: list[Identifying | None]
 ) -> Recurrence | None:
     """A sample can miss the few persons who have many rows. If a key tells who they are, they are counted."""
     for i, (column, identifier) in enumerate(zip(columns, found, strict=True)):
         tally = column.tally
         is_key = column.kind.role == IDENTIFIER or bool(identifier and identifier.is_sure)
         if is_key and not counts.weight and tally.mostly_rare and tally.commonest_records > 2:
-            most_rows = rows_of_few_persons(counts, [i], _released(columns))
+            most_rows = rows_of_few_persons(counts, levels, [i], _released(columns))
             return Recurrence.of_some(i, most_rows) if most_rows >= 2 * FEW else None
     return None
 
@@ -153,11 +153,14 @@ def _codes(sample: pd.DataFrame, column: int) -> Array:
     return pd.factorize(sample[f"c{column}"])[0] + 1  # missing is 0
 
 
-def _rows_per_person(counts: Counts, columns: list[ColumnProfile], recurrence: Recurrence) -> int:
+def _rows_per_person(
+    counts: Counts, levels: list[Levels], columns: list[ColumnProfile], recurrence: Recurrence
+) -> int:
     """A typical person's, or more if a value that a few persons hold would otherwise pass for a common one."""
     if recurrence.most_rows:
         return recurrence.rows
-    return max(recurrence.rows, rows_of_few_persons(counts, recurrence.person, _released(columns)) // FEW + 1)
+    most_rows = rows_of_few_persons(counts, levels, recurrence.person, _released(columns))
+    return max(recurrence.rows, most_rows // FEW + 1)
 
 
 def _unless_cut_short(

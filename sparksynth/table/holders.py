@@ -52,8 +52,7 @@ def _moves(
 ) -> Moves:
     if is_banded:  # its values are in their bands already, so these are stray words and codes
         return dict.fromkeys(rare)
-    variable = field.variable
-    no_answers = {*variable.unanswered, *filter(variable.is_missing, persons)}
+    no_answers = set(filter(field.variable.is_no_answer, persons))
     answers = {label: holders for label, holders in persons.items() if label not in no_answers}
     values = period_months(answers) if steps.date else values_of(answers, field.type)
     if values and not steps.date and are_codes(field.name, field.type, answers):

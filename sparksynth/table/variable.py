@@ -62,6 +62,11 @@ class Variable:
         value = number_in(code) if self.numeric else code
         return value is not None and any(low <= value <= high for low, high in self.missing)
 
+    def is_no_answer(self, level: str) -> bool:
+        """Whether the level stands for one of the file's missing codes."""
+        code = self.code_of(level)
+        return level in self.unanswered or (code is not None and self.is_missing(code))
+
     def levels_of(self, value: _Value) -> list[_Value | str]:
         """The levels that a user means by a code or a label. Any other value comes back as it is."""
         text = as_label(value)

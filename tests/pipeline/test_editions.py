@@ -53,7 +53,7 @@ def test_a_seed_that_records_none_keeps_edition_1_under_any_gate(run):
 
 
 def test_edition_2_gives_a_seed_its_rows_on_any_engine_and_processor(run):
-    assert run(seed="pinned", min_holders=10)[1] == "f317cb77e1e8d30b856237a89bf6b129"
+    assert run(seed="pinned", min_holders=10)[1] == "2bacf7f5e7fb21201bb94ee96dcdcc7a"
 
 
 @pytest.mark.once

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import sparksynth
 from sparksynth.settings.toml_text import toml
-from tests.support import read_json, released, rng
+from tests.support import read_json, released, rng, write_pupils
 
 
 def test_init_prints_a_configuration_that_runs(spark, command, tmp_path):
@@ -39,13 +39,19 @@ def test_init_prints_a_configuration_that_runs(spark, command, tmp_path):
     )
 
 
-def test_a_crowded_table_is_drawn_whole_at_the_target_of_chance(spark, command, pupils, tmp_path):
-    (tmp_path / "job.toml").write_text(text := command("init", "--input", pupils[0]).done().out)
+def test_a_crowded_table_is_drawn_whole_at_the_target_of_chance(spark, command, tmp_path):
+    write_pupils(tmp_path / "pupils.csv", rows=12_000)
+    (tmp_path / "job.toml").write_text(text := command("init", "--input", tmp_path / "pupils.csv").done().out)
     command("synthesize", "--config", tmp_path / "job.toml", "--output", tmp_path / "run", "--seed", "1").done()
     settings, metrics = tomllib.loads(text), read_json(tmp_path / "run/private/metrics.json")
     assert settings["target_copied"] == "chance" and f"copy {metrics['copied_by_chance']:.1%} of" in text
     assert metrics["expected"]["copied"] < settings["max_copied"] < metrics["expected"]["copied"] + 0.15
     assert "core" not in settings
+
+
+@pytest.mark.once
+def test_a_table_whose_noise_would_invent_many_rows_is_not_drawn_whole(spark, command, pupils):
+    assert "core" in tomllib.loads(command("init", "--input", pupils[0]).done().out)
 
 
 @given(st.lists(st.text(st.characters(codec="utf-8"))))

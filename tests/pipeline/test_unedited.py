@@ -99,7 +99,7 @@ def test_a_job_of_one_person_does_not_leave_or_tells_nothing_if_declared(tmp_pat
     answers = [f"q{i}" for i in range(8)]
     table[answers] = random.integers(2, size=(4000, 8))
     job = Job(tmp_path, table).init()
-    assert job.unedited()["verdict"]["grade"] == "low" and job.leaked(own_jobs) == []
+    assert job.unedited()["findings"] == [] and job.leaked(own_jobs) == []
 
     job.unedited(levels={"job": sorted(set(table["job"]))})
     rows = job.rows().set_index("job")
@@ -143,7 +143,7 @@ def test_villages_in_which_all_are_ill_are_reported_and_can_be_gated(tmp_path):
 
 @pytest.mark.once
 @pytest.mark.parametrize("has_key", [True, False])
-def test_a_panels_members_are_found_no_more_often_than_outsiders(tmp_path, has_key):
+def test_a_panels_members_are_found_hardly_more_often_than_outsiders(tmp_path, has_key):
     members = patients(rng(1), 1000, 12)
     job = Job(tmp_path, members.reset_index(drop=not has_key)).init()
     assert job.unedited()["verdict"]["cause"] == "recurring rows"
@@ -151,7 +151,7 @@ def test_a_panels_members_are_found_no_more_often_than_outsiders(tmp_path, has_k
     in_release = set(job.rows()[traits].itertuples(index=False))
     inside, outside = (
         np.mean([person in in_release for person in table[traits].itertuples(index=False)])
-        for table in (members, patients(rng(2), 1000, 1))
+        for table in (members, patients(rng(2), 20_000, 1))
     )
     assert inside < outside + 0.03
     metrics = job.without_init(columns=[*traits, "pulse"], continuous=["pulse"], **GAF)
@@ -184,10 +184,48 @@ def test_a_survey_weight_gets_a_remark(tmp_path):
 
 @pytest.mark.once
 def test_init_chooses_safer_settings_where_its_first_would_come_near_the_gate(tmp_path):
-    table = pd.DataFrame(rng().integers([22, 22, 12], size=(4000, 3)), columns=list("abc")).astype(str).radd("L")
-    job = Job(tmp_path, table).init()
-    assert len(job.settings["core"]) == 1
+    random = rng(1)
+    job = Job(tmp_path, persons(random, 540).assign(z=random.integers(5, size=540))).init()
+    assert len(job.settings["core"]) == 1 and job.settings["min_group"] == 50
     assert job.unedited()["excess"] < 0.06 < job.unedited(core="auto", min_group=25, max_excess=1)["excess"]
+
+
+@pytest.mark.once
+def test_rows_are_not_spread_so_evenly_that_they_fill_the_cells_of_real_persons(tmp_path):
+    table = pd.DataFrame(rng().integers(70, size=(4000, 2)), columns=["a", "b"]).astype(str).radd("L")
+    job = Job(tmp_path, table).init()
+    assert "min_group" not in job.settings and job.unedited()["excess"] < 0.05
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("has_key", [True, False])
+def test_a_few_persons_with_many_rows_do_not_pass_for_crowds(tmp_path, has_key):
+    random = rng()
+    their_jobs = words(random, 4)
+    table = patients(random, 3000, [40] * 4 + [1] * 2996).rename(columns={"a": "sex"})
+    jobs = pd.Series(their_jobs + [f"job {n}" for n in random.integers(20, size=2996)])
+    table = table.assign(job=jobs, sex=np.where(table["sex"], "F", "M"))
+    if has_key:
+        table["x"] = pd.Series(SECRETS["account"](random, 3000))
+    job = Job(tmp_path, table).init()
+    assert job.unedited()["verdict"]["cause"] == "recurring rows" and job.leaked(their_jobs) == []
+
+
+@pytest.mark.once
+def test_a_word_for_having_no_contact_is_not_one_person(tmp_path):
+    random = rng()
+    table = persons(random, 1000).assign(x=given_by_few(random, SECRETS["email"](random, 5), 1000, "none"))
+    assert "rows_per_person" not in Job(tmp_path, table).init().settings
+
+
+@pytest.mark.once
+def test_a_long_tail_of_rare_numbers_is_banded_and_not_cut_off(tmp_path):
+    random = rng()
+    table = persons(random, 600).assign(years=random.geometric(0.11, 600))
+    last_common = table["years"].value_counts().loc[lambda holders: holders >= 10].index.max()
+    job = Job(tmp_path, table).init()
+    job.unedited()
+    assert "years" in job.settings["continuous"] and job.rows()["years"].max() > last_common
 
 
 PLANTS = st.tuples(
@@ -210,5 +248,5 @@ def test_no_planted_secret_is_in_any_byte_of_the_release(tmp_path_factory, plant
     table["y"] = given_by_few(random, payouts, count, filler="0")
     table = table.loc[table.index.repeat(rows_each)].assign(z=random.integers(5, size=count * rows_each))
     job = Job(tmp_path_factory.mktemp("planted"), table).init()
-    job.unedited()
+    job.unedited(max_excess=1)  # so that there is always a release to search
     assert job.leaked(secrets + payouts) == []

@@ -40,6 +40,7 @@ def release_of(tmp_path):
         ({days(0): 20, days(3): 1, days(40): 15, days(900): 9}, {days(0): 21, days(40): 24}),
         ({"01/02/2020": 20, "28/02/2020": 1, "03/03/2020": 15}, {"01/02/2020": 20, "03/03/2020": 16}),
         ({False: 40, True: 3}, {False: 40, None: 3}),
+        ({"010": 30, "011": 2, "020": 15}, {"010": 30, "020": 15, None: 2}),
         ({1.5: 4, 2.5: 4, 3.5: 4}, {None: 12}),
     ],
     ids=str,
@@ -53,6 +54,16 @@ def test_what_the_user_declares_stays(release_of):
     assert release_of(counts, levels={"x": list("abc")}) == counts
     assert release_of(counts, prepare={"x": {"recode": {"b": "B"}}}) == {"a": 30, "B": 1, None: 1}
     assert release_of({1: 30, 70: 1}, prepare={"x": {"cuts": [50]}}) == {"<50": 30, "50+": 1}
+
+
+def test_a_rare_refusal_does_not_become_an_answer(tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    answers = pd.DataFrame({"x": [1] * 30 + [2] * 6 + [3] * 6 + [9] * 3})
+    labels = {"x": {1: "Good", 2: "Fair", 3: "Poor", 9: "Refused"}}
+    pyreadstat.write_sav(answers, tmp_path / "in.sav", variable_value_labels=labels, missing_ranges={"x": [9]})
+    copy_of(tmp_path / "in.sav", tmp_path / "run", min_holders=10)
+    found = Counter(pyarrow.parquet.read_table(tmp_path / "run/release/data")["x"].to_pylist())
+    assert found == {"Good": 30, "Other": 12, None: 3}
 
 
 def test_a_rare_period_goes_to_the_nearest(release_of):

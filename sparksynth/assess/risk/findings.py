@@ -7,6 +7,7 @@ from typing import Any
 from sparksynth.assess.risk.sides import Real, Released
 from sparksynth.errors import listing, plural
 from sparksynth.limits import FEW
+from sparksynth.model.figures.finding_kinds import IDENTIFIER, RARE_LABELS, RECURRING_ROWS, UNMATCHED_LABELS
 from sparksynth.model.persons.hints import hints_of
 from sparksynth.model.persons.identifying import Identifying, identifying
 from sparksynth.model.persons.recurrence import MOST_ROWS, Recurrence, find_recurrence
@@ -14,11 +15,6 @@ from sparksynth.model.persons.unanimous import LARGEST_GROUP, Unanimity, find_un
 from sparksynth.names import folded
 from sparksynth.preparation import Steps
 from sparksynth.table.holders import rare_labels
-
-IDENTIFIER = "identifier"
-RARE_LABELS = "rare labels"
-RECURRING_ROWS = "recurring rows"
-UNMATCHED_LABELS = "unmatched labels"
 
 _LEAST_IN_SMALL_CELLS = 0.5  # of the rows, for their cells to be persons
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sparksynth.assess.risk.findings import UNMATCHED_LABELS
 from sparksynth.errors import listing, out_of_range, refuse
 from sparksynth.model.figures.copied import RISKS
+from sparksynth.model.figures.finding_kinds import UNMATCHED_LABELS
 from sparksynth.model.figures.tau import SIZES
-from sparksynth.model.figures.views import exactly_copied_view, worst_view
+from sparksynth.model.figures.views import exactly_copied_view, is_clear, worst_view
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,9 @@ class Gates:
             flag = f"--max-excess {self.max_excess:g}"
             copied_view = exactly_copied_view(views)
             if figures["excess"] > self.max_excess:
-                yield f"`excess` is {figures['excess']:.4f}, in the view {worst_view(views)!r}, above {flag}"
+                view = worst_view(views)
+                doubt = "" if is_clear(views[view]) else ", though sampling noise may account for that"
+                yield f"`excess` is {figures['excess']:.4f}, in the view {view!r}, above {flag}{doubt}"
             elif copied_view and self.max_excess < 1:
                 yield f"nearly every count in the view {copied_view!r} is the true one, which closes {flag}"
             elif any(finding["kind"] == UNMATCHED_LABELS for finding in figures["findings"]):

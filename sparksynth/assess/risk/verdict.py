@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sparksynth.assess.risk.findings import IDENTIFIER, RARE_LABELS, RECURRING_ROWS, UNMATCHED_LABELS
 from sparksynth.model.figures.copied import LEAST_CELLS, NEAR_COPY, worst
+from sparksynth.model.figures.finding_kinds import IDENTIFIER, RARE_LABELS, RECURRING_ROWS, UNMATCHED_LABELS
 from sparksynth.model.figures.views import CLEAR, WHOLE, exactly_copied_view, is_clear
 
 HIGH_EXCESS = 0.1

@@ -28,7 +28,8 @@ _POWER_ITERATIONS = 20
 
 
 class UnpooledForest(Forest):
-    least_alike = 0
+    def least_alike(self, target: int) -> int:
+        return 0
 
     def pools(self, column: int) -> Array:
         return np.arange(self.sample.sizes[column])

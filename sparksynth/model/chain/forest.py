@@ -15,13 +15,12 @@ from sparksynth.model.chain.trees import Feature, Forest, Sample, Tree, differen
 _CLASSES = 300  # of the target's pools, the commonest are told apart in choosing splits
 _PREDICTORS = 18
 _FEW_COLUMNS = 8
+_LEAST_ALIKE = 50
+_ALIKE_PER_LEVEL = 4
 _MOST_PLACES = 512  # in one ordering of a column. More would cost much time, and add little
 
 
 class PooledForest(Forest):
-    # Spread more finely, the rows leave fewer gaps than a sample would, and so lie nearer to every real person.
-    least_alike = 50
-
     def __init__(self, sample: Sample, min_group: int, rows_per_person: int = 1) -> None:
         super().__init__(sample, min_group, rows_per_person)
         columns = zip(sample.holders, sample.orders, strict=True)
@@ -31,6 +30,12 @@ class PooledForest(Forest):
 
     def pools(self, column: int) -> Array:
         return self._pools[column]
+
+    def least_alike(self, target: int) -> int:
+        """Spread more finely, the rows leave fewer gaps than a sample would, and so lie nearer to real persons."""
+        holders = self.sample.holders[target].tolist()
+        effective_levels = sum(holders) ** 2 // sum(persons**2 for persons in holders)
+        return max(_LEAST_ALIKE, _ALIKE_PER_LEVEL * int(effective_levels))
 
     def tree(self, target: int, earlier: Sequence[int], wanted: Collection[int], least: float) -> Tree:
         classes = self._classes(target)

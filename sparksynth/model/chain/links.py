@@ -41,7 +41,7 @@ def fit_links(forest: Forest, core: Sequence[int], space: Space) -> list[Link]:
         most_groups = max(_GROUP_CELLS / len(attached) / levels, 1)
         least_group = max(forest.group_rows, sample.weights.sum() / most_groups)
         tree = forest.tree(column, earlier, wanted=ruled, least=least_group)
-        return Link(column, levels, forest.pools(column), forest.least_alike, tree, earlier, ruled, rules)
+        return Link(column, levels, forest.pools(column), forest.least_alike(column), tree, earlier, ruled, rules)
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
         return list(threads.map(fit_link, range(len(attached))))

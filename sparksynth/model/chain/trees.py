@@ -74,8 +74,6 @@ class Tree:
 class Forest(ABC):
     """An edition's way to fit the trees of one sample."""
 
-    least_alike: int  # the persons, on average, among whom levels are spread evenly (see `spread_order`)
-
     def __init__(self, sample: Sample, min_group: int, rows_per_person: int = 1) -> None:
         self.sample = sample
         self.rows_per_person = rows_per_person
@@ -84,6 +82,10 @@ class Forest(ABC):
     @abstractmethod
     def pools(self, column: int) -> Array:
         """The pool of each level. No tree tells the levels of a pool apart."""
+
+    @abstractmethod
+    def least_alike(self, target: int) -> int:
+        """The persons, on average, among whom a column's levels are spread evenly (see `spread_order`)."""
 
     @abstractmethod
     def tree(self, target: int, earlier: Sequence[int], wanted: Collection[int], least: float) -> Tree:

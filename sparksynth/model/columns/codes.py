@@ -75,6 +75,12 @@ class WholeNumbers:
         return len(places) >= 5 and bool((self.persons[places] > neighbours).mean() > 0.7)
 
     @property
+    def are_skewed(self) -> bool:
+        """Whether they thin out toward the top, as incomes do. Serial numbers fill their range evenly."""
+        low, middle, high = np.quantile(self.values, [0.05, 0.5, 0.95])
+        return bool(middle - low < 0.35 * (high - low))
+
+    @property
     def fill_range_from_zero(self) -> bool:
         return self.are_dense and bool(self.values[0] <= 0)
 

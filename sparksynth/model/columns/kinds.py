@@ -84,6 +84,10 @@ class _Column:
         return list(compress(self.labels, self.is_value))
 
     @property
+    def whole_numbers(self) -> WholeNumbers:
+        return WholeNumbers.of(self.spelling, self.value_labels, self.persons[self.is_value])
+
+    @property
     def named_as_key(self) -> bool:
         return bool(KEY_NAME.search(self.name)) and can_identify(self.sql_type)
 
@@ -211,7 +215,8 @@ def _serial_numbers(column: _Column) -> Kind | None:
     one_length = column.values_have_one_length
     if column.tally.missing > column.tally.records and not column.zero_padded:  # as an amount that few are paid
         return None
-    if column.zero_padded or one_length or (column.persons == 1).all():
+    are_even = (column.persons == 1).all() and not column.whole_numbers.are_skewed
+    if column.zero_padded or one_length or are_even:
         some_repeat = bool((column.persons > 1).any())
         return Kind(IDENTIFIER, "whole numbers that seldom repeat", unsure=not one_length or some_repeat)
     return None
@@ -242,7 +247,7 @@ _FEW_SCATTERED_LEVELS = (_scattered_labels, _scattered_values)
 
 def _plain_whole_numbers(column: _Column) -> Kind:
     """The last guess."""
-    numbers = WholeNumbers.of(column.spelling, column.value_labels, column.persons[column.is_value])
+    numbers = column.whole_numbers
     if numbers.are_short_run:
         return Kind(CATEGORY, "a short run of whole numbers, which can be kept as they are")
     if numbers.are_often_rare:

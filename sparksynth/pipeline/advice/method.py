@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 from sparksynth.assess.risk.guards import check_births
 from sparksynth.assess.risk.sides import Real, Released
@@ -40,7 +41,8 @@ _MOST_BORN = 0.2  # rows for each person
 _AIM = 0.6 * HIGH_EXCESS  # for a trial's excess, so that another draw passes the gate too
 _MOST_TRIED = 100_000  # persons. The trees of a larger table are fitted on a sample, and their groups are larger
 _SAFER_GROUPS = (1, 2, 4, 8)  # times the usual, that are tried in turn beside the smallest core
-_TRIAL_SEED = "trial"  # none of its rows leaves
+_SMALL = 1000  # persons
+_DRAWS_IF_SMALL = 3
 _ATTACHING = Mechanism(model="gaf", nu=0, sigma=1, alpha=0)
 _DECAY = {"sigma_decay": 1.0}
 _DRAWN_WHOLE = (
@@ -61,13 +63,18 @@ class _Trial:
     def extract(self, roles: Roles) -> Extract:
         return learn(self.counts, self.instructions, roles, self.cache, Unheard())
 
-    def passes(self, extract: Extract) -> bool:
-        if extract.whole.histogram.rows > _MOST_TRIED:
-            return True
-        core_draws = draw_replicates(extract.core, _ATTACHING, _TRIAL_SEED, 1, self.cache)
-        records = attach(extract, fit_chain(extract), core_draws, _TRIAL_SEED, self.cache)
-        views = excess_figures(Real.of_extract(extract), Released.of_records(records), keys=())["views"]
-        return all(view["excess"] <= _AIM for view in views.values())
+    def excess(self, extract: Extract) -> float:
+        """In a small table, one draw would too often pass by luck."""
+        draws = _DRAWS_IF_SMALL if extract.whole.histogram.rows <= _SMALL else 1
+        real = Real.of_extract(extract)
+        chain = fit_chain(extract)
+        excesses = []
+        for draw in range(draws):
+            seed = f"trial {draw}"  # none of its rows leaves
+            core_draws = draw_replicates(extract.core, _ATTACHING, seed, 1, self.cache)
+            records = attach(extract, chain, core_draws, seed, self.cache)
+            excesses.append(excess_figures(real, Released.of_records(records), keys=())["excess"])
+        return fmean(excesses)
 
 
 def method_lines(counts: Counts, profile: Profile) -> list[str]:
@@ -103,14 +110,21 @@ def _smallest_core(profile: Profile) -> list[str]:
 
 
 def _safe_enough(trial: _Trial, extract: Extract, roles: Roles, smallest_core: list[str]) -> Extract:
-    """The first of ever safer choices that passes a trial, or else the last that the table has room for."""
+    """The first of ever safer choices that passes a trial, or else the one that came nearest."""
+    if extract.whole.histogram.rows > _MOST_TRIED:
+        return extract
+    least_excess = trial.excess(extract)
     for times in _SAFER_GROUPS:
-        if trial.passes(extract):
+        if least_excess <= _AIM:
             break
         try:
-            extract = trial.extract(replace(roles, core=smallest_core, min_group=times * MIN_GROUP))
-        except InputError:
+            safer = trial.extract(replace(roles, core=smallest_core, min_group=times * MIN_GROUP))
+        except InputError:  # the table has no room for such groups
             break
+        excess = trial.excess(safer)
+        if excess < least_excess:
+            extract = safer
+            least_excess = excess
     return extract
 
 

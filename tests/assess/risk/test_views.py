@@ -88,6 +88,20 @@ def test_real_values_are_seen_within_crowded_bands(evaluate):
     assert found["views"]["whole"]["excess"] < 0.01 and found["excess"] > 0.2
 
 
+def test_real_amounts_beside_shuffled_categories_are_seen(evaluate, halves):
+    real, fresh = halves
+    found = evaluate(real, fresh.assign(**{name: real[name].to_numpy() for name in AMOUNTS}))
+    assert found["views"]["amounts"]["copied"] == 1 and found["verdict"]["grade"] == "high"
+
+
+def test_a_copy_that_is_spelt_anew_does_not_pass(evaluate):
+    real = pd.DataFrame(rng().integers(8, size=(2000, 5)), columns=list("abcde")).astype(str).radd("level ")
+    shouted = real.apply(lambda column: column.str.upper())
+    assert evaluate(real, shouted)["verdict"]["cause"] == "unmatched labels"
+    with pytest.raises(GateError, match="labels do not match"):
+        evaluate(real, shouted, max_excess=0.1)
+
+
 def test_noisy_columns_hide_a_copied_core_from_the_whole_record_but_not_from_the_gate(synthesize, tmp_path):
     table = patients(rng(), 3000, 1).drop(columns="pulse")
     core = list(table)

@@ -11,6 +11,8 @@ from tests.support import rng
     ("name", "values", "role", "unsure"),
     [
         ("x", rng().lognormal(9, 1, 5000).astype(int), "continuous", False),
+        ("x", np.unique(rng().lognormal(10, 0.6, 300).astype(int)), "continuous", False),
+        ("x", [*rng().integers(5, 125, 700), *rng().integers(1, 25, 2000) * 5], "continuous", False),
         ("x", rng().integers(18, 90, 5000), "category", False),
         ("x", rng().choice(rng().integers(100, 9999, 90), 9000, p=rng().dirichlet([2] * 90)), "category", True),
         ("x", [f"{code:04}" for code in rng().integers(300, size=5000)], "category", False),

@@ -44,3 +44,35 @@ def test_one_recurring_contact_among_other_labels_is_enough():
 )
 def test_categories_are_not_taken_for_identifiers(labels):
     assert identifying("x", "string", dict.fromkeys(labels, 500), 500 * len(labels)) is None
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "ring 07700 900123",
+        "(555) 010-4477",
+        "078-05-1120",
+        "QQ 12 34 56 C",
+        "GB29 NWBK 6016 1331 9268 19",
+        "14 Zugi Road",
+        "ZZ9 9ZZ",
+        "51.50123, -0.14189",
+        "192.0.2.41",
+        "Maria Kowalski",
+    ],
+)
+def test_one_recurring_identifier_among_answers_is_enough(label):
+    answers = dict.fromkeys(["yes", "no", "not asked", "would rather not say"], 700)
+    assert identifying("x", "string", answers, 2800) is None
+    assert identifying("x", "string", {**answers, label: 15}, 2815)
+
+
+@pytest.mark.parametrize("joint", ["", "_"])
+def test_names_are_known_without_their_spaces(joint):
+    rows = {name.replace(" ", joint): 12 for name in SECRETS["name"](rng(), 60)}
+    assert identifying("x", "string", rows, 720)
+
+
+def test_a_heading_of_things_settles_a_guess_at_names():
+    rows = dict.fromkeys(SECRETS["name"](rng(), 30), 100)
+    assert identifying("x", "string", rows, 3000) and not identifying("hospital", "string", rows, 3000)

@@ -47,3 +47,8 @@ def test_separate_persons_are_not_taken_for_a_panel():
     )
     for table in (survey(5000), patients(random, 12_000, 1), pupils, flags):
         assert recurrence_in(table) is None
+
+
+def test_pupils_who_are_numbered_within_their_schools_are_no_panel():
+    table = persons(rng(), 3900).assign(school=np.arange(3900) // 60, pupil=np.arange(3900) % 60)
+    assert recurrence_in(table) is None
