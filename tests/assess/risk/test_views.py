@@ -90,7 +90,7 @@ def test_real_values_are_seen_within_crowded_bands(evaluate):
 
 def test_real_amounts_beside_shuffled_categories_are_seen(evaluate, halves):
     real, fresh = halves
-    found = evaluate(real, fresh.assign(**{name: real[name].to_numpy() for name in AMOUNTS}))
+    found = evaluate(real, fresh.assign(**{name: real[name].to_numpy() for name in [*AMOUNTS, "hours"]}))
     assert found["views"]["amounts"]["copied"] == 1 and found["verdict"]["grade"] == "high"
 
 
