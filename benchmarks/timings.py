@@ -27,8 +27,9 @@ from sparksynth.model.histogram import Histogram
 
 SCRIPTS = Path(__file__).parent
 PIG = ["--model", "pig", "--sigma", "1", "--alpha", "0.02"]
-WIDE = ["--core", "auto", "--model", "gaf", "--nu", "0", "--sigma", "1"]
-WIDE += ["--continuous", "interviewed,income,rent", "--fresh-ids", "person_id"]
+ATTACHING = ["--core", "auto", "--model", "gaf", "--nu", "0", "--sigma", "1"]
+ATTACHING += ["--min-holders", "10", "--max-excess", "0.1"]
+WIDE = [*ATTACHING, "--continuous", "interviewed,income,rent", "--fresh-ids", "person_id"]
 READ_ONLY = """
 import sys
 from sparksynth.engine.embedded import embedded_session
@@ -206,7 +207,7 @@ class Cases:
                 for i, score in enumerate(scores)
             }
             pyarrow.parquet.write_table(pyarrow.table(answers), table)
-        run = ["--input", table, "--output", self.work / "hundred", "--overwrite", *WIDE[:8]]
+        run = ["--input", table, "--output", self.work / "hundred", "--overwrite", *ATTACHING]
         check = ["--input", table, "--synthetic", self.work / "hundred", "--output", self.out]
         return [
             self._floor(table),
