@@ -66,7 +66,8 @@ def _print_result(result: Result) -> None:
             print_plan(result)
         case Published():
             print(*words.closing_summary(result.figures), sep="\n")
-            print(f"May be shared:  {result.release}\nKeep private:   {result.private}")
+            sharing = "Do not share:  " if result.figures["verdict"]["grade"] == "high" else "May be shared: "
+            print(f"{sharing} {result.release}\nKeep private:   {result.private}")
         case Evaluated():
             print(*words.headline(result.figures), sep="\n")
             print(*words.findings(result.figures), f"Keep private: {result.private}", sep="\n")

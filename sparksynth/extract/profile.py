@@ -34,6 +34,7 @@ from sparksynth.table.labels import Field
 
 _MOST_PAIRS = 40  # that are checked on all the records
 _LEAST_RECORDS = 5  # for each level, for a determination to be no accident
+_NEARLY_ALL = 0.8  # of the records
 _TRUER_IN_BANDS = Kind(CONTINUOUS, "numbers or dates, whose rare values would else be moved far")
 _ALL_RARE = Kind(LEFT_OUT, "few persons hold each of its labels")
 _TOO_FEW_FOR_A_BAND = Kind(LEFT_OUT, "too few persons have one of its amounts or dates to hide among the others")
@@ -171,7 +172,8 @@ def _unless_cut_short(
         return column
     if is_truer_in_bands(field.name, field.type, levels.persons, least_rows, group_rows):
         return replace(column, kind=_TRUER_IN_BANDS)
-    if column.tally.commonest_records < least_rows:
+    tally = column.tally
+    if tally.commonest_records < least_rows or tally.rare_records > _NEARLY_ALL * tally.records:
         return replace(column, kind=_ALL_RARE)
     return column
 

@@ -176,6 +176,20 @@ def test_without_init_the_same_findings_are_warned_of(tmp_path):
 
 
 @pytest.mark.once
+def test_a_release_with_real_identifiers_is_not_said_to_be_fit_to_share(command, tmp_path):
+    table = persons(rng(), 900).assign(x=SECRETS["email"](rng(), 30) * 30).drop(columns="income")
+    job = Job(tmp_path, table)
+    printed = command("synthesize", "--input", job.input["input"], "--output", tmp_path / "run", "--sigma", "1")
+    assert "Do not share: " in printed.done().out and "May be shared" not in printed.out
+
+
+@pytest.mark.once
+def test_codes_of_which_nearly_all_are_rare_are_left_out(tmp_path):
+    codes = [f"{code:05}" for code in [*rng().integers(900, size=1985), *[7] * 15]]
+    assert "x" not in Job(tmp_path, persons(rng(), 2000).assign(x=codes)).init().settings["columns"]
+
+
+@pytest.mark.once
 def test_a_survey_weight_gets_a_remark(tmp_path):
     weights = rng().lognormal(0, 0.4, 1000)
     job = Job(tmp_path, persons(rng(), 1000).assign(x=(weights / weights.mean()).round(5))).init()
