@@ -19,6 +19,7 @@ _LOOKED_AT = 16  # rows of each level, in the first sifting
 _MOST_LEVELS = 300  # of each column, that are sifted
 _SHARED = 0.85  # of a level's rows, for a value to be the level's
 _USUAL = 0.6  # of the other rows. To share a value that more of them have tells nothing
+_SELDOM = 0.15  # of the other rows, that have all of a level's traits
 _EXPLAINED = 0.2  # kappa
 _LEAST_TRAITS = 3
 
@@ -126,8 +127,9 @@ class _Search:
             return len(has_trait) >= _LEAST_TRAITS - 1
         stands_out = has_all[~is_inside].sum() <= is_inside.sum()
         has_second_mark = self.is_fine and (self.is_shared[:, place] & (self.other_holders[:, place] < FEW)).any()
+        never_varies = bool(self.sexes) and has_all[is_inside].all() and has_all[~is_inside].mean() < _SELDOM
         least_traits = _LEAST_TRAITS if self.sexes else _LEAST_TRAITS + 1
-        return len(has_trait) >= least_traits and bool(stands_out or has_second_mark)
+        return len(has_trait) >= least_traits and bool(stands_out or has_second_mark or never_varies)
 
 
 def _unrelated(has_trait: Array) -> list[int]:

@@ -52,3 +52,14 @@ def test_separate_persons_are_not_taken_for_a_panel():
 def test_pupils_who_are_numbered_within_their_schools_are_no_panel():
     table = persons(rng(), 3900).assign(school=np.arange(3900) // 60, pupil=np.arange(3900) % 60)
     assert recurrence_in(table) is None
+
+
+def test_one_person_with_many_rows_is_found_by_a_label_of_their_own_beside_common_traits():
+    random = rng()
+    table = persons(random, 4000).assign(
+        tenure=random.choice(list("xyz"), 4000), ill=random.integers(6, size=4000)
+    )
+    table.loc[:29, "ill"] = 9
+    assert recurrence_in(table) is None
+    table.loc[:29, ["group", "sex", "tenure"]] = ["A", "M", "x"]
+    assert recurrence_in(table).most_rows == 30
