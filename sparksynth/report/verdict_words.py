@@ -78,7 +78,7 @@ def _words(figures: dict[str, Any]) -> tuple[str, str]:
         case "weights":
             return "The input was weighted: unless the weights are true counts, these figures are void.", ""
         case "chance":
-            return "Persons cannot be recognised clearly more often than by chance, in any of the ways tried.", ""
+            return "Persons cannot be recognised much more often than by chance, in any way tried.", ""
     return _about_a_view(figures), way_to_lower(figures, verdict["view"])
 
 
