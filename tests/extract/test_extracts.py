@@ -220,7 +220,7 @@ def test_the_other_commands_take_the_file_that_init_writes(command, tmp_path):
         "--seed",
         "1",
     ]
-    assert "Persons cannot be recognised clearly" in command("synthesize", *job).done().out
+    assert "Persons cannot be recognised much" in command("synthesize", *job).done().out
     fake = pd.read_csv(run / "release/data/synthetic.csv", dtype=str)
     assert (
         fake["interviewed"].str.fullmatch(r"\d\d/\d\d/2024").all()
