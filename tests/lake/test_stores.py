@@ -128,15 +128,16 @@ def test_listing_costs_at_most_three_requests_for_each_further_file(request, s3,
     engine = request.getfixturevalue(name)
     costs = []
     sink = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(pa.table({"a": ["x"], "b": ["y"]}), sink)
+    pyarrow.parquet.write_table(pa.table({"a": ["x"] * 3, "b": ["y"] * 3}), sink)
+    contents = b"a,b\n" + b"x,y\n" * 3 if kind == "csv" else sink.getvalue()
     for files in (2, 22):
         for i in range(files):
-            s3.put(f"{kind}-{files}/year=1/{i}.{kind}", b"a,b\nx,y\n" if kind == "csv" else sink.getvalue())
+            s3.put(f"{kind}-{files}/year=1/{i}.{kind}", contents)
         with s3.requests() as made:
             engine("init", "--input", f"{scheme}://lake/{kind}-{files}", "--columns", "c").refused("no column 'c'")
         costs.append(len(made))
     assert (costs[1] - costs[0]) / 20 == {"s3a": 1, "s3": 2}[scheme]
-    assert "from 22 records" in engine("init", "--input", f"{scheme}://lake/{kind}-22").done().out
+    assert "from 66 records" in engine("init", "--input", f"{scheme}://lake/{kind}-22").done().out
 
 
 @pytest.mark.parametrize("name", ["embedded", "connect"])
@@ -239,8 +240,8 @@ def test_a_run_that_lost_files_meanwhile_gets_no_marker_back(s3, monkeypatch):
 
 def test_globs_on_s3(embedded, s3):
     for key in ("in[1]/a/1.csv", "in[1]/b/2.csv", "in[1]/_temporary/3.csv", "in1/a/4.csv"):
-        s3.put(f"globs/{key}", b"a,b\nx,y\n")
-    assert "from 2 records" in embedded("init", "--input", "s3://lake/globs/in[1]/*/*.csv").done().out
+        s3.put(f"globs/{key}", b"a,b\n" + b"x,y\n" * 30)
+    assert "from 60 records" in embedded("init", "--input", "s3://lake/globs/in[1]/*/*.csv").done().out
     embedded("synthesize", "--input", "s3://lake/globs/in1", "--output", "s3://lake", *JOB).refused(
         "root of a store"
     )
