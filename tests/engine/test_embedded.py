@@ -99,6 +99,7 @@ def test_where_the_door_cannot_be_shut_that_is_said_once(pupils, tmp_path):
     assert result.stderr.count("cannot be shut") == 1 and "--engine spark" in result.stderr
 
 
+@pytest.mark.long
 def test_the_engine_is_chosen_named_or_refused_with_the_reason(pupils, tmp_path, dead_proxy):
     without_java = clean_environment(JAVA_HOME=str(tmp_path), http_proxy=dead_proxy)
     without_java.pop("no_proxy", None)

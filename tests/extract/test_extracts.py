@@ -76,6 +76,7 @@ def test_the_same_table_comes_back_with_new_values(run, people, tmp_path):
 
 
 @pytest.mark.both
+@pytest.mark.long
 def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_path, monkeypatch):
     """The sample and the blocks are made small, so that they are a part of the table and several."""
     monkeypatch.setattr(sample, "_PERSONS", 1500)
@@ -93,6 +94,7 @@ def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_p
 
 
 @pytest.mark.both
+@pytest.mark.long
 def test_risk_is_of_whole_records_and_tau_of_the_core(run, people, tmp_path):
     metrics, _ = run(columns=FEW, core=["region", "sex"], replicates=2)
     original = Counter(people[0].select(FEW).to_pandas().itertuples(index=False, name=None))
@@ -197,6 +199,7 @@ def test_a_continuous_column_of_the_core_takes_its_own_bands(run, people):
     assert cells[0] == cells[1] and "attached" not in metrics and len(table["income"].unique()) > 1500
 
 
+@pytest.mark.long
 def test_the_other_commands_take_the_file_that_init_writes(command, tmp_path):
     rows = survey(5000).assign(remark=[f"said {i} things" for i in range(5000)])
     rows[:4000].to_csv(tmp_path / "in.csv", index=False, float_format="%.2f", date_format="%d/%m/%Y")
@@ -250,6 +253,7 @@ def test_the_other_commands_take_the_file_that_init_writes(command, tmp_path):
 
 
 @pytest.mark.skipif("embedded" not in ENGINES, reason="its many runs would take minutes on Spark")
+@pytest.mark.long
 def test_intervals_of_attached_columns_cover_and_are_named(run, tmp_path):
     population = survey(200_000)[FEW]
     truth, hits, narrow = population.value_counts(["education", "tenure"]) / 100, [], []
@@ -268,6 +272,8 @@ def test_intervals_of_attached_columns_cover_and_are_named(run, tmp_path):
     assert sparksynth.Release(tmp_path / "run").totals(FEW)["se"].isna().all()
 
 
+@pytest.mark.long
+@pytest.mark.once
 def test_the_acs_against_the_reference_scores(run, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(shared("wide_scores.py").parent)
     scores = importlib.import_module("wide_scores")
@@ -284,6 +290,8 @@ def test_the_acs_against_the_reference_scores(run, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.long
+@pytest.mark.once
 def test_the_whole_acs_goes_through_init_and_keeps_its_rules(tmp_path):
     source = shared("data/acs_national_2019.csv")
     (tmp_path / "job.toml").write_text(sparksynth.run("init", input=source))

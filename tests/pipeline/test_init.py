@@ -64,6 +64,7 @@ def test_any_name_can_be_written_as_toml(names):
     [(["id % 2"], {"sigma"}), (["id % 20", "id div 20"], {"sigma", "core"})],
     ids=["nobody unique", "all unique"],
 )
+@pytest.mark.once
 def test_where_chance_is_out_of_reach_init_writes_a_sigma_or_attaches(spark, columns, keys):
     settings = tomllib.loads(sparksynth.run("init", input=spark.range(400).selectExpr(*columns)))
     assert settings.keys() & {"sigma", "core", "target_copied", "max_copied"} == keys

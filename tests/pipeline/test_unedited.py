@@ -143,6 +143,7 @@ def test_villages_in_which_all_are_ill_are_reported_and_can_be_gated(tmp_path):
 
 @pytest.mark.once
 @pytest.mark.parametrize("has_key", [True, False])
+@pytest.mark.long
 def test_a_panels_members_are_found_hardly_more_often_than_outsiders(tmp_path, has_key):
     members = patients(rng(1), 1000, 12)
     job = Job(tmp_path, members.reset_index(drop=not has_key)).init()

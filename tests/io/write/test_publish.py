@@ -42,6 +42,7 @@ def whole_run(folder, apart=False, find=locate):
 
 @both_layouts
 @pytest.mark.parametrize("earlier", [False, True], ids=["first", "overwriting"])
+@pytest.mark.long
 def test_a_kill_at_any_step_leaves_a_whole_run_or_none(tmp_path, apart, earlier):
     survivors = set()
     for step in itertools.count():
@@ -89,6 +90,7 @@ def test_a_run_that_is_overtaken_fails_and_does_not_mix(tmp_path, apart, overwri
 
 
 @both_layouts
+@pytest.mark.long
 def test_racing_processes_leave_one_whole_run(tmp_path, apart):
     race = """
 import sys
