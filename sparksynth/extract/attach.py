@@ -14,11 +14,12 @@ from pyspark.sql import functions as F
 from sparksynth.errors import InputError, plural
 from sparksynth.extract.chain import Chain
 from sparksynth.extract.extract import Extract
+from sparksynth.extract.identifiers import fresh_identifiers
 from sparksynth.extract.pairs import observe_records
 from sparksynth.extract.records import Records, identifier_column, value_column
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.attacher import Attacher
-from sparksynth.model.columns.identifiers import Identifiers, permuted
+from sparksynth.model.columns.identifiers import permuted
 from sparksynth.model.seeds import derive_key, generator
 from sparksynth.table.draw.expand import PLACE, file_count
 from sparksynth.table.draw.replicates import Draws
@@ -41,18 +42,13 @@ _MOST_DROPPED = 0.05  # of the rows
 
 def attach(extract: Extract, chain: Chain, core_draws: Draws, seed: str, cache: Cache) -> Records:
     """Give each of the core's synthetic rows its other columns, and measure the records against the real ones."""
-    identifiers = _fresh_identifiers(extract, max(core_draws.totals))
+    identifiers = fresh_identifiers(extract, max(core_draws.totals))
     key = derive_key(seed, f"attached {extract.core.fingerprint}", core_draws.mechanism)
     frame = cache.keep(_attached(extract, chain, core_draws, key))
     observed, together = observe_records(extract, frame, core_draws.replicates, core_draws.mechanism.scale)
     records = Records(extract, core_draws, frame, observed, together, identifiers)
     _check_dropped(records)
     return records
-
-
-def _fresh_identifiers(extract: Extract, rows: int) -> dict[str, Identifiers]:
-    types = {field.name: field.type for field in extract.fields}
-    return {name: Identifiers.like(name, types[name], forms, rows) for name, forms in extract.identifiers.items()}
 
 
 def _attached(extract: Extract, chain: Chain, core_draws: Draws, key: bytes) -> DataFrame:

@@ -7,6 +7,7 @@ from sparksynth.model.chain.editions import Edition
 from sparksynth.model.chain.trees import Forest
 from sparksynth.model.columns.scale import Scale
 from sparksynth.table.coding import Coding
+from sparksynth.table.counting import Counts
 from sparksynth.table.labels import Field
 from sparksynth.table.original import Original
 from sparksynth.table.tabulate import Tabulation
@@ -16,6 +17,7 @@ _ANY_IDENTIFIER = ["0"]  # one level, which stands for all the new ones
 
 @dataclass(frozen=True, eq=False)
 class Extract:
+    counts: Counts  # of the columns of `whole`, with the input's own labels
     whole: Original  # every column but the identifiers. It is never drawn, so its random zeros are not counted
     core: Tabulation  # the table that is drawn
     core_columns: Sequence[int]  # among those of `whole`

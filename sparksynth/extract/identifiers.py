@@ -6,7 +6,8 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError
-from sparksynth.model.columns.identifiers import OURS, TEXT, UUID, can_identify
+from sparksynth.extract.extract import Extract
+from sparksynth.model.columns.identifiers import OURS, TEXT, UUID, Identifiers, can_identify
 from sparksynth.table.counting import Counts, StandIns
 from sparksynth.table.labels import STRING, Field
 
@@ -45,3 +46,8 @@ def set_apart(counts: Counts, identifiers: Sequence[str]) -> tuple[Counts, dict[
     if others == counts.names:
         return counts, forms
     return counts.margin(others, merges=len(combinations) > 1), forms
+
+
+def fresh_identifiers(extract: Extract, rows: int) -> dict[str, Identifiers]:
+    types = {field.name: field.type for field in extract.fields}
+    return {name: Identifiers.like(name, types[name], forms, rows) for name, forms in extract.identifiers.items()}

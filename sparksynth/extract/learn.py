@@ -33,6 +33,7 @@ class Roles:
     fresh_ids: Sequence[str]
     min_group: int
     edition: Edition
+    follows: Mapping[str, str] = field(default_factory=dict)
     scales: Mapping[str, Scale] = field(default_factory=dict)  # an earlier run's, in place of fitting them
 
 
@@ -49,7 +50,9 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
     scales = roles.scales
     if continuous and not scales:
         with progress.stage("Banding the continuous columns"):
-            scales = _learn_scales(counts, instructions, continuous, named_core, band_rows, progress)
+            scales = _learn_scales(
+                counts, instructions, continuous, named_core, band_rows, roles.edition, progress
+            )
 
     whole = _whole_records(counts, instructions, continuous, scales, cache, progress)
 
@@ -63,6 +66,7 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
 
     prepared_fields = {prepared.name: prepared for prepared in whole.coding.fields}
     extract = Extract(
+        counts=counts,
         whole=whole,
         core=core,
         core_columns=core_columns,
@@ -94,6 +98,7 @@ def _learn_scales(
     continuous: Sequence[str],
     core: Sequence[str],
     min_group: int,
+    edition: Edition,
     progress: Progress,
 ) -> dict[str, Scale]:
     recodings = _recodings(instructions.steps, continuous)
@@ -101,7 +106,7 @@ def _learn_scales(
     steps = {name: instructions.steps.get(name, Steps()) for name in counts.names if name in continuous}
     # In the core, a column has only the bands that the user gave it.
     coarse = [name for name in steps if name in core and steps[name].bands]
-    scales = fit_scales(recoded, steps, instructions.declared.structural_zeros, min_group, coarse)
+    scales = fit_scales(recoded, steps, instructions.declared.structural_zeros, min_group, coarse, edition)
 
     for name, persons in unreadable(recoded, scales).items():
         progress.warn(

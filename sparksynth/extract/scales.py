@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from sparksynth.errors import InputError
 from sparksynth.extract.sample import WEIGHT, sample_cells
+from sparksynth.model.chain.editions import Edition
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.columns.spellings import MOST_OTHER_LABELS, Spelling, spelling_of
@@ -25,7 +26,12 @@ _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 
 
 def fit_scales(
-    counts: Counts, steps: Mapping[str, Steps], rules: Sequence[str], min_group: int, coarse: Collection[str]
+    counts: Counts,
+    steps: Mapping[str, Steps],
+    rules: Sequence[str],
+    min_group: int,
+    coarse: Collection[str],
+    edition: Edition,
 ) -> dict[str, Scale]:
     """A scale for each column that `steps` names. Bands end at the constants of the rules that name it.
 

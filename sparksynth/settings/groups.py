@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 Names = Sequence[str]
 MIN_GROUP = 25
 SOURCES = ("input", "input_table", "histogram")
-SINCE_EDITION_2 = ("min_holders", "rows_per_person")  # gates and keys change no row, so they imply no edition
+# Gates and keys change no row, so they imply no edition.
+SINCE_EDITION_2 = ("min_holders", "rows_per_person", "follows")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +116,9 @@ class ExtractSettings(TableSettings):
     )
     continuous: Names = setting(V.NAMES, "amounts, dates or times that come back as new values", ())
     fresh_ids: Names = setting(V.NAMES, "identifiers that come back as new ones", ())
+    follows: Mapping[str, str] | None = setting(
+        V.FOLLOWS, "by column, the expression that it is drawn as a difference from"
+    )
     edition: int | None = setting(
         V.whole(1, NEWEST_EDITION), "how an extract is drawn (default: a fixed seed's own, else the newest)"
     )

@@ -215,5 +215,6 @@ DELIMITER = ValueType("C", "one character, or comma, semicolon, tab or bar", _de
 ENCODING = ValueType("NAME", "an encoding such as utf-8", _encoding)
 DATE = ValueType("DATE", "a date such as 2026-01-31", _date)
 LEVELS = by_column("a table with a list of labels for each column", lambda _, levels: _labels(levels))
+FOLLOWS = by_column("a table with an expression for each column", lambda _, text: _text(text))
 PREPARE = by_column("a table for each column", Steps.parse)
 PARTS = ValueType(None, "[[parts]] tables, each with `where` and with sigma, alpha or both", _parts)

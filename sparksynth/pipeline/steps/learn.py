@@ -33,6 +33,7 @@ def learn_extract(
         core=None if job.chooses_core(counts.names) else core,
         continuous=job.continuous,
         fresh_ids=job.fresh_ids,
+        follows=job.follows or {},
         min_group=job.min_group,
         edition=EDITIONS[edition or job.named_edition or NEWEST_EDITION],
         scales=scales or {},

@@ -1,0 +1,1 @@
+"""What ties the values of one column to those of others: anchors, and orders between two columns."""
