@@ -60,9 +60,10 @@ def _from_extract(job: SynthesisJob, seed: Seed, engine: Engine, cache: Cache) -
     counts, instructions = count(job, engine, cache, job.prior_file, job.is_private)
     extract = learn_extract(job, counts, instructions, seed.edition, cache, progress)
     measures = _measures(job, extract.whole.coding)
+    with progress.stage("Learning the columns"):  # first, so that its errors cost no draw
+        chain = fit_chain(extract)
     core_draws = _tune_and_draw(extract.core, extract.release_coding, job, seed.secret, cache, progress)
     with progress.stage("Attaching the columns"):
-        chain = fit_chain(extract)
         records = attach(extract, chain, core_draws, seed.secret, cache)
         metrics = extract_metrics(records)
     progress.warn(*records.warnings)
