@@ -1,0 +1,47 @@
+"""All the relations of a sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.relations.finding.columns import Column
+from sparksynth.model.relations.finding.dates import find_dates
+from sparksynth.model.relations.finding.flags import find_flags
+from sparksynth.model.relations.finding.formulas import Formula
+from sparksynth.model.relations.finding.gaps import find_gaps
+from sparksynth.model.relations.finding.orders import find_closeness, find_orders
+from sparksynth.model.relations.finding.relation import Evidence, Relation
+from sparksynth.model.relations.finding.sums import find_sums
+
+_MOST_ROWS = 20_000
+_MOST_VALUES = 1_000_000
+_MULTIPLIER = 2_654_435_761  # of a multiplicative hash
+
+
+def searched_rows(width: int) -> int:
+    """The most rows that are looked at, in a table of so many columns."""
+    return min(_MOST_ROWS, _MOST_VALUES // width)
+
+
+def find_relations(sample: Sequence[Column], rows_per_person: int = 1) -> list[Relation]:
+    """Those that hold in all the rows that are looked at, or in all but their share of `exceptions`."""
+    if len(sample) < 2 or not len(sample[0].codes):
+        return []
+    rows = _mixed(len(sample[0].codes))[: searched_rows(len(sample))]
+    columns = {column.name: column.at(rows) for column in sample}
+    evidence = Evidence(rows_per_person)
+    dates = find_dates(columns, evidence)
+    sums = list(find_sums(columns, {relation.column for relation in dates}, evidence))
+    formulas = [relation for relation in (*dates, *sums) if isinstance(relation, Formula)]
+    orders = find_orders(columns, formulas, evidence)
+    closeness = find_closeness(columns, orders, evidence)
+    return [*dates, *sums, *orders, *closeness, *find_flags(columns, evidence), *find_gaps(columns, evidence)]
+
+
+def _mixed(rows: int) -> Array:
+    """An order in which neighbours are unrelated, even if the sample is sorted or repeats its rows."""
+    hashes = np.arange(rows, dtype=np.uint64) * np.uint64(_MULTIPLIER)
+    return np.argsort(
+        (hashes ^ (hashes >> np.uint64(15))) * np.uint64(_MULTIPLIER) % np.uint64(2**32), kind="stable"
+    )
