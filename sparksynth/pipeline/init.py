@@ -6,9 +6,10 @@ from sparksynth.engine.engine import Engine
 from sparksynth.errors import InputError, listing, plural
 from sparksynth.extract.profile import Profile, profile
 from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, LEFT_OUT, Kind
-from sparksynth.pipeline.advice.columns import domain_lines, input_lines, new_value_lines, protection_lines
-from sparksynth.pipeline.advice.method import method_lines
+from sparksynth.pipeline.advice.columns import input_lines, new_value_lines, protection_lines
+from sparksynth.pipeline.advice.method import choose_method
 from sparksynth.pipeline.advice.private import private_lines
+from sparksynth.pipeline.advice.relations import advise_relations, relation_lines
 from sparksynth.pipeline.results import Configured
 from sparksynth.pipeline.steps.read import read, source_of
 from sparksynth.settings.groups import MIN_GROUP
@@ -35,14 +36,16 @@ def run(job: InitJob, engine: Engine) -> Configured:
         if job.with_levels:
             lines = _for_privacy(job, counts, columns)
         else:
+            with engine.progress.stage("Finding the relations"):
+                columns, advice = advise_relations(counts, columns)
             with engine.progress.stage("Choosing the noise"):
-                method = method_lines(counts, columns)
+                method, advice = choose_method(counts, columns, advice)
             lines = [
                 *input_lines(job, counts, columns),
                 *new_value_lines(columns),
                 *protection_lines(columns),
                 *method,
-                *domain_lines(columns),
+                *relation_lines(columns, advice),
             ]
     return Configured("".join(f"{line}\n" for line in lines))
 

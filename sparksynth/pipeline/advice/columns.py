@@ -81,13 +81,3 @@ def new_value_lines(profile: Profile) -> Iterator[str]:
             for column in columns:
                 yield f"  {toml(column.name)},  # {_reason(column.kind)}"
             yield "]"
-
-
-def domain_lines(profile: Profile) -> Iterator[str]:
-    yield "\n# Impossible cells, as Spark SQL:"
-    yield "# structural_zeros = [\"int(age) < 16 AND marital_status <> 'single'\"]"
-    if profile.determinations:
-        yield "\n# In the data the first column of each pair determines the second.\nobserved_combinations = ["
-        for pair in profile.determinations:
-            yield f"  {toml(list(pair))},"
-        yield "]"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import fmean
 
@@ -26,6 +27,7 @@ from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.seeds import NEWEST_EDITION
 from sparksynth.model.tuning.goal import Goal
 from sparksynth.model.tuning.solve import reach, solve_goal
+from sparksynth.pipeline.advice.relations import Advice
 from sparksynth.progress import Unheard
 from sparksynth.settings.groups import MIN_GROUP
 from sparksynth.settings.toml_text import toml
@@ -43,12 +45,14 @@ _MOST_TRIED = 100_000  # persons. The trees of a larger table are fitted on a sa
 _SAFER_GROUPS = (1, 2, 4, 8)  # times the usual, that are tried in turn beside the smallest core
 _SMALL = 1000  # persons
 _DRAWS_IF_SMALL = 3
+_MOST_DROPPED = 0.01  # of a trial's rows, for which the rules leave no level
 _ATTACHING = Mechanism(model="gaf", nu=0, sigma=1, alpha=0)
 _DECAY = {"sigma_decay": 1.0}
 _DRAWN_WHOLE = (
     '\n# The table is drawn whole, with every interaction.\nmodel = "nbi"\n'
     "sigma_decay = 1  # small counts get the full noise, and large ones stay accurate"
 )
+_SOME_LEFT_OUT = "\n# Some relations between the columns are not written below, as a trial could not keep them."
 _PLACEHOLDER = "sigma = 1.0  # a placeholder: the amount of protection is your decision"
 
 
@@ -65,7 +69,8 @@ class _Trial:
 
     def excess(self, extract: Extract) -> float:
         """In a small table, one draw would too often pass by luck."""
-        draws = _DRAWS_IF_SMALL if extract.whole.histogram.rows <= _SMALL else 1
+        persons = extract.whole.histogram.rows
+        draws = _DRAWS_IF_SMALL if persons <= _SMALL else 1
         real = Real.of_extract(extract)
         chain = fit_chain(extract)
         excesses = []
@@ -73,40 +78,53 @@ class _Trial:
             seed = f"trial {draw}"  # none of its rows leaves
             core_draws = draw_replicates(extract.core, _ATTACHING, seed, 1, self.cache)
             records = attach(extract, chain, core_draws, seed, self.cache)
+            if self.instructions.declared.structural_zeros and sum(records.dropped) > _MOST_DROPPED * persons:
+                raise InputError("the rules drop too many rows.")
             excesses.append(excess_figures(real, Released.of_records(records), keys=())["excess"])
         return fmean(excesses)
 
 
-def method_lines(counts: Counts, profile: Profile) -> list[str]:
-    instructions = Instructions(
-        source="",
-        declared=Declarations(observed_combinations=profile.determinations),
-        min_holders=FEW,
-        rows_per_person=profile.rows_per_person,
+def choose_method(counts: Counts, profile: Profile, advice: Advice) -> tuple[list[str], Advice]:
+    """Its lines, and as much of the advice on relations as a trial could keep."""
+    for tried in advice.ever_less():
+        with suppress(InputError):
+            lines = _method_lines(counts, profile, tried)
+            return lines if tried is advice else [*lines, _SOME_LEFT_OUT], tried
+    return [_DRAWN_WHOLE, _PLACEHOLDER], Advice()  # the table is past a limit, which a run will name
+
+
+def _method_lines(counts: Counts, profile: Profile, advice: Advice) -> list[str]:
+    declared = Declarations(
+        structural_zeros=advice.structural_zeros,
+        observed_combinations=[*profile.determinations, *advice.combinations],
     )
+    instructions = Instructions(
+        source="", declared=declared, min_holders=FEW, rows_per_person=profile.rows_per_person
+    )
+    smallest_core = _smallest_core(profile, advice)
     # A core keeps a person's many rows together, so where rows recur it is as small as can be.
     roles = Roles(
-        core=_smallest_core(profile) if profile.person_columns else None,
+        core=smallest_core if profile.person_columns else None,
         continuous=profile.named(CONTINUOUS),
         fresh_ids=(),
+        follows=advice.expressions,
         min_group=MIN_GROUP,
         edition=EDITIONS[NEWEST_EDITION],
     )
     with Cache() as cache:
         trial = _Trial(counts.margin(profile.named(CATEGORY, CONTINUOUS)), instructions, cache)
-        try:
-            extract = trial.extract(roles)
-            if extract.attached and (roles.continuous or profile.person_columns or not _suits_a_table(extract)):
-                return list(_for_attaching(_safe_enough(trial, extract, roles, _smallest_core(profile))))
-            return list(_for_drawing_whole(_histogram(extract)))
-        except InputError:  # the table is past a limit, which a run will name
-            return [_DRAWN_WHOLE, _PLACEHOLDER]
+        extract = trial.extract(roles)
+        must_attach = roles.continuous or profile.person_columns or advice.needs_attaching
+        if extract.attached and (must_attach or not _suits_a_table(extract)):
+            return list(_for_attaching(_safe_enough(trial, extract, roles, smallest_core)))
+        return list(_for_drawing_whole(_histogram(extract)))
 
 
-def _smallest_core(profile: Profile) -> list[str]:
-    names = profile.named(CATEGORY) or profile.named(CONTINUOUS)
-    levels = {column.name: column.tally.levels for column in profile.columns}
-    return [min(names, key=lambda name: levels[name])]
+def _smallest_core(profile: Profile, advice: Advice) -> list[str]:
+    free = [column for column in profile.columns if column.name not in advice.follows]
+    categories = [column for column in free if column.kind.role == CATEGORY]
+    columns = categories or [column for column in free if column.kind.role == CONTINUOUS]
+    return [min(columns, key=lambda column: column.tally.levels).name]
 
 
 def _safe_enough(trial: _Trial, extract: Extract, roles: Roles, smallest_core: list[str]) -> Extract:
@@ -119,9 +137,9 @@ def _safe_enough(trial: _Trial, extract: Extract, roles: Roles, smallest_core: l
             break
         try:
             safer = trial.extract(replace(roles, core=smallest_core, min_group=times * MIN_GROUP))
-        except InputError:  # the table has no room for such groups
+            excess = trial.excess(safer)
+        except InputError:  # the table has no room for such groups, or they cannot keep the rules
             break
-        excess = trial.excess(safer)
         if excess < least_excess:
             extract = safer
             least_excess = excess

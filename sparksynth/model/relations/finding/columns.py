@@ -1,8 +1,6 @@
 """A column of a sample, in the form in which relations are sought and judged."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -16,13 +14,20 @@ from sparksynth.model.relations.measures import kind_of_values, measures_of
 _SPELT_LABELS = 2000  # at most, from which a spelling is learnt
 
 
-@dataclass(frozen=True, eq=False)
 class Column:
-    name: str
-    labels: list[str | None]  # None is missing
-    codes: Array  # each row's place among the labels
-    spelling: Spelling | None  # None if it holds words
-    is_continuous: bool
+    def __init__(
+        self, name: str, labels: list[str | None], codes: Array, spelling: Spelling | None, is_continuous: bool
+    ) -> None:
+        self.name = name
+        self.labels = labels  # None is missing
+        self.codes = codes  # each row's place among the labels
+        self.spelling = spelling  # None if it holds words
+        self.is_continuous = is_continuous
+        self.holders = np.bincount(codes, minlength=len(labels))  # the rows at each label
+        self.label_measures = _measures(labels, spelling)
+        self.measures = self.label_measures[codes]  # NaN where a row has no value
+        self.has_value = ~np.isnan(self.measures)
+        self.distinct_values = len(np.unique(self.label_measures[~np.isnan(self.label_measures)]))
 
     @classmethod
     def of(cls, name: str, texts: pa.Array, spelling: Spelling | None, is_continuous: bool) -> "Column":
@@ -37,7 +42,9 @@ class Column:
         if not held or sql_type in ("boolean", "binary"):
             return column
         spelling, is_value = spelling_of(dict(held[:: 1 + len(held) // _SPELT_LABELS]), sql_type)
-        return replace(column, spelling=spelling) if is_value.mean() >= 0.5 else column
+        return (
+            cls(name, column.labels, column.codes, spelling, is_continuous) if is_value.mean() >= 0.5 else column
+        )
 
     def with_texts(self, texts: pa.Array) -> "Column":
         """The same column of another table."""
@@ -45,7 +52,11 @@ class Column:
 
     def at(self, rows: Array) -> "Column":
         used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return replace(self, labels=[self.labels[code] for code in used], codes=codes)
+        return Column(self.name, [self.labels[code] for code in used], codes, self.spelling, self.is_continuous)
+
+    def relabelled(self, labels: list[str | None]) -> "Column":
+        """With these in place of its labels. Some may be alike."""
+        return Column(self.name, labels, self.codes, self.spelling, self.is_continuous)
 
     @property
     def kind(self) -> str:
@@ -56,34 +67,16 @@ class Column:
         """The last digit of its numbers."""
         return 10.0**-self.spelling.decimals if isinstance(self.spelling, NumberSpelling) else 0.0
 
-    @cached_property
-    def holders(self) -> Array:
-        """The rows at each label."""
-        return np.bincount(self.codes, minlength=len(self.labels))
-
-    @cached_property
-    def label_measures(self) -> Array:
-        if self.spelling is None:
-            return np.full(len(self.labels), np.nan)
-        ticks, is_value = self.spelling.ticks(pa.array(self.labels, pa.string()))
-        return measures_of(self.spelling, ticks * is_value, is_value)
-
-    @cached_property
-    def measures(self) -> Array:
-        """Of each row, with NaN where it has no value."""
-        return self.label_measures[self.codes]
-
-    @cached_property
-    def has_value(self) -> Array:
-        return ~np.isnan(self.measures)
-
-    @cached_property
-    def distinct_values(self) -> int:
-        return len(np.unique(self.measures[self.has_value]))
-
     def holds(self, *labels: str | None) -> Array:
         """Whether each row has one of these."""
         return np.array([label in labels for label in self.labels], dtype=bool)[self.codes]
+
+
+def _measures(labels: list[str | None], spelling: Spelling | None) -> Array:
+    if spelling is None or not labels:
+        return np.full(len(labels), np.nan)
+    ticks, is_value = spelling.ticks(pa.array(labels, pa.string()))
+    return measures_of(spelling, ticks * is_value, is_value)
 
 
 Columns = Mapping[str, Column]  # of one table, by name

@@ -1,7 +1,7 @@
 """Columns that repeat what times say: a part of one, in numbers or in words, or the span between two."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
@@ -18,6 +18,8 @@ _MOST_TIMES = 24  # whose spans are tried
 _SCREENED_ROWS = 200
 _NAMED_PARTS = ("quarter", "weekday", "month", "hour")
 _MOST_NAMES = 30
+_NEARLY_HALF = 0.499999  # so that a whole span is no tie
+_FINEST_ROUNDING = 0.01
 _WHOLE_SPANS = ("years", "months")
 
 
@@ -66,7 +68,7 @@ def find_dates(columns: Columns, evidence: Evidence) -> list[Formula | NamedPart
 def _values(expression: Expression, columns: Columns) -> Array:
     """Of an expression of times, with NaN where one is missing."""
     measures = {name: columns[name].measures for name in expression.columns}
-    return np.sum([term.sign * term.measures(measures) for term in expression.terms], axis=0)
+    return expression.measures(measures, {name: columns[name].kind for name in measures})
 
 
 def _demerit(formula: Formula, columns: Columns) -> tuple[float, float, int, float]:
@@ -99,10 +101,29 @@ def _formulas(
         measures = {name: columns[name].measures[rows] for name in expression.columns}
         expected = expression.measures(measures, {name: columns[name].kind for name in measures})
         tolerances = _tolerances(expression, ticks)
-        for i in np.flatnonzero(_may_follow(table[rows], expected, tolerances)):
+        for i in np.flatnonzero(_may_follow(table[rows], expected, tolerances)).tolist():
             formula = Formula(numbers[i].name, expression, tolerance=float(tolerances[i]))
             if found := fitted(formula, columns, evidence):
-                yield found
+                yield _as_it_rounds(found, numbers[i].tick, columns)
+
+
+def _as_it_rounds(formula: Formula, tick: float, columns: Columns) -> Formula:
+    """An anchor is rounded to the nearest tick. Half a tick less gives a span that is rounded down."""
+    if formula.expression.terms[0].function in _WHOLE_SPANS or not formula.tolerance or tick < _FINEST_ROUNDING:
+        return formula
+    judged = formula.judged(columns)
+    values = columns[formula.column].measures[judged]
+    expected = formula.expected(columns)[judged]
+
+    def rows_alike(sign: int) -> int:
+        differences = np.rint(values / tick) - np.rint(expected / tick + sign * _NEARLY_HALF)
+        return int((differences == 0).sum())
+
+    sign = max((0, -1, 1), key=rows_alike)
+    if not sign or rows_alike(sign) < (1 - formula.exceptions) * len(values):
+        return formula
+    expression = Expression((*formula.expression.terms, Term(sign, constant=_NEARLY_HALF * tick)))
+    return replace(formula, expression=expression, offset=0.0)
 
 
 def _tolerances(expression: Expression, ticks: Array) -> Array:

@@ -1,7 +1,7 @@
 """Sets of flags of which a row has one, as where a category was spread over several columns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from sparksynth.model.relations.expressions import written
 from sparksynth.model.relations.finding.columns import Column, Columns
 from sparksynth.model.relations.finding.relation import Evidence, Relation
 
-_FEWEST_FLAGS = 3
 _TIMES_FEWER = 10  # rows with two flags than chance would give
 
 
@@ -19,6 +18,7 @@ class Flags(Relation):
     columns: tuple[str, ...]
     on: tuple[str, ...]  # the label with which each is set
     needs_one: bool
+    off_is_blank: bool  # or else a row lacks all of them or none
 
     exceptions = 0.02
 
@@ -37,13 +37,17 @@ class Flags(Relation):
     def broken(self, columns: Columns) -> Array:
         are_set = [columns[name].holds(label) for name, label in zip(self.columns, self.on, strict=True)]
         count = np.sum(are_set, axis=0)
-        return self.judged(columns) & ((count != 1) if self.needs_one else (count > 1))
+        is_broken = (count != 1) if self.needs_one else (count > 1)
+        if not self.off_is_blank:
+            is_broken |= np.any([columns[name].holds(None) for name in self.columns], axis=0)
+        return self.judged(columns) & is_broken
 
 
 @dataclass(frozen=True, eq=False)
 class _Flag:
     name: str
     on: str
+    off_is_blank: bool
     is_set: Array
 
 
@@ -68,7 +72,7 @@ def _families(columns: Sequence[Column]) -> list[list[_Flag]]:
             continue
         for on in labels:
             spelt = (on, *labels) if len(labels) == 2 else ()
-            families.setdefault(spelt, []).append(_Flag(column.name, on, column.holds(on)))
+            families.setdefault(spelt, []).append(_Flag(column.name, on, not spelt, column.holds(on)))
     return list(families.values())
 
 
@@ -86,18 +90,19 @@ def _exclusive(first: _Flag, later: Sequence[_Flag]) -> list[_Flag]:
 
 
 def _as_set(chosen: Sequence[_Flag], columns: Columns, evidence: Evidence) -> Flags | None:
-    for needs_one in (True, False):
-        if len(chosen) < _FEWEST_FLAGS - (not needs_one):
-            continue
-        flags = Flags(tuple(flag.name for flag in chosen), tuple(flag.on for flag in chosen), needs_one)
-        judged = flags.judged(columns).sum()
-        holders = np.array([flag.is_set.sum() for flag in chosen])
-        allowed = 0 if needs_one else flags.exceptions * holders.sum()
-        overlaps_by_chance = holders * (holders.sum() - holders) / len(chosen[0].is_set)
-        if not needs_one and overlaps_by_chance.min() < evidence.few:  # it may miss the others by luck
-            rest = [flag for i, flag in enumerate(chosen) if i != overlaps_by_chance.argmin()]
-            return _as_set(rest, columns, evidence)
-        is_borne_out = min(overlaps_by_chance.sum() / 2, judged) >= evidence.least
-        if is_borne_out and flags.broken(columns).sum() <= allowed:
-            return flags
-    return None
+    if len(chosen) < 2:
+        return None
+    holders = np.array([flag.is_set.sum() for flag in chosen])
+    overlaps_by_chance = holders * (holders.sum() - holders) / len(chosen[0].is_set)
+    if overlaps_by_chance.sum() / 2 < evidence.least:
+        return None
+    names = tuple(flag.name for flag in chosen)
+    flags = Flags(names, tuple(flag.on for flag in chosen), needs_one=True, off_is_blank=chosen[0].off_is_blank)
+    has_blank_rows = flags.off_is_blank and not flags.judged(columns).all()
+    if not has_blank_rows and not flags.broken(columns).any():
+        return flags
+    if overlaps_by_chance.min() < evidence.few:  # it may have missed the others by luck
+        rarest = chosen[overlaps_by_chance.argmin()]
+        return _as_set([flag for flag in chosen if flag is not rarest], columns, evidence)
+    flags = replace(flags, needs_one=False)
+    return flags if flags.broken(columns).sum() <= flags.exceptions * holders.sum() else None

@@ -17,7 +17,7 @@ _NO_ANSWERS = {"", "-", ".", "na", "n/a", "n.a.", "null", "not applicable", "ina
 _MOST_GAP_LABELS = 3  # of one column
 _MOST_LISTED = 8  # labels in a condition
 _LEAST_EXPLAINED = 0.1  # of a column's gaps
-_SURPRISE = 15  # for each person's worth of rows: minus the log of the chance that all those rows are gaps
+_SURPRISE = 15  # minus the log of the chance that all the persons of a condition have the gap by luck
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,13 @@ class Gap(Relation):
         return self.judged(columns) & self.breach.holds(columns)
 
 
-def find_gaps(columns: Columns, evidence: Evidence) -> Iterator[Gap]:
-    """For each gap, the one reason that explains most of it."""
+def find_gaps(columns: Columns, evidence: Evidence) -> list[Gap]:
+    """For each gap, the one reason that explains most of it. They come in the order of their columns."""
+    names = list(columns)
+    return sorted(_gaps(columns, evidence), key=lambda gap: names.index(gap.column))
+
+
+def _gaps(columns: Columns, evidence: Evidence) -> Iterator[Gap]:
     matched: set[frozenset[str]] = set()  # pairs of columns of which each would be the other's reason
     # From the right, since a question comes after the one that decides whether it is asked.
     for column in reversed(list(columns.values())):

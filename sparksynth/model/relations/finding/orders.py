@@ -14,10 +14,11 @@ from sparksynth.model.relations.finding.relation import Evidence, Relation
 from sparksynth.model.relations.measures import CLOCK, NUMBER, TIME
 
 _SCREENED_ROWS = 400
-_LEAST_CHANCE = 0.02  # that unrelated numbers would break it. Below that they may well be in other units
+_LEAST_CHANCE = 0.05  # that unrelated numbers would break it. Below that they may well be in other units
 _TIMES_FEWER = 10  # exceptions than chance would give
 _MOST_ORDERS = 300  # that are examined
 _CLOSE = 0.25  # of a time's spread
+_NARROWER = 5  # times, for a category to be taken for codes beside an amount
 _FEWEST_VALUES = 5  # of a category. Fewer are codes, as likely as not
 
 
@@ -82,6 +83,7 @@ def find_orders(columns: Columns, formulas: Sequence[Formula], evidence: Evidenc
         for low, high in _screened(alike):
             if len(orders) < _MOST_ORDERS and (order := _order(low, high, evidence)):
                 orders.append(order)
+    orders = [order for order in orders if _has_one_unit(order, formulas, columns)]
     exact = [formula for formula in formulas if not formula.broken(columns).any()]
     sums = {formula.column: formula for formula in exact if not formula.tolerance or len(formula.names) > 2}
     orders = [order for order in orders if not _follows_from_sums(order, sums, columns)]
@@ -124,7 +126,7 @@ def _screened(columns: Sequence[Column]) -> Iterator[tuple[Column, Column]]:
         above = (rows > rows[:, [i]]).sum(axis=0)
         by_chance = (rows < np.roll(rows[:, [i]], len(rows) // 2, axis=0)).sum(axis=0)
         is_in_order = (below <= above) & (below <= by_chance / 3) & (least < greatest[i])
-        for j in np.flatnonzero(is_in_order):
+        for j in np.flatnonzero(is_in_order).tolist():
             if j != i and (by_chance[j] or low.kind != NUMBER):
                 yield low, columns[j]
 
@@ -140,14 +142,22 @@ def _order(low: Column, high: Column, evidence: Evidence) -> Order | None:
         return None
     rising = np.sort(highs[is_telling])
     chance = np.searchsorted(rising, lows[is_telling]).mean() / telling
-    are_times = low.kind != NUMBER
-    if chance * telling < max(evidence.least, _TIMES_FEWER * broken) or (chance < _LEAST_CHANCE and not are_times):
+    if chance * telling < max(evidence.least, _TIMES_FEWER * broken):
         return None
     # It is strict only if ties would be common: else it would tell that no one person has a tie.
     ties_by_chance = np.searchsorted(rising, lows[is_telling], side="right").mean() - chance * telling
     is_strict = not (lows >= highs).any() and ties_by_chance >= evidence.least
+    chance += is_strict * ties_by_chance / telling
     looseness = spread(highs - lows) / (spread(highs) or np.inf)
-    return Order(low.name, high.name, bool(is_strict), are_times, float(chance), looseness)
+    return Order(low.name, high.name, bool(is_strict), low.kind != NUMBER, float(chance), looseness)
+
+
+def _has_one_unit(order: Order, formulas: Sequence[Formula], columns: Columns) -> bool:
+    if order.are_times or any(set(order.names) <= set(formula.names) for formula in formulas):
+        return True
+    low, high = (columns[name] for name in order.names)
+    is_far_narrower = _NARROWER * spread(low.measures[low.has_value]) < spread(high.measures[high.has_value])
+    return order.chance >= _LEAST_CHANCE and (low.is_continuous or not is_far_narrower)
 
 
 def _follows_from_sums(order: Order, sums: Mapping[str, Formula], columns: Columns) -> bool:

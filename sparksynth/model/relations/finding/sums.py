@@ -22,6 +22,9 @@ _KEPT = 0.7  # of the rows, those nearest to one fit are given to the next
 _PROMISING = 0.5  # the most of a column's spread that its first fit may leave
 _RIDGE = 1e-9
 _MOST_ADDED = 5  # terms that the fit missed
+_FINER = 2  # times the distinct values
+_EITHER_SIGN = 0.2  # of the rows
+_LARGE = 0.25  # of a total
 _MOST_ROUNDING = 0.05  # of a column's spread
 
 
@@ -40,9 +43,40 @@ def find_sums(columns: Columns, taken: Collection[str], evidence: Evidence) -> I
     for column in numbers:
         formula = _sum_for(column, parts, columns, evidence) if parts and column.distinct_values > 2 else None
         if formula:
+            formula = _turned(formula, columns)
             yield formula
-        else:
-            parts.append(_Part(Term(1, (column.name,)), np.nan_to_num(column.measures), column.tick))
+        parts.append(_Part(Term(1, (column.name,)), np.nan_to_num(column.measures), column.tick))
+        parts = [part for part in parts if not formula or part.term.columns != (formula.column,)]
+
+
+def _turned(formula: Formula, columns: Columns) -> Formula:
+    """Solved for the column that is most plainly the result of the others."""
+    terms = formula.expression.terms
+    total = columns[formula.column]
+    if len(terms) < 2 or any(term.function for term in terms):
+        return formula
+    largest_first = sorted(terms, key=lambda term: -_size(columns[term.columns[0]]))
+    for term in largest_first:
+        part = columns[term.columns[0]]
+        # A total with round values, such as a loan, is no result of its parts. The largest is what is left of it.
+        is_remainder = term is largest_first[0] and part.distinct_values >= _FINER * total.distinct_values
+        if (is_remainder or _is_change(part, total)) and (part.has_value == total.has_value).all():
+            return _solved_for(term, formula)
+    return formula
+
+
+def _is_change(part: Column, total: Column) -> bool:
+    """Whether the part has either sign, and is large enough to take a total below 0 where none is."""
+    values = part.measures[part.has_value]
+    has_both_signs = min((values < 0).mean(), (values > 0).mean()) > _EITHER_SIGN
+    return bool(has_both_signs and not (total.measures < 0).any() and _size(part) > _LARGE * _size(total))
+
+
+def _solved_for(solved: Term, formula: Formula) -> Formula:
+    others = [replace(term, sign=-term.sign * solved.sign) for term in formula.expression.terms if term != solved]
+    terms = sorted([Term(solved.sign, (formula.column,)), *others], key=lambda term: -term.sign)
+    offset = -solved.sign * formula.offset
+    return replace(formula, column=solved.columns[0], expression=Expression(tuple(terms)), offset=offset)
 
 
 def _size(column: Column) -> float:

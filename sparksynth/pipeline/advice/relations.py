@@ -1,0 +1,202 @@
+"""The part of `init`'s configuration that keeps the relations between columns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from sparksynth.extract.profile import Profile
+from sparksynth.extract.relations.survey import Survey, survey
+from sparksynth.extract.relations.tallies import Tallied
+from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, Kind
+from sparksynth.model.relations.expressions import Expression, Term
+from sparksynth.model.relations.finding.dates import NamedPart
+from sparksynth.model.relations.finding.flags import Flags
+from sparksynth.model.relations.finding.formulas import Formula
+from sparksynth.model.relations.finding.gaps import Gap
+from sparksynth.model.relations.finding.orders import Closeness, Order
+from sparksynth.pipeline.advice.rule_text import RuleWriter
+from sparksynth.settings.toml_text import toml
+from sparksynth.table.counting import Counts
+
+_MOST_RULES = 30  # of each kind. Every one costs a job some time, and a reader some patience
+_TIGHT = 0.5  # the spread of a gap between numbers, as a share of the column's own
+_TELLING_CHANCE = 0.1
+_TIED = Kind(CONTINUOUS, "numbers that are tied to others, which moving the rare ones would undo")
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """Each setting comes with the relation that it keeps."""
+
+    follows: Mapping[str, tuple[Expression, Tallied]] = field(default_factory=dict)
+    orders: Mapping[str, Tallied] = field(default_factory=dict)  # by their structural zeros, as are the gaps
+    gaps: Mapping[str, Tallied] = field(default_factory=dict)
+    flags: Sequence[Tallied] = ()
+    left_to_trees: Sequence[Tallied] = ()  # no setting keeps these
+
+    @property
+    def expressions(self) -> dict[str, str]:
+        return {name: str(expression) for name, (expression, _) in self.follows.items()}
+
+    @property
+    def structural_zeros(self) -> list[str]:
+        return [*self.orders, *self.gaps]
+
+    @property
+    def combinations(self) -> list[list[str]]:
+        return [each.relation.names for each in self.flags]
+
+    @property
+    def needs_attaching(self) -> bool:
+        return bool(self.follows or self.left_to_trees)
+
+    def ever_less(self) -> Iterator["Advice"]:
+        """Itself, and then what to fall back on if a trial cannot keep it all."""
+        yield self
+        if self.orders and self.gaps:
+            yield replace(self, orders={})
+            yield replace(self, gaps={})
+        if self.structural_zeros:
+            yield replace(self, orders={}, gaps={})
+        if self.follows or self.flags:
+            yield Advice()
+
+
+def advise_relations(counts: Counts, profile: Profile) -> tuple[Profile, Advice]:
+    """The profile comes back with any category that a relation needs to be continuous."""
+    released = counts.margin(profile.named(CATEGORY, CONTINUOUS), merges=False)
+    found = survey(released, profile.named(CONTINUOUS), profile.rows_per_person)
+    fields = {each.name: each for each in released.fields}
+    follows = _follows(found)
+    with_codes = [name for name, each in fields.items() if each.variable.labels]
+    profile = _with_continuous(profile, _undone_by_moves(found, follows) - set(with_codes))
+
+    complete = [column.name for column in profile.columns if not column.tally.missing]
+    writer = RuleWriter(fields, found.sample, profile.named(CONTINUOUS), complete)
+    listed = [set(pair) for pair in profile.determinations]  # their observed combinations say it all
+    unlisted = [each for each in found.relations if set(each.relation.names) not in listed]
+    flags = _flags(unlisted, profile)
+    return profile, Advice(
+        follows=follows,
+        orders=_first(_order_rules(unlisted, follows, writer, found)),
+        gaps=_first(_gap_rules(unlisted, writer)),
+        flags=[each for each in flags if not each.broken],
+        left_to_trees=[each for each in flags if each.broken],
+    )
+
+
+def _follows(found: Survey) -> dict[str, tuple[Expression, Tallied]]:
+    """The survey has the formulas first, and then the orders from the tightest."""
+    follows: dict[str, tuple[Expression, Tallied]] = {}
+    for each in found.relations:
+        if anchored := _anchored(each, found):
+            name, expression = anchored
+            if name not in follows and name not in _rests_on(expression, follows):
+                follows[name] = expression, each
+    return {name: follows[name] for name in found.sample if name in follows}
+
+
+def _anchored(each: Tallied, found: Survey) -> tuple[str, Expression] | None:
+    """The column that should follow, and what."""
+    relation = each.relation
+    if isinstance(relation, Formula | NamedPart):
+        return relation.column, relation.expression
+    if isinstance(relation, Closeness):
+        return relation.second, Expression((Term(1, (relation.first,)),))
+    if not isinstance(relation, Order) or not found.sample[relation.high].is_continuous:
+        return None
+    if relation.are_times:
+        is_worth_it = relation.looseness < 1 or each.broken > 0
+    else:  # a number that follows another loses its own round values
+        has_no_rule = each.broken > 0 and relation.chance >= _TELLING_CHANCE
+        is_worth_it = relation.looseness < (1 if has_no_rule else _TIGHT)
+    return (relation.high, Expression((Term(1, (relation.low,)),))) if is_worth_it else None
+
+
+def _rests_on(expression: Expression, follows: Mapping[str, tuple[Expression, Tallied]]) -> set[str]:
+    names = set(expression.columns)
+    return names.union(*(_rests_on(follows[name][0], follows) for name in names & follows.keys()))
+
+
+def _undone_by_moves(found: Survey, follows: Mapping[str, tuple[Expression, Tallied]]) -> set[str]:
+    """The categories of numbers whose rare values, once moved, would break a relation."""
+    kept = [each for _, each in follows.values() if not isinstance(each.relation, NamedPart)]
+    kept += [each for each in found.relations if isinstance(each.relation, Order) and not each.broken]
+    names = {name for each in kept if each.broken_when_moved > each.broken for name in each.relation.names}
+    # Rare codes go to missing, and rare numbers to their neighbours.
+    return {name for name in names if any(found.moves.get(name, {}).values())}
+
+
+def _with_continuous(profile: Profile, names: set[str]) -> Profile:
+    columns = [replace(column, kind=_TIED) if column.name in names else column for column in profile.columns]
+    determinations = [pair for pair in profile.determinations if not names & set(pair)]
+    return replace(profile, columns=columns, determinations=determinations)
+
+
+def _order_rules(
+    relations: Sequence[Tallied],
+    follows: Mapping[str, tuple[Expression, Tallied]],
+    writer: RuleWriter,
+    found: Survey,
+) -> Iterator[tuple[str | None, Tallied]]:
+    anchored = [each for _, each in follows.values()]
+    for each in relations:
+        order = each.relation
+        if not isinstance(order, Order) or each.broken or (order.are_times and each in anchored):
+            continue
+        is_moved = any(name in found.moves and name not in writer.continuous for name in order.names)
+        if not (is_moved and each.broken_when_moved):
+            yield writer.of_order(order), each
+
+
+def _gap_rules(relations: Sequence[Tallied], writer: RuleWriter) -> Iterator[tuple[str | None, Tallied]]:
+    for each in relations:
+        if isinstance(each.relation, Gap) and not each.broken_when_moved:
+            yield writer.of_gap(each.relation), each
+
+
+def _first(rules: Iterator[tuple[str | None, Tallied]]) -> dict[str, Tallied]:
+    return dict([(rule, each) for rule, each in rules if rule][:_MOST_RULES])
+
+
+def _flags(relations: Sequence[Tallied], profile: Profile) -> list[Tallied]:
+    """Of each set, the truest account. If rows break even that, its combinations would show what few have."""
+    categories = set(profile.named(CATEGORY))
+    sets: dict[tuple[str, ...], Tallied] = {}
+    for each in sorted(relations, key=lambda each: each.broken):
+        if isinstance(each.relation, Flags) and categories.issuperset(each.relation.columns):
+            sets.setdefault(each.relation.columns, each)
+    return list(sets.values())
+
+
+def relation_lines(profile: Profile, advice: Advice) -> Iterator[str]:
+    """They end in a table, so no other key may come after them."""
+    if advice.structural_zeros:
+        yield "\n# Impossible cells, as Spark SQL. No real row is in these, and the release will show as much."
+        yield "structural_zeros = ["
+        for rule, each in {**advice.orders, **advice.gaps}.items():
+            yield f"  {toml(rule)},  # {_comment(each)}"
+        yield "]"
+    else:
+        yield "\n# Impossible cells, as Spark SQL:"
+        yield "# structural_zeros = [\"int(age) < 16 AND marital_status <> 'single'\"]"
+    if profile.determinations or advice.flags:
+        yield "\n# These columns come back only in the combinations that the data has.\nobserved_combinations = ["
+        for pair in profile.determinations:
+            yield f"  {toml(list(pair))},  # the first determines the second"
+        for each in advice.flags:
+            yield f"  {toml(each.relation.names)},  # {_comment(each)}"
+        yield "]"
+    for each in advice.left_to_trees:
+        yield f"\n# No rule can say that {_comment(each)}. The trees will keep it nearly."
+    if advice.follows:
+        yield "\n# Each of these is drawn as its difference from the expression. Other keys go above this table."
+        yield "[follows]"
+        for name, (expression, each) in advice.follows.items():
+            yield f"{toml(name)} = {toml(str(expression))}  # {_comment(each)}"
+
+
+def _comment(each: Tallied) -> str:
+    rows = f"all but {each.broken:,} of" if each.broken else "all"
+    # A name may have a line break, or anything else that a comment cannot hold.
+    sentence = "".join(character if character.isprintable() else " " for character in each.relation.sentence)
+    return f"{sentence}, in {rows} {each.judged:,} rows"
