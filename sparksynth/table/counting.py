@@ -30,6 +30,7 @@ class Counts:
     remarks: dict[str, int]  # rows that a reader set aside, by its remark
     cached: DataFrame  # what `frame` is read from, until `close`
     order: tuple[str, ...]  # all the input's columns
+    uncounted: "Uncounted | None" = None
 
     @property
     def names(self) -> list[str]:
@@ -65,6 +66,14 @@ class StandIns:
     setting: str  # that names them
     columns: Sequence[str]
     text_of: Callable[[str, Field], Column]  # what is counted, from a column's SQL name
+
+
+@dataclass(frozen=True, eq=False)
+class Uncounted:
+    """The values that had stand-ins. They are kept nowhere, so each use of `rows` reads the input again."""
+
+    fields: tuple[Field, ...]
+    rows: DataFrame  # a column for each field, in its own type, and the records
 
 
 def choose(
@@ -123,6 +132,7 @@ def count(
         remarks=records_by_remark,
         cached=cached,
         order=tuple(names),
+        uncounted=_uncounted(rows, chosen, fields, stand_ins, totals) if stand_ins else None,
     )
 
 
@@ -137,6 +147,7 @@ class _Totals(NamedTuple):
     remark: Column  # why a row is set aside: a reader's remark or its weight's fault; null for a record
     size: Column
     records: Column
+    copies: Column  # of one row
 
 
 def _totals(schema: Sequence[T.StructField], weight_position: int | None, remarked: bool) -> _Totals:
@@ -149,12 +160,12 @@ def _totals(schema: Sequence[T.StructField], weight_position: int | None, remark
         remark = F.lit(None).cast("string")
         records = F.count("*")
     if weight_position is None:
-        return _Totals(remark, size=records, records=records)
+        return _Totals(remark, size=records, records=records, copies=copies)
     weight, fault = _weight(_sql_name(weight_position), schema[weight_position].dataType)
     # Doubles are exact far past the limit on persons, and cannot wrap around.
     persons = F.sum(F.when(fault.isNull(), weight * copies))
     size = F.least(persons, F.lit(2.0 * limits.COUNT)).cast("long")
-    return _Totals(F.coalesce(remark, fault), size, records)
+    return _Totals(F.coalesce(remark, fault), size, records, copies)
 
 
 def _labels(
@@ -178,6 +189,14 @@ def _labels(
             labels[i] = stand_ins.text_of(_sql_name(chosen[i]), fields[i]).alias(label_keys[i])
             texts[i] = F.col(label_keys[i])
     return labels, texts
+
+
+def _uncounted(
+    rows: DataFrame, chosen: Sequence[int], fields: Sequence[Field], stand_ins: StandIns, totals: _Totals
+) -> Uncounted:
+    columns = positions(stand_ins.columns, [field.name for field in fields], stand_ins.setting)
+    values = rows.where(totals.remark.isNull()).select(*(_sql_name(chosen[i]) for i in columns), totals.copies)
+    return Uncounted(tuple(fields[i] for i in columns), values.toDF(*keys(len(columns)), RECORDS))
 
 
 def _weight(name: str, kind: T.DataType) -> tuple[Column, Column]:

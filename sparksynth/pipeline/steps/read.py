@@ -18,7 +18,7 @@ def read(job: InputSettings, engine: Engine, cache: Cache, is_private: bool, lab
     """Under differential privacy, no level may be named or listed by what the data holds."""
     spark = engine.spark
     source = replace(source_of(job), is_private=is_private)
-    identifiers = counted_by_form(job.fresh_ids) if isinstance(job, ExtractSettings) else None
+    identifiers = counted_by_form(job.fresh_ids) if isinstance(job, ExtractSettings) and job.fresh_ids else None
     with engine.progress.stage("Counting the records"):
         reading = read_counts(
             spark, source, job.columns, job.weight, labels_only=labels_only, stand_ins=identifiers
