@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +11,7 @@ from sparksynth.extract.sample import WEIGHT, sample_cells
 from sparksynth.model.chain.editions import Edition
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.scale import Scale
-from sparksynth.model.columns.spellings import MOST_OTHER_LABELS, Spelling, spelling_of
+from sparksynth.model.columns.spellings import Spelling, are_values, spelling_of, usual_spelling_of
 from sparksynth.model.columns.times import TimeSpelling
 from sparksynth.names import positions
 from sparksynth.preparation import Steps, as_label
@@ -44,18 +43,22 @@ def fit_scales(
     for i, column_steps in zip(continuous, steps.values(), strict=True):
         field = counts.fields[i]
         persons = sample.groupby(columns[i])[WEIGHT].sum().to_dict()
-        scale = _fitted(field, persons, column_steps, min_group, field.name in coarse)
+        scale = _fitted(field, persons, column_steps, min_group, field.name in coarse, edition)
         scale = _with_given_bands(scale, field.name, column_steps)
         scales[field.name] = scale.cut_at(_ticks(scale, _constants_beside(field.name, rules)), alone=True)
     return scales
 
 
-def _fitted(field: Field, persons: Mapping[str, float], steps: Steps, min_group: int, coarse: bool) -> Scale:
+def _fitted(
+    field: Field, persons: Mapping[str, float], steps: Steps, min_group: int, coarse: bool, edition: Edition
+) -> Scale:
     if not persons:
         raise InputError(f"continuous: {field.name!r} has no values. Leave it out of --continuous.")
-    spelling, is_value = spelling_of(persons, field.type, steps.date_format)
-    other_labels = (~is_value).sum()
-    if other_labels > min(MOST_OTHER_LABELS, is_value.sum()) or not is_value.any():
+    if edition.number == 1:
+        spelling, is_value = usual_spelling_of(persons, field.type, steps.date_format)
+    else:  # `cuts` say that the numbers are amounts
+        spelling, is_value = spelling_of(persons, field.type, steps.date_format, may_be_packed=steps.cuts is None)
+    if not is_value.any() or not are_values(list(persons), np.array(list(persons.values())), spelling, is_value):
         raise InputError(
             f"continuous: {field.name!r} is not a column of numbers, dates or times: it has labels that cannot be "
             "read as one. Leave it out of --continuous, or list such labels under `missing`."
@@ -98,7 +101,7 @@ def _ticks(scale: Scale, texts: Sequence[str]) -> list[int]:
     """Of those texts that are values, as SQL or TOML spells them. A time may also be spelt as the column does."""
     spellings: set[Spelling]
     if isinstance(scale.spelling, TimeSpelling):
-        spellings = {replace(scale.spelling, pattern="yyyy-MM-dd"), scale.spelling}
+        spellings = {TimeSpelling("yyyy-MM-dd", monthly=scale.spelling.monthly), scale.spelling}
     else:
         spellings = {NumberSpelling(decimals=scale.spelling.decimals)}
     values: list[int] = []

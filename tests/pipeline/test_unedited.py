@@ -37,7 +37,7 @@ class Job:
 
     def _synthesize(self, **flags):
         common = {"output": self.folder / "run", "overwrite": True, "no_report": True, "seed": "1:edition=2"}
-        return sparksynth.run("synthesize", format="csv", single_file=True, **common, **flags)
+        return sparksynth.run("synthesize", format="csv", single_file=True, **(common | flags))
 
     def rows(self):
         return pd.read_csv(next((self.folder / "run/release/data").glob("*.csv")))

@@ -67,7 +67,7 @@ class Labels:
 
     def values(self, spelling: NumberSpelling) -> Array:
         """Each distinct label as a number, or NaN."""
-        values = spelling._values(pc.utf8_trim_whitespace(pa.array(self.texts, pa.string())))
+        values = spelling.values(pc.utf8_trim_whitespace(pa.array(self.texts, pa.string())))
         return np.where(np.isfinite(values), values, np.nan)
 
     def persons(self, weights: Array) -> Array:

@@ -14,6 +14,8 @@ from sparksynth.model.columns.spellings import Spelling, spelling_of
 
 MANY_LEVELS = 50
 _SHORT_RUN = 120  # whole numbers, such as ages
+_FEWEST_LISTED = 5  # codes
+_AROUND = 5  # numbers on each side
 
 _WORD_START = r"(^|[\W_])"
 _WORD_END = r"($|[\W_])"
@@ -85,6 +87,61 @@ class WholeNumbers:
         return self.are_dense and bool(self.values[0] <= 0)
 
     @property
+    def are_listed(self) -> bool:
+        """Whether they come from a list, as postal and status codes do.
+
+        A household's or a region's amount recurs too, but its values thin out toward the ends.
+        """
+        if len(self.values) < _FEWEST_LISTED or self.step > 1 or not self._have_one_length:
+            return False
+        if len(self.values) <= MANY_LEVELS:
+            return self._are_few_clusters
+        are_long = bool(np.median(self.values) >= 1000)
+        return are_long and self._recur_alone and (self._are_flat or self._are_clustered)
+
+    @property
+    def _have_one_length(self) -> bool:
+        """Of three digits or more, but for lost leading zeros and a few slips. Years do not count."""
+        digits = np.floor(np.log10(np.maximum(self.values, 1))) + 1
+        usual = np.median(digits)
+        are_years = ((self.values >= 1500) & (self.values <= 2100)).mean() > 0.8
+        least_share = 0.8 if usual >= 5 else 0.95
+        are_alike = (digits == usual).mean() >= least_share and (digits > usual).mean() <= 0.02
+        return bool(usual >= 3 and are_alike and not are_years)
+
+    @property
+    def _recur_alone(self) -> bool:
+        """Whether most persons are at a number that is not round, and far commoner than those around it."""
+        is_odd = self.values % 5 != 0
+        running = np.append(0, np.cumsum(self.persons))
+        first = np.searchsorted(self.values, self.values - _AROUND)
+        end = np.searchsorted(self.values, self.values + _AROUND, side="right")
+        usual = (running[end] - running[first] - self.persons) / (2 * _AROUND)
+        stands_out = self.persons >= np.maximum(3, 2 * usual + 3 * np.sqrt(usual))
+        weights = np.minimum(self.persons, np.quantile(self.persons, 0.98))  # so that a heap has little say
+        return bool(weights[is_odd & stands_out].sum() > 0.35 * weights.sum())
+
+    @property
+    def _are_flat(self) -> bool:
+        lowest, low, middle, high, highest = np.quantile(self.values, [0.02, 0.1, 0.5, 0.9, 0.98])
+        have_no_tails = max(low - lowest, highest - high) < 0.18 * (high - low)
+        return bool(have_no_tails and abs((middle - low) / (high - low) - 0.5) < 0.15)
+
+    @property
+    def _are_clustered(self) -> bool:
+        """Away from the ends, the gaps between amounts have a mean of about 1.5 times their median."""
+        ends = len(self.values) // 10
+        gaps = np.diff(self.values[ends : len(self.values) - ends])
+        return bool(gaps.mean() > 3 * np.median(gaps))
+
+    @property
+    def _are_few_clusters(self) -> bool:
+        """As 200, 201, 301, 302, 404 and 500 are."""
+        gaps = np.diff(self.values)
+        are_apart = (gaps >= 40).sum() >= 2 and (gaps <= 4).mean() >= 0.3
+        return bool(are_apart and np.median(self.persons) >= 3)
+
+    @property
     def are_uneven(self) -> bool:
         signs_of_amounts = [self.are_often_rare, self.are_smooth, self.are_heaped, self.fill_range_from_zero]
         return not self.are_short_run and not any(signs_of_amounts)
@@ -97,7 +154,8 @@ def are_codes(name: str, sql_type: str, persons: Mapping[str, float]) -> bool:
         return False
     if KEY_NAME.search(name) or CODE_NAME.search(name) or spelling.width > 1:
         return True
-    if is_value.sum() <= MANY_LEVELS or spelling.decimals > 0:
+    if spelling.decimals > 0:
         return False
     held = np.array(list(persons.values()))
-    return WholeNumbers.of(spelling, list(compress(persons, is_value)), held[is_value]).are_uneven
+    numbers = WholeNumbers.of(spelling, list(compress(persons, is_value)), held[is_value])
+    return numbers.are_listed or (is_value.sum() > MANY_LEVELS and numbers.are_uneven)

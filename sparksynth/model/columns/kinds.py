@@ -5,7 +5,7 @@ To recognise a new kind of column, write a function from `_Column` to `Kind | No
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -15,7 +15,8 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.columns.codes import CODE_NAME, KEY_NAME, MANY_LEVELS, WholeNumbers
 from sparksynth.model.columns.identifiers import can_identify
 from sparksynth.model.columns.numbers import NumberSpelling
-from sparksynth.model.columns.spellings import MOST_OTHER_LABELS, Spelling, spelling_of
+from sparksynth.model.columns.packed import EPOCHS, PackedSpelling
+from sparksynth.model.columns.spellings import Spelling, are_values, spelling_of
 from sparksynth.model.columns.times import TimeSpelling
 
 # The roles that a column can have.
@@ -25,6 +26,7 @@ IDENTIFIER = "identifier"
 LEFT_OUT = "left out"
 
 _SCATTERED = 0.2  # of the persons, in rare levels
+_MEETINGS = 20  # of two records at one value, that chance would give
 _SHORT_SCALE = 12  # from the least to the greatest of whole numbers, such as counts or scores
 
 
@@ -77,7 +79,7 @@ class _Column:
 
     @property
     def holds_values(self) -> bool:
-        return bool((~self.is_value).sum() <= min(MOST_OTHER_LABELS, self.is_value.sum()))
+        return are_values(self.labels, self.persons, self.spelling, self.is_value)
 
     @property
     def value_labels(self) -> list[str]:
@@ -94,6 +96,19 @@ class _Column:
     @property
     def named_as_code(self) -> bool:
         return self.named_as_key or bool(CODE_NAME.search(self.name))
+
+    @property
+    def only_looks_packed(self) -> bool:
+        """Whether numbers that would pass for dates or times are keys or codes."""
+        if not isinstance(self.spelling, PackedSpelling) or not self.spelling.could_be_a_key:
+            return False
+        if self.named_as_code:
+            return True
+        if self.spelling.layout not in EPOCHS or self.tally.commonest_records > 1 or self.spelling.shown:
+            return False
+        numbers = WholeNumbers.of(NumberSpelling(), self.value_labels, self.persons[self.is_value])
+        # Times that lay so close would have met.
+        return numbers.step == 1 and self.tally.levels**2 > _MEETINGS * 2 * int(np.ptp(numbers.values))
 
     @property
     def wordy(self) -> bool:
@@ -120,6 +135,9 @@ def kind_of(name: str, sql_type: str, persons: Mapping[str, float], tally: Tally
         return Kind(CATEGORY)
     spelling, is_value = spelling_of(persons, sql_type)
     column = _Column(name, sql_type, list(persons), np.array(list(persons.values())), spelling, is_value, tally)
+    if column.only_looks_packed:
+        spelling, is_value = spelling_of(persons, sql_type, may_be_packed=False)
+        column = replace(column, spelling=spelling, is_value=is_value)
     for guess in _FEW_SCATTERED_LEVELS if has_few_levels else _GUESSES:
         if kind := guess(column):
             return kind
@@ -162,8 +180,10 @@ def _scattered_values(column: _Column) -> Kind | None:
     if column.named_as_key:
         return key_kind("it is named as an identifier, and few share a value", column.sql_type, column.tally)
     ticks, _ = column.spelling.ticks(pa.array(column.value_labels, pa.string()))
-    is_short_scale = column.spelling.decimals == 0 and np.ptp(ticks) <= _SHORT_SCALE
-    return None if is_short_scale else Kind(CONTINUOUS, "amounts, as few persons hold each value")
+    are_labels = column.spelling.decimals == 0 and (
+        np.ptp(ticks) <= _SHORT_SCALE or column.whole_numbers.are_listed
+    )
+    return None if are_labels else Kind(CONTINUOUS, "amounts, as few persons hold each value")
 
 
 def _named_identifier(column: _Column) -> Kind | None:
@@ -188,7 +208,7 @@ def _text(column: _Column) -> Kind | None:
 
 def _dates_or_times(column: _Column) -> Kind | None:
     if isinstance(column.spelling, TimeSpelling):
-        return Kind(CONTINUOUS, f"dates or times, spelt {column.spelling.pattern or 'as a time of day'}")
+        return Kind(CONTINUOUS, f"dates or times, {column.spelling.wording}")
     return None
 
 
@@ -227,6 +247,8 @@ def _written_as_codes(column: _Column) -> Kind | None:
         return Kind(CATEGORY, "codes, as they are padded with zeros")
     if column.named_as_code and column.values_have_one_length:
         return Kind(CATEGORY, "codes, going by its name", unsure=True)
+    if column.whole_numbers.are_listed:
+        return Kind(CATEGORY, "codes, as numbers of one length recur while those beside them do not", unsure=True)
     return None
 
 

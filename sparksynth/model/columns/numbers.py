@@ -15,6 +15,10 @@ from sparksynth.model.arrays import Array
 
 _MARKS = ((".", ""), (".", ","), (",", ""), (",", "."), (",", " "), (".", " "), (".", "'"))  # decimal, thousands
 _AFFIXED = re.compile(r"-?([$€£¥] ?)?[-0-9.,' ]*[0-9]( ?[$€£¥%])?")  # its groups are a prefix and a suffix
+SPACES = " \u00a0\u2007\u2008\u2009\u200a\u202f"  # ordinary, no-break, figure, punctuation, thin, hair, narrow
+_CURRENCY = r"[$€£¥₹₽₩₺₪]|R\$|kr\.?|zł|Kč|Ft|lei|CHF|CZK|DKK|EUR|GBP|NOK|PLN|SEK|USD"
+_TYPESET = re.compile(rf"-?((?:{_CURRENCY})[{SPACES}]?)?[-0-9.,'’{SPACES}]*[0-9]([{SPACES}]?(?:{_CURRENCY}|%))?")
+_GROUP_MARK = re.compile(f"(?<=[0-9])[’{SPACES}](?=[0-9]{{3}})")
 _EXACT_DIGITS = 15  # that a double holds
 _MOST_DECIMALS = 200
 _MOST_TICKS = 2.0**61
@@ -30,21 +34,30 @@ class NumberSpelling:
     shown: int = 0  # the decimals that are written even if they are zeros
     grouped: bool = False  # whether the thousands are marked
     width: int = 1  # of the whole part, padded with zeros
+    any_space: bool = False  # whether one kind of space is read as another
 
     @classmethod
     def candidates(cls, texts: list[str]) -> Iterator["NumberSpelling"]:
         """A spelling for each pair of marks, with the commonest prefix and suffix of these texts."""
-        matches = filter(None, map(_AFFIXED.fullmatch, texts))
-        counts = Counter(match.groups("") for match in matches)
-        prefix, suffix = min(counts, key=lambda affixes: (-counts[affixes], affixes), default=("", ""))
+        prefix, suffix = _commonest_affixes(texts, _AFFIXED)
         return (cls(mark, thousands, prefix, suffix) for mark, thousands in _MARKS)
+
+    @classmethod
+    def typeset_candidates(cls, texts: list[str]) -> Iterator["NumberSpelling"]:
+        """As `candidates`, with the spaces and the currencies that a spreadsheet's locale gives."""
+        prefix, suffix = _commonest_affixes(texts, _TYPESET)
+        group_marks = Counter(mark for text in texts for mark in _GROUP_MARK.findall(text))
+        marks = [(mark, thousands) for thousands, _ in group_marks.most_common(1) for mark in ",."]
+        if prefix or suffix:
+            marks += _MARKS
+        return (cls(mark, thousands, prefix, suffix, any_space=True) for mark, thousands in marks)
 
     def refined(self, texts: list[str], digits: int) -> "NumberSpelling":
         """With the resolution and the padding of these numbers, to this many significant digits at most.
 
         Each is settled by most of the texts, so that a few odd labels have no say.
         """
-        magnitudes = np.abs(self._values(pa.array(texts, pa.string())))
+        magnitudes = np.abs(self.values(pa.array(texts, pa.string())))
         decimals = _decimals_needed(magnitudes, digits)
         wholes, fractions = self._written_digits(texts)
         fraction_lengths = [len(fraction) for fraction in fractions] or [0]
@@ -55,7 +68,7 @@ class NumberSpelling:
 
     def ticks(self, texts: pa.Array) -> tuple[Array, Array]:
         """Each text's ticks, and whether it is a number at all."""
-        values = self._values(texts)
+        values = self.values(texts)
         ticks = np.rint(np.nan_to_num(values) * 10.0**self.decimals)
         return np.clip(ticks, -_MOST_TICKS, _MOST_TICKS).astype(np.int64), np.isfinite(values)
 
@@ -80,8 +93,10 @@ class NumberSpelling:
         """The values, for the axis of a figure."""
         return ticks / 10.0**self.decimals
 
-    def _values(self, texts: pa.Array) -> Array:
+    def values(self, texts: pa.Array) -> Array:
         """Each text as a float, or NaN if it is no number in this spelling."""
+        if self.any_space:
+            return self._with_plain_spaces().values(pc.replace_substring_regex(texts, f"[{SPACES}]", " "))
         for affix in filter(None, (self.prefix, self.suffix)):
             texts = pc.replace_substring(texts, affix, "", max_replacements=1)
         is_number = pc.match_substring_regex(texts, self._number_regex)
@@ -91,6 +106,16 @@ class NumberSpelling:
         if self.mark != ".":
             texts = pc.replace_substring(texts, self.mark, ".")
         return pc.ascii_ltrim(texts, "+").cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    def _with_plain_spaces(self) -> "NumberSpelling":
+        plain = str.maketrans(dict.fromkeys(SPACES, " "))
+        return replace(
+            self,
+            thousands=self.thousands.translate(plain),
+            prefix=self.prefix.translate(plain),
+            suffix=self.suffix.translate(plain),
+            any_space=False,
+        )
 
     @property
     def _number_regex(self) -> str:
@@ -114,8 +139,15 @@ class NumberSpelling:
     def _marks_thousands(self, large_numbers: list[str]) -> bool:
         if not self.thousands:
             return False
-        marked = sum(self.thousands in text.strip(self.prefix + self.suffix) for text in large_numbers)
+        marks = set(SPACES if self.any_space and self.thousands in SPACES else self.thousands)
+        marked = sum(not marks.isdisjoint(text.strip(self.prefix + self.suffix)) for text in large_numbers)
         return 2 * marked > len(large_numbers)
+
+
+def _commonest_affixes(texts: list[str], affixed: re.Pattern[str]) -> tuple[str, ...]:
+    matches = filter(None, map(affixed.fullmatch, texts))
+    counts = Counter(match.groups("") for match in matches)
+    return min(counts, key=lambda affixes: (-counts[affixes], affixes), default=("", ""))
 
 
 def _decimals_needed(magnitudes: Array, digits: int) -> int:

@@ -18,9 +18,7 @@ import pyarrow.compute as pc
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.edges import find_edges, find_grid, find_heaps
-from sparksynth.model.columns.numbers import NumberSpelling
-from sparksynth.model.columns.spellings import Spelling
-from sparksynth.model.columns.times import TimeSpelling
+from sparksynth.model.columns.spellings import Spelling, describe_spelling, spelling_from
 
 
 @dataclass(frozen=True)
@@ -83,13 +81,11 @@ class Scale:
         return self._with_edges([*edges, *self.edges[-1:]])
 
     def describe(self) -> dict[str, Any]:
-        return asdict(self)
+        return {**asdict(self), "spelling": describe_spelling(self.spelling)}
 
     @classmethod
     def from_description(cls, described: Mapping[str, Any]) -> "Scale":
-        spelling_class = TimeSpelling if "pattern" in described["spelling"] else NumberSpelling
-        spelling = spelling_class(**described["spelling"])
-        return cls(**{**described, "spelling": spelling})
+        return cls(**{**described, "spelling": spelling_from(described["spelling"])})
 
     @property
     def band_labels(self) -> list[str]:

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from sparksynth.limits import FEW
+from sparksynth.model.columns.packed import EPOCHS, SECOND, PackedSpelling
 from sparksynth.model.columns.spellings import spelling_of
 from sparksynth.model.columns.times import TimeSpelling
 from sparksynth.model.persons.name_words import FAMILY_NAMES, GIVEN_NAMES, PLAIN_WORDS, TITLES
@@ -83,9 +85,14 @@ class _Labels:
     @cached_property
     def is_measurement(self) -> bool:
         """Whether they are dates, times, or numbers that are written as amounts are."""
-        spelling, is_value = spelling_of(dict.fromkeys(self.judged, 1), self.sql_type)
+        rows = {label: self.rows.get(label, 1) for label in self.judged}
+        spelling, is_value = spelling_of(rows, self.sql_type)
         if is_value.mean() < _MOST:
             return False
+        if isinstance(spelling, PackedSpelling) and spelling.layout in EPOCHS:
+            # Rows that share a number to the very second may be one person's, under a key.
+            ticks, _ = spelling.ticks(pa.array(self.judged, pa.string()))
+            return self.typical_rows < 3 or bool((ticks[is_value] % (60 * SECOND) == 0).mean() >= _MOST)
         if isinstance(spelling, TimeSpelling):
             return True
         return spelling.decimals > 0 or bool(spelling.prefix or spelling.suffix or spelling.grouped)

@@ -25,6 +25,12 @@ from tests.support import rng
         ("x", rng().integers(18, 65, 200), "continuous", False),
         ("x", rng().poisson(0.05, 3000), "category", False),
         ("x", [f"thing {number}" for number in range(40)], "left out", False),
+        ("x", rng().integers(501, 99_999, 900)[rng(1).zipf(1.2, 4000) % 900], "category", True),
+        ("x", rng().normal(55_000, 12_000, 900).astype(int)[rng(1).zipf(1.2, 4000) % 900], "continuous", False),
+        ("x", np.repeat([200, 201, 204, 301, 302, 404, 418, 500], [900, 8, 7, 9, 6, 9, 2, 5]), "category", False),
+        ("x", rng().integers(1_600_000_000, 1_700_000_000, 3000), "continuous", False),
+        ("account_id", rng().integers(1_600_000_000, 1_700_000_000, 3000), "identifier", False),
+        ("x", np.arange(5000) + 1_600_000_001, "identifier", False),
     ],
 )
 def test_amounts_codes_identifiers_and_text_are_told_apart(name, values, role, unsure):
