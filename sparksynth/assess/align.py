@@ -31,6 +31,7 @@ class Aligned:
     coding: Coding  # the original's, then the levels that only the synthetic tables have
     space: Space  # the possible cells, with those levels
     persons: list[Counter[int]]  # the synthetic one-way margins by code, summed over the replicates
+    codes: list[dict[Label, int]]  # of each synthetic label, by column
 
     @property
     def replicates(self) -> int:
@@ -90,7 +91,9 @@ def align(original: Original, replicates: Sequence[Counts], restore: Restore, ca
     pairs = cache.keep(_paired(original, coded, len(replicates)))
     persons = list(map(_by_code, persons_by_label, codes_by_column))
     totals = {row[0]: row[1] for row in pairs.groupBy(REPLICATE).agg(F.sum(DRAWN)).collect()}
-    return Aligned(original, [totals[number] for number in sorted(totals)], pairs, coding, space, persons)
+    return Aligned(
+        original, [totals[number] for number in sorted(totals)], pairs, coding, space, persons, codes_by_column
+    )
 
 
 def _stacked(replicates: Sequence[Counts], coding: Coding, restore: Restore) -> tuple[DataFrame, list[Field]]:

@@ -1,12 +1,10 @@
 """All the measures of a synthetic table against its original: the contents of `evaluation.json`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from sparksynth.assess.align import Aligned
@@ -23,40 +21,23 @@ from sparksynth.errors import listing, plural
 from sparksynth.extract.extract import Extract
 from sparksynth.formats import FORMAT_VERSION
 from sparksynth.model.arrays import Array
-from sparksynth.model.columns.scale import Scale
 from sparksynth.model.figures.copied import RISKS
 from sparksynth.model.grouping import Grouping
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import positions
-from sparksynth.table.labels import Label
 from sparksynth.table.original import Original
 from sparksynth.table.sql.rules import truth_table
 
 
-class Level(NamedTuple):
-    label: Label
-    original: float  # persons
-    synthetic: float  # as a mean over the replicates
-
-
-class Curve(NamedTuple):
-    """Values of a continuous column, in order, and each table's persons there."""
-
-    values: Array
-    original: Array
-    synthetic: Array
-
-
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The figures, and the tallies from which the report draws its pictures."""
+    """The figures, the tallies of counts for the report, and the two sides that were compared."""
 
     figures: dict[str, Any]
     fingerprint: str  # of the original
     binned: Array
-    one_way: dict[str, list[Level]]
-    orders: dict[str, list[str]]  # of each column's levels, where the file gave one
-    curves: dict[str, Curve] = field(default_factory=dict)
+    real: Real
+    released: Released
 
 
 def evaluate_table(
@@ -79,9 +60,7 @@ def evaluate_extract(
     sides = [
         (Real.of_extract(real), _released(rows, mechanism)) for real, rows in [(extract, aligned), *in_detail]
     ]
-    evaluation = _evaluation(sides, aligned, risk_of, measures, mechanism, holdout)
-    curves = {name: _curve(scale, evaluation.one_way[name]) for name, scale in extract.scales.items()}
-    return replace(evaluation, curves=curves)
+    return _evaluation(sides, aligned, risk_of, measures, mechanism, holdout)
 
 
 def _released(aligned: Aligned, mechanism: Mechanism | None) -> Released:
@@ -124,11 +103,7 @@ def _evaluation(
         *_risk_warnings(figures, original.histogram.cells.get(1, 0)),
     ]
     figures = scrutinised(figures, *sides[0], measures, in_detail=sides[1:])
-
-    columns = zip(coding.fields, coding.levels, strict=True)
-    orders = {column.name: column.variable.in_order(set(levels)) for column, levels in columns}
-    one_way = {name: _one_way(aligned, i) for i, name in enumerate(coding.names)}
-    return Evaluation(figures, original.fingerprint, risk.binned, one_way, orders)
+    return Evaluation(figures, original.fingerprint, risk.binned, *sides[0])
 
 
 def _utility(aligned: Aligned, measures: Measures, rows: list[int], scale: float) -> dict[str, Any]:
@@ -212,22 +187,3 @@ def _risk_warnings(figures: dict[str, Any], uniques: int) -> Iterator[str]:
         yield from risk_warnings(first_replicate, uniques, births)
     elif is_near_copy(first_replicate["copied"], uniques):
         yield near_copy(first_replicate["copied"])
-
-
-def _one_way(aligned: Aligned, column: int) -> list[Level]:
-    original = aligned.original.persons[column]
-    synthetic = aligned.persons[column]
-    return [
-        Level(label, float(original.get(label, 0)), synthetic[code] / aligned.replicates)
-        for code, label in enumerate(aligned.coding.levels[column])
-    ]
-
-
-def _curve(scale: Scale, levels: Sequence[Level]) -> Curve:
-    """Each band's persons are put at its top."""
-    top_of = dict(zip(scale.band_labels, scale.labels_at(1), strict=True))
-    labels = [top_of.get(level.label or "", level.label) for level in levels]
-    ticks, is_value = scale.spelling.ticks(pa.array(labels, pa.string()))
-    order = np.flatnonzero(is_value)[np.argsort(ticks[is_value])]
-    original, synthetic = np.array([(level.original, level.synthetic) for level in levels])[order].T
-    return Curve(scale.spelling.positions(ticks[order]), original, synthetic)

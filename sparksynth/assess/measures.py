@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from sparksynth.assess.inference.regression import Formula
 from sparksynth.errors import InputError, listing, refuse
 from sparksynth.names import folded, positions
 
@@ -16,6 +17,8 @@ class Measures:
     sensitive: Sequence[str] = ()
     loglinear: Sequence[str] = ()
     terms: Sequence[Sequence[str]] = ()
+    outcome: str | None = None
+    predictors: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         refuse(list(self._faults()))
@@ -28,6 +31,10 @@ class Measures:
                     raise InputError(f"{setting}: give at least one column.")
         positions(self.sensitive, names, "sensitive")
         positions(self.loglinear, names, "loglinear")
+        self.formula(names)
+
+    def formula(self, names: Sequence[str]) -> Formula | None:
+        return None if self.outcome is None else Formula.parse(self.outcome, self.predictors, names)
 
     def _faults(self) -> Iterator[str]:
         if self.sensitive and not self.keys:
@@ -39,3 +46,5 @@ class Measures:
             yield f"{listing(both)} cannot be both a key and sensitive."
         if self.terms and not self.loglinear:
             yield "--term needs --loglinear."
+        if (self.outcome is None) != (not self.predictors):
+            yield "--outcome and --predictors go together."

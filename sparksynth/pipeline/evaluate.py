@@ -113,6 +113,8 @@ def _as_run(job: EvaluationJob, stored: StoredRun) -> EvaluationJob:
         min_holders=manifest.get("min_holders"),
         rows_per_person=manifest.get("rows_per_person", 1),
         codes="codes" in manifest,
+        edition=manifest.get("edition", 1),
+        follows=None,
     )
     if not stored.domain:
         return job
@@ -192,11 +194,6 @@ def _publish(evaluation: Evaluation, destination: Destination, job: EvaluationJo
     with destination.staged() as staging:
         write_json(staging.folder / "evaluation.json", figures)
         has_report = write_report(
-            job,
-            engine,
-            staging.folder,
-            lambda page, record: page.release(
-                figures, evaluation.binned, evaluation.one_way, record, evaluation.curves, evaluation.orders
-            ),
+            job, engine, staging.folder, lambda page, record: page.release(figures, evaluation.binned, record)
         )
     return Evaluated(figures, destination.folder / ("report.html" if has_report else "evaluation.json"))

@@ -190,7 +190,9 @@ def synthesize(
     allow_many_births: bool = False,
 ) -> Synthesis:
     """Draw synthetic tables. Without a seed, one is drawn. Raises `GateError` if a gate is closed."""
+    from sparksynth.assess.fidelity import sampling
     from sparksynth.assess.risk.sides import Real, Released
+    from sparksynth.pipeline.steps.check import check
     from sparksynth.pipeline.steps.draw import draw
     from sparksynth.pipeline.steps.judge import judge
     from sparksynth.table.frames import Cache
@@ -225,7 +227,9 @@ def synthesize(
             allow_many_births=allow_many_births,
         )
         real = Real.of_table(tabulation)
-        metrics = judge(table_metrics(draws), real, Released.of_draws(draws), measures, gates, progress)
+        released = Released.of_draws(draws)
+        metrics = judge(table_metrics(draws), real, released, measures, gates, progress)
+        metrics = check(metrics, lambda: sampling.of_cells(real, released), progress)
         return Synthesis(draws, metrics, secret, cache.pop_all())
 
 
@@ -238,6 +242,8 @@ def evaluate(
     sensitive: str | None = None,
     loglinear: Sequence[str] | None = None,
     terms: Sequence[Sequence[str]] | None = None,
+    outcome: str | None = None,
+    predictors: Sequence[str] = (),
     mechanism: Mechanism | None = None,
 ) -> dict[str, Any]:
     """Compare synthetic rows, a DataFrame for each replicate, with the table, in the form of `evaluation.json`.
@@ -253,6 +259,8 @@ def evaluate(
         sensitive=[sensitive] if sensitive else [],
         loglinear=loglinear or (),
         terms=terms or (),
+        outcome=outcome,
+        predictors=predictors,
     )
     tabulation = _tabulation(table)
     if isinstance(synthetic, Synthesis):

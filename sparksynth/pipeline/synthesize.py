@@ -1,10 +1,11 @@
 """The main job. Its data goes one of two ways, and each ends in a `Synthetic`, which is published.
 
-a table     count ─▶ tabulate ─▶ tune ─▶ draw ─▶ judge ─▶ publish
-an extract  count ─▶ learn ─▶ [ tune and draw its core, as a table ] ─▶ attach ─▶ judge ─▶ publish
+a table     count ─▶ tabulate ─▶ tune ─▶ draw ─▶ judge ─▶ check ─▶ publish
+an extract  count ─▶ learn ─▶ [ tune and draw its core, as a table ] ─▶ attach ─▶ judge ─▶ check ─▶ publish
 """
 
 from sparksynth.assess.extract_metrics import extract_metrics
+from sparksynth.assess.fidelity import sampling
 from sparksynth.assess.measures import Measures
 from sparksynth.assess.metrics import table_metrics
 from sparksynth.assess.risk.gates import Gates
@@ -14,8 +15,9 @@ from sparksynth.extract.attach import attach
 from sparksynth.extract.chain import fit_chain
 from sparksynth.io.write.domain import extract_domain, table_domain
 from sparksynth.io.write.manifest import extract_method, table_method
-from sparksynth.model.seeds import Seed
+from sparksynth.model.seeds import NEWEST_EDITION, Seed
 from sparksynth.pipeline.results import Published
+from sparksynth.pipeline.steps.check import check
 from sparksynth.pipeline.steps.count import count
 from sparksynth.pipeline.steps.draw import draw
 from sparksynth.pipeline.steps.judge import judge
@@ -48,7 +50,10 @@ def _from_table(job: SynthesisJob, seed: Seed, engine: Engine, cache: Cache) -> 
     measures = _measures(job, table.coding)
     draws = _tune_and_draw(table, table.coding, job, seed.secret, cache, progress)
     metrics = table_metrics(draws)
-    metrics = judge(metrics, Real.of_table(table), Released.of_draws(draws), measures, job.pick(Gates), progress)
+    real = Real.of_table(table)
+    released = Released.of_draws(draws)
+    metrics = judge(metrics, real, released, measures, job.pick(Gates), progress)
+    metrics = check(metrics, lambda: sampling.of_cells(real, released), progress)
     description = Description.of(
         draws, table_method(draws, seed.edition), table_domain(table, job.weight, job.where)
     )
@@ -67,8 +72,11 @@ def _from_extract(job: SynthesisJob, seed: Seed, engine: Engine, cache: Cache) -
         records = attach(extract, chain, core_draws, seed.secret, cache)
         metrics = extract_metrics(records)
     progress.warn(*records.warnings)
+    real = Real.of_extract(extract)
     released = Released.of_records(records)
-    metrics = judge(metrics, Real.of_extract(extract), released, measures, job.pick(Gates), progress)
+    metrics = judge(metrics, real, released, measures, job.pick(Gates), progress)
+    is_old_edition = extract.edition.number < NEWEST_EDITION
+    metrics = check(metrics, lambda: sampling.of_records(real, released, records), progress, is_old_edition)
     description = Description.of(
         core_draws, extract_method(records), extract_domain(extract, job.weight, job.where)
     )

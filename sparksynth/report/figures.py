@@ -1,13 +1,11 @@
 """The report's figures, as SVG. Each is drawn from tallies, so its size does not follow the data's."""
 
-import re
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
@@ -15,19 +13,10 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.figures.tau import PERCENT_MOST, PERCENT_STEP, bin_edges
 from sparksynth.report.drawing import BLUE, DARK, GREY, ORANGE, PALE_BLUE, short, svg
 
-MOST_LEVELS = 20
 MOST_COLUMNS = 40
 _MOST_REPLICATES = 20
 _MOST_ANNOTATED = 8  # columns, in a heat map that has its numbers written in
 _DENSITY = LinearSegmentedColormap.from_list("density", [PALE_BLUE, BLUE, "#06243b"])
-
-
-class Level(NamedTuple):
-    """A level of one column, with its rows in each table."""
-
-    label: str | None
-    original: float
-    synthetic: float
 
 
 def _axes(right: float = 0.97) -> tuple[Figure, Axes]:
@@ -119,61 +108,6 @@ def _density(x: Array, y: Array, cells: Array, x_edges: Array, y_edges: Array) -
     bar.ax.yaxis.set_minor_locator(NullLocator())
     bar.ax.set_title("cells", fontsize=9)
     return figure, axes
-
-
-def margin_figure(levels: Sequence[Level], order: Sequence[str] = ()) -> str:
-    """Original and synthetic counts of one column's commonest levels, with those that have an `order` first."""
-    ranks: dict[str | None, int] = {label: place for place, label in enumerate(order)}
-    commonest = sorted(levels, key=lambda level: -max(level.original, level.synthetic))[:MOST_LEVELS]
-    shown = sorted(commonest, key=lambda level: (ranks.get(level.label, len(order)), _natural_key(level.label)))
-    labels = [short(level.label) for level in shown]
-
-    height = 0.75 + 0.2 * max(len(shown), 2)
-    left = min(0.06 + 0.0165 * max(map(len, labels)), 0.47)  # room for the longest label
-    figure = Figure((4.7, height))
-    axes = figure.add_axes((left, 0.3 / height, 0.96 - left, 1 - 0.6 / height))
-    places = np.arange(len(shown))
-    thickness = 0.38
-    original = np.array([level.original for level in shown])
-    synthetic = np.array([level.synthetic for level in shown])
-    axes.barh(places - thickness / 2, original, thickness, color=GREY, label="original")
-    axes.barh(places + thickness / 2, synthetic, thickness, color=BLUE, label="synthetic")
-    axes.set_yticks(range(len(shown)), labels)
-    axes.set_ylim(len(shown) - 0.5, -0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes.xaxis.set_major_formatter(FuncFormatter(_compact))
-    axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    return svg(figure)
-
-
-def _natural_key(label: str | None) -> tuple[object, ...]:
-    """Sorts numbers in order of value, the open lowest band first and missing last."""
-    text = label or ""
-    leading_number = re.match(r"<?(-?\d+(\.\d+)?)", text)
-    value = float(leading_number[1]) if leading_number else 0
-    is_open_band = text.startswith("<")
-    return label is None, not leading_number, value, not is_open_band, text
-
-
-def curve_figure(values: Array, original: Array, synthetic: Array) -> str:
-    """A continuous column's distribution in both tables. A long tail is left off the axis."""
-    figure = Figure((4.7, 2.6))
-    axes = figure.add_axes((0.15, 0.18, 0.8, 0.77))
-    for counts, label, colour, width in ((original, "original", GREY, 4), (synthetic, "synthetic", BLUE, 1.2)):
-        axes.plot(values, np.cumsum(counts) / max(counts.sum(), 1), color=colour, linewidth=width, label=label)
-    low, high = values[np.searchsorted(np.cumsum(original) / original.sum(), [0.002, 0.995])]
-    if low < high:
-        axes.set_xlim(low, high)
-    if values.dtype.kind == "M":
-        dates = AutoDateLocator(minticks=3, maxticks=6)
-        axes.xaxis.set_major_locator(dates)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set(ylabel="at or below", ylim=(0, 1.02))
-    axes.legend(loc="lower right")
-    return svg(figure)
 
 
 def nearest_figure(nearest: dict[str, Any]) -> str:

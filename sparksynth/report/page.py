@@ -2,8 +2,6 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
@@ -11,41 +9,22 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.figures.views import worst_view
-from sparksynth.report import figures, tradeoff, words
+from sparksynth.report import fidelity_plots, fidelity_words, figures, tradeoff, words
 from sparksynth.report.drawing import styled, svg
-from sparksynth.report.figures import Level
 from sparksynth.report.risk_words import Headline, percent
 from sparksynth.report.verdict_words import Verdict, noise_remark, view_name
 
-_MOST_MARGINS = 24  # that are drawn, of the continuous columns and again of the others
 _WORST_TABLES = 10
 _LONGEST_SETTING = 600  # characters
 
-OneWay = Mapping[str, Sequence[tuple[str | None, float, float]]]  # each column's levels, as `Level` has them
-Curves = Mapping[str, tuple[Array, Array, Array]]  # each continuous column's values, and both tables' counts
 
-
-def release(
-    result: dict[str, Any],
-    binned: Array,
-    one_way: OneWay,
-    record: dict[str, Any],
-    curves: Curves | None = None,
-    orders: Mapping[str, Sequence[str]] | None = None,
-) -> str:
-    """The report on what `metrics.json` or, with `one_way` margins, `evaluation.json` holds."""
-    levels = {name: [Level(*level) for level in margin] for name, margin in one_way.items()}
-    curves = curves or {}
-    categories = {name: levels[name] for name in levels if name not in curves}
+def release(result: dict[str, Any], binned: Array, record: dict[str, Any]) -> str:
+    """The report on what `metrics.json` or `evaluation.json` holds."""
     two_way = [table for table in result.get("two_way", ()) if table["MabsDD"] is not None]
     model = result.get("loglinear") or {}
     is_fitted = model.get("mean_overlap") is not None
     with styled():
-        drawn_curves = _draw_curves(curves, levels)
-        drawn_margins = _draw_margins(categories, orders or {})
         drawn = {
-            "curves": drawn_curves,
-            "margins": drawn_margins,
             "nearest": figures.nearest_figure(result["nearest"]) if "nearest" in result else None,
             "tau": figures.tau_figure(result.get("expected"), result["observed"]),
             "counts": figures.counts_figure(binned),
@@ -64,51 +43,11 @@ def release(
         view_name=view_name,
         noise_remark=noise_remark,
         drawn=drawn,
-        undrawn=len(one_way) - len(drawn_curves) - len(drawn_margins),
+        plots=fidelity_plots,
+        fidelity_words=fidelity_words,
         worst_tables=sorted(two_way, key=lambda table: -table["MabsDD"])[:_WORST_TABLES],
-        most_levels=figures.MOST_LEVELS,
         most_columns=figures.MOST_COLUMNS,
     )
-
-
-@dataclass(frozen=True)
-class _DrawnColumn:
-    name: str
-    levels: int
-    to_move: float
-    svg: str
-
-
-def _draw_curves(curves: Curves, levels: Mapping[str, Sequence[Level]]) -> list[_DrawnColumn]:
-    drawn = []
-    for name, to_move in _worst_columns({name: levels[name] for name in curves}):
-        drawing = figures.curve_figure(*curves[name])
-        drawn.append(_DrawnColumn(name, len(levels[name]), to_move, drawing))
-    return drawn
-
-
-def _draw_margins(
-    levels: Mapping[str, Sequence[Level]], orders: Mapping[str, Sequence[str]]
-) -> list[_DrawnColumn]:
-    drawn = []
-    for name, to_move in _worst_columns(levels):
-        drawing = figures.margin_figure(levels[name], orders.get(name, ()))
-        drawn.append(_DrawnColumn(name, len(levels[name]), to_move, drawing))
-    return drawn
-
-
-def _worst_columns(levels: Mapping[str, Sequence[Level]]) -> list[tuple[str, float]]:
-    """The columns to draw, worst first, each with its share of rows to move."""
-    to_move = {name: _to_move(margin) for name, margin in levels.items()}
-    worst_first = sorted(to_move, key=lambda name: -to_move[name])
-    return [(name, to_move[name]) for name in worst_first[:_MOST_MARGINS]]
-
-
-def _to_move(levels: Sequence[Level]) -> float:
-    """The share of the rows that would have to move for a one-way margin to match."""
-    original_rows = sum(level.original for level in levels) or 1
-    synthetic_rows = sum(level.synthetic for level in levels) or 1
-    return sum(abs(level.original / original_rows - level.synthetic / synthetic_rows) for level in levels) / 2
 
 
 def sweep(result: dict[str, Any], record: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from sparksynth.errors import plural
 from sparksynth.model.figures.tau import LARGE
 from sparksynth.model.histogram import Histogram
 from sparksynth.report.evaluation_words import evaluation_findings
+from sparksynth.report.fidelity_words import fidelity_sentence, regression_sentences
 from sparksynth.report.risk_words import Headline, percent, tau4_meaning
 from sparksynth.report.verdict_words import Verdict, attack_sentences, excess_sentence
 
@@ -68,6 +69,7 @@ def closing_summary(metrics: dict[str, Any]) -> Iterator[str]:
     yield from headline(metrics)
     yield from attack_sentences(metrics)
     yield from _about_tau4(metrics)
+    yield fidelity_sentence(metrics)
 
 
 def headline(figures: dict[str, Any]) -> Iterator[str]:
@@ -154,6 +156,8 @@ def findings(figures: dict[str, Any]) -> list[str]:
         *_about_tau4(figures),
         *_what_tau4_misses(figures),
         *_about_large_groups(figures),
+        fidelity_sentence(figures),
+        *regression_sentences(figures),
         *evaluation_findings(figures),
     ]
 

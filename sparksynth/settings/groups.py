@@ -257,3 +257,11 @@ class UtilitySettings(Settings):
     terms: Sequence[Names] = setting(
         V.repeated(V.NAMES), "an interaction of that model (default: all two-way)", (), "term"
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionSettings(Settings):
+    """A regression to fit to both tables"""
+
+    outcome: str | None = setting(V.TEXT, "an amount, log(amount), or a column of two levels for a logistic model")
+    predictors: Names = setting(V.NAMES, "its predictors; each may be written log(x) or factor(x)", ())

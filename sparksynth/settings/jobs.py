@@ -81,7 +81,9 @@ class InitJob(S.InputSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvaluationJob(S.OutputSettings, S.UtilitySettings, S.ExcessGateSettings, S.ExtractSettings):
+class EvaluationJob(
+    S.OutputSettings, S.RegressionSettings, S.UtilitySettings, S.ExcessGateSettings, S.ExtractSettings
+):
     """Compare a synthetic table with the original"""
 
     synthetic: "str | DataFrame" = setting(V.DATA, "a run folder, or any tool's synthetic table", "")

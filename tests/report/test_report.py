@@ -33,6 +33,7 @@ def folder(spark, tmp_path_factory):
     run = str(folder / "run")
     assert main(["synthesize", *source, "--config", str(folder / "job.toml"), "--output", run, "--no-report"]) == 0
     measures = ["--keys", f"age,town,{DOLLARS}", "--sensitive", MARKUP, "--loglinear", f"{MARKUP},{DOLLARS},age"]
+    measures += ["--outcome", DOLLARS, "--predictors", f"{MARKUP},age"]
     assert main(["evaluate", *source, "--synthetic", run, "--output", str(folder / "evaluation"), *measures]) == 0
     return folder
 
@@ -40,7 +41,7 @@ def folder(spark, tmp_path_factory):
 def test_evaluate_reuses_the_runs_domain_and_preparation(folder):
     metrics = read_json(folder / "run/private/metrics.json")
     evaluation = read_json(folder / "evaluation/evaluation.json")
-    for key in ("cells", "expected", "observed", "together", "mechanism"):
+    for key in ("cells", "expected", "observed", "together", "mechanism", "fidelity"):
         assert evaluation[key] == metrics[key]
     assert not evaluation["unmatched_levels"] and evaluation["loglinear"]["alpha_bias"]["born_share"] > 0
 
@@ -76,7 +77,7 @@ def test_the_report_shows_its_figures_offline_and_labels_stay_text(folder):
         for width in (1200, 380):
             page.set_viewport_size({"width": width, "height": 800})
             boxes = [figure.bounding_box() for figure in page.locator("figure > svg").all()]
-            assert len(boxes) == 3 + 4 + 1 + 2 and all(box["width"] > 300 and box["height"] > 60 for box in boxes)
+            assert len(boxes) == 3 + 4 + 2 + 2 and all(box["width"] > 300 and box["height"] > 36 for box in boxes)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         drawn = page.locator("svg text").all_text_contents()
         text = page.inner_text("body")

@@ -1,18 +1,22 @@
 """Comparing synthetic rows with a table or an extract. The library's `evaluate` is this step alone."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame
 
 from sparksynth.assess.align import Aligned, Restore, align, check_columns
 from sparksynth.assess.evaluation import Evaluation, evaluate_extract, evaluate_table
+from sparksynth.assess.fidelity import sampling
+from sparksynth.assess.fidelity.outcome import regression_figures
+from sparksynth.assess.fidelity.samples import Samples
 from sparksynth.assess.measures import Measures
 from sparksynth.extract.bands import prepare_in_bands
 from sparksynth.extract.extract import Extract
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.names import folded
+from sparksynth.pipeline.steps.check import CHECKING, with_fidelity
 from sparksynth.preparation import Steps
 from sparksynth.progress import Progress
 from sparksynth.table.counting import Counts
@@ -47,7 +51,9 @@ def compare_with_table(
             aligned = align(table, prepared, candidate.restore, cache)
         with progress.stage("Measuring"):
             unseen = _as_original(holdout, table, {}) if holdout else None
-            return evaluate_table(aligned, measures, candidate.mechanism, unseen)
+            evaluation = evaluate_table(aligned, measures, candidate.mechanism, unseen)
+        with progress.stage(CHECKING):
+            return _checked(evaluation, sampling.of_cells(evaluation.real, evaluation.released), measures)
 
 
 def compare_with_extract(
@@ -71,7 +77,20 @@ def compare_with_extract(
             in_detail = [(finely, _aligned(finely, counted, candidate, cache))] if finely else []
         with progress.stage("Measuring"):
             unseen = _as_original(holdout, whole, extract.scales) if holdout else None
-            return evaluate_extract(extract, aligned, in_detail, measures, candidate.mechanism, unseen)
+            evaluation = evaluate_extract(extract, aligned, in_detail, measures, candidate.mechanism, unseen)
+        with progress.stage(CHECKING):
+            first = sampling.Unprepared(
+                counted[0], candidate.steps_to_match(whole), candidate.restore, aligned.codes
+            )
+            samples = sampling.of_counts(evaluation.real, evaluation.released, extract, first)
+            return _checked(evaluation, samples, measures)
+
+
+def _checked(evaluation: Evaluation, samples: Samples, measures: Measures) -> Evaluation:
+    figures = with_fidelity(evaluation.figures, samples)
+    if formula := measures.formula(figures["columns"]):
+        figures["regression"] = regression_figures(formula, samples)
+    return replace(evaluation, figures=figures)
 
 
 def _aligned(extract: Extract, counted: Iterable[Counts], candidate: Candidate, cache: Cache) -> Aligned:

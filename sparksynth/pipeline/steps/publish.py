@@ -111,4 +111,4 @@ def _write_private(synthetic: Synthetic, seed: Seed, private: Place, job: Synthe
     (private / "histogram.csv").write(description.histogram.to_csv().encode())
     (private / "warnings.txt").write("".join(f"{warning}\n" for warning in engine.progress.warnings).encode())
     (private / "seed").write(f"{seed.text}\n".encode(), secret=True)
-    write_report(job, engine, private, lambda page, record: page.release(metrics, description.binned, {}, record))
+    write_report(job, engine, private, lambda page, record: page.release(metrics, description.binned, record))
