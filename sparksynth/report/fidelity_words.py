@@ -113,7 +113,7 @@ def _change(original: float, synthetic: float) -> str:
 def _about_effects(effects: dict[str, Any] | None) -> Iterator[str]:
     if not effects:
         return
-    overlap = f"by {effects['overlap']:.2f} (a fresh sample: {effects['overlap_by_chance']:.2f})"
+    overlap = f"by {effects['overlap']:.2f} (a fresh sample: about {effects['overlap_by_chance']:.2f})"
     if effects["kept"] is None:
         yield f"regressions overlap the real ones {overlap}"
     else:

@@ -167,8 +167,10 @@ def _loss_beyond_noise(original: Array, drawn: Array, error: Array, size_ratio: 
     is_clear = _is_clear(pooled)
     if is_clear.sum() < _FEWEST_CLEAR:
         return 0.0
-    independent = is_clear.sum() / 2  # most are there twice: a on b, and b on a
-    return float(abs(np.mean(np.sign(pooled[is_clear]) * gaps[is_clear])) * math.sqrt(independent))
+    changes = np.sign(pooled[is_clear]) * gaps[is_clear]
+    independent = len(changes) / 2  # most are there twice: a on b, and b on a
+    # A few outlying rows make the errors too small, and that shows in how widely the changes scatter.
+    return float(abs(changes.mean()) / max(changes.std(), 1) * math.sqrt(independent))
 
 
 def _is_clear(in_errors: Array) -> Array:
