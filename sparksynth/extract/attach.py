@@ -7,18 +7,16 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-from numpy.random import Generator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.errors import InputError, plural
-from sparksynth.extract.chain import Chain
+from sparksynth.extract.attaching.chain import Chain
 from sparksynth.extract.extract import Extract
 from sparksynth.extract.identifiers import fresh_identifiers
 from sparksynth.extract.pairs import observe_records
-from sparksynth.extract.records import Records, identifier_column, value_column
+from sparksynth.extract.records import Records, identifier_column, offset_column, value_column
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.attacher import Attacher
 from sparksynth.model.columns.identifiers import permuted
 from sparksynth.model.seeds import derive_key, generator
 from sparksynth.table.draw.expand import PLACE, file_count
@@ -46,7 +44,7 @@ def attach(extract: Extract, chain: Chain, core_draws: Draws, seed: str, cache: 
     key = derive_key(seed, f"attached {extract.core.fingerprint}", core_draws.mechanism)
     frame = cache.keep(_attached(extract, chain, core_draws, key))
     observed, together = observe_records(extract, frame, core_draws.replicates, core_draws.mechanism.scale)
-    records = Records(extract, core_draws, frame, observed, together, identifiers)
+    records = Records(extract, core_draws, frame, observed, together, identifiers, chain.offsets)
     _check_dropped(records)
     return records
 
@@ -59,12 +57,8 @@ def _attached(extract: Extract, chain: Chain, core_draws: Draws, key: bytes) -> 
     core_keys = extract.core.coding.keys
     totals = core_draws.totals
     identifier_count = len(extract.identifiers)
-    attacher = Attacher(chain.links, chain.group_counts, core_draws.mechanism, key)
-    band_ranges = {
-        i: extract.scales[name].ranges(coding.levels[i])
-        for i, name in enumerate(coding.names)
-        if name in extract.scales
-    }
+    fill = chain.filler(core_draws.mechanism, key)
+    continuous = [i for i, name in enumerate(coding.names) if name in extract.scales]
     blocks = _in_blocks(core_draws, width)
     first_rows = _first_rows(blocks) if identifier_count else {}
 
@@ -75,29 +69,21 @@ def _attached(extract: Extract, chain: Chain, core_draws: Draws, key: bytes) -> 
         codes = np.zeros((width, cells[DRAWN].sum()), dtype=np.int32)
         codes[core_columns] = np.repeat(cells[core_keys].to_numpy().T, cells[DRAWN].to_numpy(), axis=1)
 
-        stuck = attacher(replicate, codes, rng)
-        kept = np.delete(np.arange(codes.shape[1]), stuck)
-        codes = codes[:, kept]
+        filled = fill(replicate, codes, rng)
 
-        further: dict[str, Array | int] = {REPLICATE: replicate, PLACE: rng.integers(2**62, size=len(kept))}
-        for i, ranges in band_ranges.items():
-            further[value_column(i)] = _within_bands(codes[i], ranges, rng)
+        further: dict[str, Array | int] = {REPLICATE: replicate, PLACE: filled.shuffle}
+        further |= {value_column(i): places for i, places in filled.places.items()}
+        further |= {offset_column(i): numbers.astype(np.int64) for i, numbers in sorted(filled.offsets.items())}
         for i in range(identifier_count):
-            row_numbers = first_rows[group] + kept
+            row_numbers = first_rows[group] + filled.kept
             mixer = generator(key, replicate, "identifiers", i)
             further[identifier_column(i)] = permuted(row_numbers, totals[replicate - 1], mixer)
-        return code_frame(codes.T, **further)
+        return code_frame(filled.codes.T, **further)
 
-    longs = [PLACE, *map(value_column, band_ranges), *map(identifier_column, range(identifier_count))]
+    longs = [PLACE, *map(value_column, continuous), *map(offset_column, sorted(chain.offsets))]
+    longs += map(identifier_column, range(identifier_count))
     schema = code_schema(width, ", ".join([f"{REPLICATE} int", *(f"{name} long" for name in longs)]))
     return by_group(blocks, [REPLICATE, BLOCK], udf, schema, file_count(sum(totals) * width))
-
-
-def _within_bands(codes: Array, ranges: Array, rng: Generator) -> Array:
-    """A new value for each person, drawn evenly from their band. `ranges` has each level's start and end."""
-    low, end = ranges
-    end = np.maximum(end, low + 1)  # a level that is no band gets a number too, which is never spelt
-    return rng.integers(low[codes], end[codes])
 
 
 def _in_blocks(core_draws: Draws, width: int) -> DataFrame:

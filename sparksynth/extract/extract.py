@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sparksynth.model.chain.editions import Edition
 from sparksynth.model.chain.trees import Forest
 from sparksynth.model.columns.scale import Scale
+from sparksynth.model.relations.comparisons import Ties
 from sparksynth.table.coding import Coding
 from sparksynth.table.counting import Counts
 from sparksynth.table.labels import Field
@@ -24,7 +25,9 @@ class Extract:
     scales: Mapping[str, Scale]  # of the continuous columns
     identifiers: Mapping[str, Sequence[str]]  # the forms of each one's real values
     fields: Sequence[Field]  # of the release, in order
+    ties: Ties
     min_group: int
+    band_rows: int  # the fewest in a band or a heap
     edition: Edition
     forest: Forest  # on a sample of `whole`
 

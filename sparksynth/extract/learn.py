@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sparksynth.errors import InputError, listing, plural
+from sparksynth.extract.attaching.compared import Compared, split_rules
+from sparksynth.extract.attaching.ties import parsed_follows, ties_of
 from sparksynth.extract.bands import prepare_in_bands, unreadable
-from sparksynth.extract.core import automatic_core, core_table
+from sparksynth.extract.core import automatic_core, core_table, values_digest
 from sparksynth.extract.extract import Extract
 from sparksynth.extract.identifiers import set_apart
 from sparksynth.extract.rules import check_rules
@@ -44,6 +46,13 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
     input_fields = counts.fields_in_input_order
     counts, forms = set_apart(counts, identifiers)
 
+    follows = parsed_follows(roles.follows, counts.names, identifiers)
+    _check_followers([counts.names[i] for i in follows], named_core)
+    level_rules = instructions.declared.structural_zeros
+    compared: list[Compared] = []
+    if roles.edition.reads_values:
+        level_rules, compared = split_rules(level_rules, counts.names, continuous)
+
     group_rows = roles.min_group * instructions.rows_per_person
     # A heap is a label, so `min_holders` bears on it too.
     band_rows = max(group_rows, instructions.least_rows) if instructions.min_holders else group_rows
@@ -54,15 +63,17 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
                 counts, instructions, continuous, named_core, band_rows, roles.edition, progress
             )
 
-    whole = _whole_records(counts, instructions, continuous, scales, cache, progress)
+    whole = _whole_records(counts, instructions, continuous, scales, level_rules, cache, progress)
+    ties = ties_of(whole.cells.sparkSession, whole.coding, scales, follows, compared)
 
     with progress.stage("Setting the core apart"):
         forest = roles.edition.forest(coded_sample(whole, scales), roles.min_group, instructions.rows_per_person)
         if roles.core is None:
-            core_columns = automatic_core(forest, whole, scales)
+            core_columns = automatic_core(forest, whole, scales, ties)
         else:
             core_columns = [i for i, name in enumerate(counts.names) if name in named_core]
-        core = core_table(whole, core_columns, scales, group_rows, roles.edition, cache)
+        salt = [*roles.edition.salt, *(values_digest(counts, ties) if roles.edition.reads_values else ())]
+        core = core_table(whole, core_columns, scales, group_rows, salt, cache)
 
     prepared_fields = {prepared.name: prepared for prepared in whole.coding.fields}
     extract = Extract(
@@ -73,7 +84,9 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
         scales=scales,
         identifiers=forms,
         fields=[prepared_fields.get(column.name, column) for column in input_fields],
+        ties=ties,
         min_group=roles.min_group,
+        band_rows=band_rows,
         edition=roles.edition,
         forest=forest,
     )
@@ -90,6 +103,14 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
 def _named(wanted: Sequence[str], counts: Counts, setting: str) -> list[str]:
     """These columns, as the counts spell and order them."""
     return [counts.names[i] for i in sorted(positions(wanted, counts.names, setting))]
+
+
+def _check_followers(followers: Sequence[str], core: Sequence[str]) -> None:
+    if in_core := [name for name in followers if name in core]:
+        raise InputError(
+            f"follows: {listing(in_core)} is in the core, which is drawn first and so can follow nothing. Give a "
+            "--core without it, or --core auto."
+        )
 
 
 def _learn_scales(
@@ -136,6 +157,7 @@ def _whole_records(
     instructions: Instructions,
     continuous: Sequence[str],
     scales: Mapping[str, Scale],
+    level_rules: Sequence[str],
     cache: Cache,
     progress: Progress,
 ) -> Original:
@@ -146,8 +168,9 @@ def _whole_records(
         prepared = prepare_in_bands(counts, steps, scales, instructions.trusted(counts.names))
         coded = code_cells(prepared, instructions, cache, _scale_labels(scales))
         coded = replace(coded, cells=cache.keep(coded.cells))
-        check_rules(coded.cells.sparkSession, coded.coding, scales, instructions.declared.structural_zeros)
-        whole = coded.within(possible_cells(coded.cells, coded.coding, instructions.declared), zeros=0)
+        check_rules(coded.cells.sparkSession, coded.coding, scales, level_rules)
+        on_levels = replace(instructions.declared, structural_zeros=level_rules)
+        whole = coded.within(possible_cells(coded.cells, coded.coding, on_levels), zeros=0)
     tell_about(coded, progress, made_up_levels=scales)
     return whole
 
@@ -165,7 +188,7 @@ def _notices(extract: Extract, is_automatic: bool) -> Iterator[str]:
         yield f"every row gets its own new {listing(extract.identifiers)}, even if the real ones repeat."
     if extract.scales:
         yield (
-            f"in {listing(extract.scales)}, values past the two ends are drawn inside them. A rare code "
+            f"in {listing(extract.scales)}, the extreme values are drawn further in. A rare code "
             "such as -8 stays only if it is listed under `keep`."
         )
     if bandless := [name for name, scale in extract.scales.items() if not scale.edges]:

@@ -1,6 +1,6 @@
 """An extract's whole synthetic records, and the way from their codes to the released values."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from sparksynth.extract.extract import Extract
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.identifiers import Identifiers
 from sparksynth.model.columns.scale import Scale
+from sparksynth.model.variables.offsets import with_offsets
 from sparksynth.table.coding import Coding
 from sparksynth.table.domain import Declarations
 from sparksynth.table.draw.expand import COPIES, PLACE, Pieces, file_count
@@ -31,6 +32,10 @@ def value_column(column: int) -> str:
     return f"v{column}"
 
 
+def offset_column(column: int) -> str:
+    return f"z{column}"
+
+
 def identifier_column(number: int) -> str:
     return f"id{number}"
 
@@ -39,7 +44,8 @@ def identifier_column(number: int) -> str:
 class Records(Rows):
     """`frame` has a row for each person: the codes of `extract.whole`, `replicate`, and a random `place`.
 
-    A continuous column also has its new value, as a step of its scale, and an identifier has a number.
+    A continuous column also has its new value, as a step of its scale, and maybe the number of its offset.
+    An identifier has a number.
     """
 
     extract: Extract
@@ -48,6 +54,7 @@ class Records(Rows):
     observed: Observed  # of whole records
     together: dict[str, Any] | None
     identifiers: dict[str, Identifiers]
+    offsets: Mapping[int, Sequence[str]]  # from UTC, by column of times that keeps several
 
     @property
     def coding(self) -> Coding:
@@ -102,7 +109,9 @@ class Records(Rows):
         """Fresh identifiers stay out of them, as they stay out of the draw's key and tell of nobody."""
         whole = self.extract.whole.coding
         values = [value_column(i) for i, name in enumerate(whole.names) if name in self.extract.scales]
-        return digests_of(self.frame, [*whole.keys, *values], self.replicates)
+        return digests_of(
+            self.frame, [*whole.keys, *values, *map(offset_column, sorted(self.offsets))], self.replicates
+        )
 
     def pieces(self, replicate: int, coding: Coding, *, shuffle: bool, files: int | None) -> Pieces:
         """One replicate, in a random order whatever `shuffle` says: any other would show its bands and blocks."""
@@ -124,9 +133,12 @@ class Records(Rows):
         whole = self.extract.whole.coding
         column = whole.names.index(name)
         spell_labels = _label_speller(whole.keys[column], levels)
-        if name in self.extract.scales:
-            return _value_speller(column, whole, self.extract.scales[name], spell_labels)
-        return spell_labels
+        if name not in self.extract.scales:
+            return spell_labels
+        spell_values = _value_speller(column, whole, self.extract.scales[name], spell_labels)
+        return (
+            _offset_speller(column, self.offsets[column], spell_values) if column in self.offsets else spell_values
+        )
 
 
 def _label_speller(key: str, levels: Sequence[Label]) -> Speller:
@@ -146,6 +158,11 @@ def _value_speller(column: int, whole: Coding, scale: Scale, spell_labels: Spell
         return pc.replace_with_mask(spell_labels(records), in_band, values)
 
     return spell
+
+
+def _offset_speller(column: int, offsets: Sequence[str], spell_values: Speller) -> Speller:
+    texts = pa.array([*offsets, None], pa.string())
+    return lambda records: with_offsets(spell_values(records), texts.take(records[offset_column(column)]))
 
 
 def _identifier_speller(number: int, identifiers: Identifiers) -> Speller:

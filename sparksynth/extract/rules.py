@@ -69,5 +69,6 @@ def _is_computed_with(name: str, rule: str) -> bool:
 def _inexact(rule: str, name: str) -> InputError:
     return InputError(
         f"the structural zero {rule!r} cannot be kept exactly, as {name!r} is continuous and the answer can "
-        "change inside its bands. Compare such a column with constants only, or leave it out of --continuous."
+        "change inside its bands. Compare such a column with constants or, from edition 2, plainly with one other "
+        "column, as in a < b. For a sum or a part of a time, give `follows`."
     )

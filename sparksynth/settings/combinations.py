@@ -77,6 +77,8 @@ def _in_sources(job: groups.InputSettings) -> Iterator[str]:
 def _in_roles(job: groups.ExtractSettings) -> Iterator[str]:
     if "min_group" in job.changed() and not (job.core or job.continuous):
         yield "--min-group needs --core or --continuous."
+    if job.follows and not job.core:
+        yield "`follows` needs --core, as only an attached column can follow others. Give --core auto."
     for key in ("core", "continuous"):
         if both := _among(getattr(job, key), job.fresh_ids):
             yield f"{listing(both)} cannot be in both {flag(key)} and --fresh-ids."

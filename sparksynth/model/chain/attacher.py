@@ -1,160 +1,206 @@
-"""Giving synthetic rows their attached columns, from each group's redrawn counts. No record is a donor."""
+"""Giving the core's synthetic rows their other columns and their values. No record is a donor."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse
 
-from sparksynth.model.arrays import Array, distinct, row_ids
-from sparksynth.model.chain.drawing import allowed_shares, mixed_in_pools, raked, share_out, spread_order
-from sparksynth.model.chain.links import Link
+from sparksynth.model.arrays import Array
+from sparksynth.model.chain.drawing import mixed_in_pools
+from sparksynth.model.chain.levels import draw_levels, levels_within
+from sparksynth.model.chain.plan import Draw, Plan, Step
+from sparksynth.model.chain.redrawing import Redrawer, Redrawn
+from sparksynth.model.chain.scores.regression import GRAIN, Regressors, whole_normals
+from sparksynth.model.chain.scores.steering import steered
+from sparksynth.model.chain.scores.terms import UNIT, cells_of
+from sparksynth.model.chain.tallies import Tallies
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.seeds import generator
+from sparksynth.model.variables.bounds import Bounds, bounds_of, breaks
+from sparksynth.model.variables.compounds import Compound
+from sparksynth.model.variables.filling import Filling, even_ranks
+from sparksynth.model.variables.persons import Persons
 
-_ATTEMPTS = 4  # at a person whom the rules leave no level
-_BALANCED_COLUMNS = 8  # the earlier columns by which persons count as alike
-
-GroupCounts: TypeAlias = (
-    sparse.csr_matrix
-)  # persons, with a row for each node of a tree and a column for each level
+_ATTEMPTS = 8  # at a person whom the rules leave no value
 
 
 @dataclass(frozen=True, eq=False)
-class Redrawn:
-    """A link's counts, with the mechanism's noise."""
+class Noised:
+    """All that one replicate takes from the real table. It is the same for every block of its rows."""
 
-    table: GroupCounts  # a node has the sum of its leaves, and an added last row has 1 for every level
-    totals: Array  # of each level
+    replicate: int
+    counts: Sequence[Redrawn]  # of each draw
+    coefficients: Sequence[Array]  # of each draw
+    misses: Sequence[Array]  # by which its regression is to differ from those
+    fillings: dict[int, Filling]  # by variable
 
 
 class Attacher:
-    """`counts` has each link's real persons by leaf and level. Only their redrawn values are ever used."""
-
-    def __init__(
-        self, links: Sequence[Link], counts: Sequence[GroupCounts], mechanism: Mechanism, key: bytes
-    ) -> None:
-        self.links = links
-        self.counts = counts
+    def __init__(self, plan: Plan, tallies: Tallies, mechanism: Mechanism, key: bytes) -> None:
+        self.plan = plan
+        self.tallies = tallies
         self.key = key
-        self.distribution = mechanism.distribution
-        self.sigma = mechanism.sigma
-        self.decay = mechanism.sigma_decay
-        # One value, so that no thread sees one replicate's number beside another's counts.
-        self._latest: tuple[int, list[Redrawn]] = (0, [])
+        self.redraw = Redrawer(mechanism)
+        self._latest: Noised | None = None  # one value, so that no thread sees parts of two replicates
 
-    def __call__(self, replicate: int, codes: Array, rng: Generator) -> Array:
-        """Fill in `codes`, which has a row for each column. Returns the persons whom the rules left no level.
+    def __call__(self, replicate: int, codes: Array, rng: Generator) -> tuple[Persons, Array]:
+        """Whole persons, from the core's `codes` among those of all the columns; and whom the rules left no value.
 
-        The persons must be an even sample of the release, as each column's totals are met among them.
+        The persons must be an even sample of the release, as the totals and the regressions are met among them.
         """
-        redrawn = self.redrawn(replicate)
-        todo = np.arange(codes.shape[1])
-        for attempt in range(_ATTEMPTS):
-            todo_codes = np.ascontiguousarray(codes[:, todo])
-            stuck = np.zeros(len(todo), dtype=bool)
-            for link, counts in zip(self.links, redrawn, strict=True):
-                # Those who try again are no even sample, so the totals are not theirs to meet.
-                totals = counts.totals if attempt == 0 else None
-                levels = _draw_levels(link, counts.table, totals, todo_codes, rng)
-                todo_codes[link.column] = np.maximum(levels, 0)
-                stuck |= levels < 0
-            codes[:, todo] = todo_codes
-            todo = todo[stuck]
+        noised = self.noised(replicate)
+        persons, is_stuck = _Attempt(self.plan, noised, codes, rng, is_everyone=True).run()
+        todo = np.flatnonzero(is_stuck)
+        for _ in range(_ATTEMPTS - 1):
             if not len(todo):
                 break
-        return todo
+            again, is_stuck = _Attempt(self.plan, noised, codes[:, todo], rng, is_everyone=False).run()
+            persons.codes[:, todo] = again.codes
+            for variable, ticks in again.ticks.items():
+                persons.ticks[variable][todo] = ticks
+            todo = todo[is_stuck]
+        return persons, todo
 
-    def redrawn(self, replicate: int) -> list[Redrawn]:
-        """Each link's counts for this replicate. They are the same for every block of its rows."""
-        latest_replicate, redrawn = self._latest
-        if latest_replicate != replicate:
-            pairs = zip(self.links, self.counts, strict=True)
-            redrawn = [self._redraw(replicate, link, counts) for link, counts in pairs]
-            self._latest = (replicate, redrawn)
-        return redrawn
+    def noised(self, replicate: int) -> Noised:
+        noised = self._latest
+        if noised is None or noised.replicate != replicate:
+            noised = self._latest = self._with_noise(replicate)
+        return noised
 
-    def _redraw(self, replicate: int, link: Link, counts: GroupCounts) -> Redrawn:
-        rng = generator(self.key, replicate, "groups", link.column)
-        real = counts.data.astype(float)
-        drawn = self.distribution.draw(real, self._sigma_at(real), rng)
-        totals = np.bincount(counts.indices, drawn, link.levels)
-        # Where noise does not grow with a count, a total is far nearer if it is redrawn by itself.
-        if self._noise_is_flat():
-            real_totals = np.bincount(counts.indices, real, link.levels)
-            held = real_totals > 0
-            totals[held] = self.distribution.draw(real_totals[held], self._sigma_at(real_totals[held]), rng)
-        leaves = sparse.csr_matrix((drawn, counts.indices, counts.indptr), counts.shape, copy=True)
-        return Redrawn(_with_fallbacks(leaves, link), totals)
-
-    def _sigma_at(self, counts: Array) -> Array:
-        return self.sigma * counts**-self.decay
-
-    def _noise_is_flat(self) -> bool:
-        counts = np.array([1.0, 100.0])
-        variance_of_small, variance_of_large = self.distribution.variance(counts, self._sigma_at(counts))
-        return variance_of_large < 10 * variance_of_small
+    def _with_noise(self, replicate: int) -> Noised:
+        plan = self.plan
+        persons_of_noise = self.redraw.persons_of_noise
+        counts = []
+        misses = []
+        for draw, groups, aim in zip(plan.draws, self.tallies.groups, self.tallies.aims, strict=True):
+            rng = generator(self.key, replicate, "groups", draw.link.column)
+            counts.append(self.redraw(draw.link, groups, rng))
+            misses.append(aim.misses(persons_of_noise, plan.rows_per_person, rng))
+        fillings = {}
+        for i, sums in self.tallies.bands.items():
+            normals = whole_normals(generator(self.key, replicate, "bands", i), sums.shape[1:]) / UNIT
+            noise = normals * persons_of_noise * plan.rows_per_person
+            fillings[i] = Filling.to_means(plan.variables[i].measured, sums, plan.group_rows, noise)
+        return Noised(replicate, counts, [aim.coefficients for aim in self.tallies.aims], misses, fillings)
 
 
-def _with_fallbacks(leaves: GroupCounts, link: Link) -> GroupCounts:
-    """The leaves' counts, their sums at every node above, and a last row with 1 for every level."""
-    nodes = leaves.shape[0]
-    children = np.arange(1, nodes)
-    to_parent = sparse.csr_matrix((np.ones(len(children), int), (link.tree.parents[1:], children)), (nodes, nodes))
-    table = leaves
-    passed_up = to_parent @ leaves
-    while passed_up.nnz:
-        table = table + passed_up
-        passed_up = to_parent @ passed_up
+class _Attempt:
+    """Those who try again are no even sample, so neither the totals nor the regressions are theirs to meet."""
 
-    every_level = sparse.csr_matrix(np.ones((1, link.levels), dtype=int))
-    table = sparse.vstack([table, every_level], "csr")
-    table.eliminate_zeros()
-    table.sort_indices()
-    return table
+    def __init__(self, plan: Plan, noised: Noised, codes: Array, rng: Generator, is_everyone: bool) -> None:
+        self.plan = plan
+        self.variables = plan.variables
+        self.noised = noised
+        self.rng = rng
+        self.is_everyone = is_everyone
+        self.persons = Persons.of_columns(codes, {}, len(plan.variables))
+        self.cells = np.zeros((len(plan.variables), codes.shape[1]), dtype=np.int32)
 
+    def run(self) -> tuple[Persons, Array]:
+        is_stuck = np.zeros(len(self.persons), dtype=bool)
+        for step in self.plan.steps:
+            is_stuck |= self._take(step)
+            for comparison in step.comparisons:
+                is_stuck |= breaks(comparison, self.persons, self.variables)
+        if self.plan.compounds:  # their levels are not drawn, so no mask could hold them to every rule
+            is_stuck |= ~self.plan.space.contains(self.persons.codes.T)
+        return self.persons, is_stuck
 
-def _likeness(link: Link, codes: Array, rng: Generator) -> Array:
-    """Each person's cell on a few of the earlier columns, taken at random while the cells stay large enough."""
-    columns = []
-    cells = 1
-    for column in rng.permutation(link.earlier)[:_BALANCED_COLUMNS]:
-        finer_cells = cells * (int(codes[column].max()) + 1)
-        if finer_cells * link.least_alike <= codes.shape[1]:
-            columns.append(column)
-            cells = finer_cells
-    return row_ids(codes[columns].T)
-
-
-def _draw_levels(link: Link, table: GroupCounts, totals: Array | None, codes: Array, rng: Generator) -> Array:
-    """A level for each person, or -1. A group with no possible level falls back on its parent."""
-    last_resort = table.shape[0] - 1  # the row with every level, on which the root falls back
-    fallback = np.append(last_resort, link.tree.parents[1:])
-    likeness = _likeness(link, codes, rng)
-
-    node = link.tree.groups(codes)
-    levels = np.full(len(node), -1)
-    todo = np.arange(len(node))
-    while len(todo):
-        if link.rules:
-            # Persons of one node differ in what the rules allow them, so each context is a stratum.
-            context = codes[link.ruled[:-1]][:, todo].T
-            first, stratum = distinct(np.column_stack([node, context]))
-            shares = allowed_shares(link.rules, table, node[first], context[first])
+    def _take(self, step: Step) -> Array:
+        """Returns whom it left no value."""
+        column = step.column
+        bounding = [comparison for comparison in step.comparisons if column in (comparison.left, comparison.right)]
+        bounds = bounds_of(column, bounding, self.persons, self.variables)
+        if step.is_core:
+            self._fill_core(step, bounds)
+            is_stuck = np.zeros(len(self.persons), dtype=bool)
+        elif step.compound:
+            is_stuck = self._draw_parts(step.compound, step.draws, bounds)
         else:
-            stratum = node
-            shares = table
-        is_everyone = len(todo) == len(levels)
-        if totals is not None and is_everyone:
-            persons = np.bincount(stratum, minlength=shares.shape[0])
-            shares = raked(shares, persons, totals)
-        order = spread_order(stratum, likeness[todo], rng)
-        drawn = share_out(stratum, order, shares, rng)
-        levels[todo] = drawn
+            is_stuck = self._draw(step.draws[0], bounds)
+        self._note_cells(column)
+        return is_stuck
 
-        falls_back = (drawn < 0) & (node != last_resort)
-        todo = todo[falls_back]
-        node = fallback[node[falls_back]]
-    return mixed_in_pools(levels, link.pools, codes[link.ruled[:-1]], rng)
+    def _fill_core(self, step: Step, bounds: Bounds | None) -> None:
+        """A time gets its weekday and its clock only where they keep it in the core's band."""
+        column = step.column
+        if column not in self.noised.fillings:
+            return
+        levels = self.persons.codes[column].copy()
+        ticks = self.noised.fillings[column].ticks(levels, even_ranks(levels, self.rng), bounds)
+        self.persons.ticks[column] = ticks
+        if not step.compound:
+            return
+        ruler = self.variables[column].measured
+        in_band = (bounds or Bounds.open(len(levels))).within(ruler.first[levels], ruler.last[levels])
+        step.compound.take_apart(self.persons, self.variables)
+        self._note_cells(step.compound.lead)
+        has_left = self._draw_parts(step.compound, step.draws, in_band) | ~in_band.hold(self.persons.ticks[column])
+        has_left |= self.persons.codes[column] != levels
+        self.persons.codes[column] = levels
+        self.persons.ticks[column] = np.where(has_left, ticks, self.persons.ticks[column])
+
+    def _draw_parts(self, compound: Compound, draws: Sequence[int], bounds: Bounds | None) -> Array:
+        persons = self.persons
+        bounds = compound.own_bounds(bounds, persons, self.variables)
+        is_stuck = np.zeros(len(persons), dtype=bool)
+        for number in draws:
+            part = self.plan.draws[number].link.column
+            is_stuck |= self._draw(number, compound.part_bounds(part, bounds, persons, self.variables))
+            if part == compound.weekday or (part == compound.lead and compound.closed):
+                compound.settle_day(bounds, persons, self.variables)
+            self._note_cells(part)
+        return is_stuck | compound.put_together(bounds, persons, self.variables)
+
+    def _note_cells(self, variable: int) -> None:
+        self.cells[variable] = cells_of(self.persons, variable, self.variables[variable])
+
+    def _draw(self, number: int, bounds: Bounds | None) -> Array:
+        """One variable's levels and values. Returns whom the rules left no level."""
+        draw = self.plan.draws[number]
+        link = draw.link
+        counts = self.noised.counts[number]
+        codes = self.persons.codes
+        regressors, scores = self.plan.scored(draw, self.persons, self.cells)
+        levels, strata = draw_levels(
+            link, counts.table, counts.totals if self.is_everyone else None, codes, self.rng
+        )
+        if self.is_everyone:
+            levels = self._steered_levels(number, regressors, levels, strata)
+        levels = mixed_in_pools(levels, link.pools, codes[link.ruled[:-1]], self.rng)
+
+        ruler = self.variables[link.column].ruler
+        if ruler and bounds is not None:
+            strays = np.flatnonzero((levels >= 0) & ruler.is_value[levels] & ~bounds.meet(ruler, levels))
+            stray_codes = np.ascontiguousarray(codes[:, strays])
+            levels[strays] = levels_within(link, counts.table, stray_codes, ruler, bounds.of(strays), self.rng)
+        codes[link.column] = np.maximum(levels, 0)
+        if ruler:
+            self.persons.ticks[link.column] = self._values(draw, scores, bounds)
+        return levels < 0
+
+    def _steered_levels(self, number: int, regressors: Regressors, levels: Array, strata: Array) -> Array:
+        """Each level that is singled out finds its holders in turn, and then the others are put in order."""
+        target = self.plan.draws[number].link.column
+        terms = self.plan.terms[target]
+        for turn in range(len(terms.singled) + terms.is_ordered):
+            is_last = turn == len(terms.singled)
+            if is_last:
+                strata = np.where(self.variables[target].measured.is_value[levels], strata, -1)
+            outcomes = terms.outcomes[np.maximum(levels, 0) * terms.slices, turn]
+            fitted = np.rint(regressors.times(self.noised.coefficients[number][:, turn]) / GRAIN)
+            misses = self.noised.misses[number][:, turn]
+            levels = levels[steered(regressors, strata, outcomes, fitted, misses, self.rng)]
+            if not is_last:
+                strata = np.where(levels == terms.singled[turn], -1, strata)
+        return levels
+
+    def _values(self, draw: Draw, scores: Array, bounds: Bounds | None) -> Array:
+        target = draw.link.column
+        levels = self.persons.codes[target]
+        if not draw.sorting:
+            return self.variables[target].measured.single[levels]
+        groups = draw.link.tree.groups(self.persons.codes)
+        ranks = draw.sorting.sorted_ranks(levels, even_ranks(levels, self.rng), groups, scores[0])
+        return self.noised.fillings[target].ticks(levels, ranks, bounds)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sparksynth.model.chain.edition1 import UnpooledForest
+from sparksynth.model.chain.edition1.forest import UnpooledForest
 from sparksynth.model.chain.forest import PooledForest
 from sparksynth.model.chain.trees import Forest
 
@@ -13,6 +13,7 @@ class Edition:
     forest: type[Forest]
     salt: tuple[str, ...]  # goes into the draw's key, so that one seed gives each edition independent noise
     caveats: tuple[str, ...] = ()  # what it is known to disclose
+    reads_values: bool = True  # whether it learns from exact values too, and so can compare two columns
 
 
 _RARE_LEVELS = (
@@ -20,6 +21,6 @@ _RARE_LEVELS = (
     'repeat a release; "Releases of edition 1" in docs/wide.md says what to check in one.'
 )
 EDITIONS = {
-    1: Edition(1, UnpooledForest, salt=(), caveats=(_RARE_LEVELS,)),
+    1: Edition(1, UnpooledForest, salt=(), caveats=(_RARE_LEVELS,), reads_values=False),
     2: Edition(2, PooledForest, salt=("edition 2",)),
 }

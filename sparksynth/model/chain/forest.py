@@ -1,23 +1,31 @@
 """Today's trees. They see pools and never levels, and are fitted in whole numbers, so alike on any processor."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.features import association, n_log_n_table, principal_ranks
-from sparksynth.model.chain.growing import Target, grow
+from sparksynth.model.chain.growing import Entropy, Growth, SquaredError, grow
 from sparksynth.model.chain.pools import pools_of
+from sparksynth.model.chain.scores.regression import PLACES
 from sparksynth.model.chain.trees import Feature, Forest, Sample, Tree, different_orders
 
 _CLASSES = 300  # of the target's pools, the commonest are told apart in choosing splits
-_PREDICTORS = 18
+PREDICTORS = 18
 _FEW_COLUMNS = 8
 _LEAST_ALIKE = 50
 _ALIKE_PER_LEVEL = 4
 _MOST_PLACES = 512  # in one ordering of a column. More would cost much time, and add little
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    scores: Array  # each sampled person's place on each score, with a row for each score
+    outcomes: Array | None  # of an amount, with a row for each person
 
 
 class PooledForest(Forest):
@@ -37,19 +45,22 @@ class PooledForest(Forest):
         effective_levels = sum(holders) ** 2 // sum(persons**2 for persons in holders)
         return max(_LEAST_ALIKE, _ALIKE_PER_LEVEL * int(effective_levels))
 
-    def tree(self, target: int, earlier: Sequence[int], wanted: Collection[int], least: float) -> Tree:
+    def most_telling_first(self, target: int, earlier: Sequence[int]) -> list[int]:
         classes = self._classes(target)
-        crosstabs = {column: self._crosstab(column, classes) for column in earlier}
-        by_association = sorted(earlier, key=lambda column: -association(crosstabs[column], self._n_log_n))
-        used = {*by_association[:_PREDICTORS], *wanted}
-        features = []
-        for column in earlier:
-            if column in used:
-                features += self._features(column, crosstabs[column])
+        return sorted(earlier, key=lambda column: -association(self._crosstab(column, classes), self._n_log_n))
+
+    def guided_tree(self, target: int, predictors: Sequence[int], least: float, guide: Guide) -> Tree:
+        """A tree whose leaves each weigh at `least` so much. It reads its scores after the last column."""
+        classes = self._classes(target)
+        width = len(self.sample.sizes)
+        features = [Feature(width + i, np.arange(PLACES)) for i in range(len(guide.scores))]
+        for column in predictors:
+            features += self._features(column, self._crosstab(column, classes))
         # With few columns, what one tree copies by accident is much of a record, so its splits must be clearer.
-        clearness = 3 if len(self.sample.sizes) <= _FEW_COLUMNS else 1
-        goal = Target(classes, self._weights, math.ceil(least), clearness, self.rows_per_person)
-        return grow(features, self.sample.codes, goal, self._n_log_n)
+        clearness = 3 if width <= _FEW_COLUMNS else 1
+        growth = Growth(self._weights, math.ceil(least), clearness, self.rows_per_person)
+        criterion = Entropy(classes, self._n_log_n) if guide.outcomes is None else SquaredError(guide.outcomes)
+        return grow(features, [*self.sample.codes, *guide.scores], growth, criterion)
 
     def _pool_by_person(self, column: int) -> Array:
         return self._pools[column][self.sample.codes[column]]

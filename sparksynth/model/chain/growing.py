@@ -1,9 +1,13 @@
-"""Growing a tree, each of whose splits leaves the least entropy. Of splits that tie, the first is taken."""
+"""Growing a tree, each of whose splits gains most by a criterion. Of splits that tie, the first is taken.
+
+Sums are of whole numbers, and the rest is arithmetic that every processor does alike.
+"""
 
 import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -15,21 +19,85 @@ _SPLITTABLE = 6  # times the least group. Splits of smaller nodes mostly fit noi
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
-    """What a tree is grown for, and how far."""
+class Growth:
+    """How far a tree is grown."""
 
-    classes: Array  # of each person
-    weights: Array
+    weights: Array  # of each person
     least: int  # the weight of a leaf
     clearness: int  # the standard deviations by which a split's gain must pass that of a cut of pure noise
     rows_per_person: int  # each person's rows are only one piece of evidence
 
 
-def grow(features: Sequence[Feature], codes: Array, target: Target, n_log_n: Array) -> Tree:
-    splitter = _Splitter(features, codes, target, n_log_n)
+class Criterion(Protocol):
+    def sums(self, persons: Array, weights: Array, bins: Array, bin_count: int) -> tuple[Array, Array]:
+        """What is summed over each bin, and each bin's weight. `bins` has a row for each of these persons."""
+
+    def gains(self, left: Array, left_weight: Array, whole: Array, weight: int) -> Array:
+        """Of each cut, from the sums on its left and those of the whole node."""
+
+    def chance(self, persons: Array, weights: Array, whole: Array, clearness: int) -> float:
+        """The gain that a split must pass. One that only fits noise copies the sample's accidents: its persons."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entropy:
+    classes: Array  # of each person
+    n_log_n: Array
+
+    def sums(self, persons: Array, weights: Array, bins: Array, bin_count: int) -> tuple[Array, Array]:
+        classes = self.classes[persons]
+        has_class = np.bincount(classes) > 0
+        class_count = int(has_class.sum())
+        cells = bins * class_count + (has_class.cumsum() - 1)[classes, None]
+        counts = np.bincount(cells.ravel(), _repeated(weights, bins), bin_count * class_count)
+        counts = counts.astype(np.int64, copy=False).reshape(bin_count, class_count)
+        return counts, counts.sum(axis=1)
+
+    def gains(self, left: Array, left_weight: Array, whole: Array, weight: int) -> Array:
+        entropy = self.n_log_n[left_weight] - self.n_log_n.take(left).sum(axis=1)
+        entropy += self.n_log_n[weight - left_weight] - self.n_log_n.take(whole - left).sum(axis=1)
+        return self.n_log_n[weight] - self.n_log_n[whole].sum() - entropy
+
+    def chance(self, persons: Array, weights: Array, whole: Array, clearness: int) -> float:
+        """In pure noise, twice the gain of a cut, in nats, is about chi-squared."""
+        degrees_of_freedom = len(whole) - 1
+        return HALF_A_NAT * (degrees_of_freedom + math.isqrt(2 * degrees_of_freedom * clearness**2))
+
+
+@dataclass(frozen=True, eq=False)
+class SquaredError:
+    outcomes: Array  # whole numbers, with a row for each person
+
+    def sums(self, persons: Array, weights: Array, bins: Array, bin_count: int) -> tuple[Array, Array]:
+        flat = bins.ravel()
+        weighted = self.outcomes[persons] * weights[:, None]
+        sums = [np.bincount(flat, outcome.repeat(bins.shape[1]), bin_count) for outcome in weighted.T]
+        bin_weights = np.bincount(flat, _repeated(weights, bins), bin_count)
+        return np.column_stack(sums).astype(np.int64), bin_weights.astype(np.int64)
+
+    def gains(self, left: Array, left_weight: Array, whole: Array, weight: int) -> Array:
+        gains = np.zeros(len(left))
+        for left_sums, whole_sum in zip(left.T, whole, strict=True):
+            gains += (left_sums * weight - left_weight * whole_sum).astype(float) ** 2
+        return gains / (left_weight * (weight - left_weight) * float(weight))
+
+    def chance(self, persons: Array, weights: Array, whole: Array, clearness: int) -> float:
+        """In pure noise, a cut gains each outcome's variance times about a chi-squared."""
+        weight = weights.sum()
+        squares = (self.outcomes[persons].astype(np.int64) ** 2 * weights[:, None]).sum(axis=0)
+        variances = np.maximum(squares / weight - (whole / weight) ** 2, 0)
+        return math.fsum(variances) + clearness * math.sqrt(2 * math.fsum(variances**2))
+
+
+def _repeated(weights: Array, bins: Array) -> Array | None:
+    return weights.repeat(bins.shape[1]) if weights.max() > 1 else None  # none is far quicker
+
+
+def grow(features: Sequence[Feature], codes: Sequence[Array], growth: Growth, criterion: Criterion) -> Tree:
+    splitter = _Splitter(features, codes, growth, criterion)
     cuts: list[int] = []
     children = []
-    waiting = deque([np.arange(codes.shape[1])])  # the persons of each node, in the order of the nodes' numbers
+    waiting = deque([np.arange(len(growth.weights))])  # the persons of each node, in the order of their numbers
     while waiting:
         node = len(cuts)
         persons = waiting.popleft()
@@ -55,70 +123,48 @@ def grow(features: Sequence[Feature], codes: Array, target: Target, n_log_n: Arr
     )
 
 
-def _gain_by_chance(classes: int, clearness: int) -> int:
-    """In pure noise, twice the gain of a cut, in nats, is about chi-squared.
-
-    A split that only fits noise copies the sample's accidents, which are its persons.
-    """
-    degrees_of_freedom = classes - 1
-    return HALF_A_NAT * (degrees_of_freedom + math.isqrt(2 * degrees_of_freedom * clearness**2))
-
-
 class _Splitter:
     """A bin is one place of one feature, and they are numbered end to end. A cut is the last bin to go left."""
 
-    def __init__(self, features: Sequence[Feature], codes: Array, target: Target, n_log_n: Array) -> None:
+    def __init__(
+        self, features: Sequence[Feature], codes: Sequence[Array], growth: Growth, criterion: Criterion
+    ) -> None:
         bin_counts = [feature.places.max() + 1 for feature in features]
         self.first_bins = np.cumsum([0, *bin_counts[:-1]])
         self.feature_of_bin = np.repeat(np.arange(len(features)), bin_counts)
         places = np.column_stack([feature.places[codes[feature.column]] for feature in features])
         self.bins = places + self.first_bins  # a row for each person
-        self.classes = target.classes
-        self.weights = target.weights
-        self.least = target.least
-        self.clearness = target.clearness
-        self.rows_per_person = target.rows_per_person
-        self.n_log_n = n_log_n
+        self.growth = growth
+        self.criterion = criterion
 
     def sides(self, persons: Array, cut: int) -> tuple[Array, Array]:
         goes_left = self.bins[persons, self.feature_of_bin[cut]] <= cut
         return persons[goes_left], persons[~goes_left]
 
     def best_cut(self, persons: Array) -> int | None:
-        total = self.weights[persons].sum()
-        if total < _SPLITTABLE * self.least:
+        growth = self.growth
+        weights = growth.weights[persons]
+        weight = int(weights.sum())
+        if weight < _SPLITTABLE * growth.least:
             return None
-        bins, counts = self._counts(persons)
-        if counts.shape[1] < 2:
-            return None
-        running = counts.cumsum(axis=0)
+        their_bins = self.bins[persons]
+        has_bin = np.bincount(their_bins.ravel()) > 0
+        bins = np.flatnonzero(has_bin)
+        sums, bin_weights = self.criterion.sums(
+            persons, weights, (has_bin.cumsum() - 1).take(their_bins), len(bins)
+        )
+
         # Every person is in one bin of each feature, so each earlier feature has added the whole node once.
-        by_class = running[-1] // len(self.first_bins)
-        left = running - self.feature_of_bin[bins, None] * by_class
-        left_weight = left.sum(axis=1)
-        allowed = np.flatnonzero(np.minimum(left_weight, total - left_weight) >= self.least)
+        running = sums.cumsum(axis=0)
+        whole = running[-1] // len(self.first_bins)
+        left_weight = bin_weights.cumsum() - self.feature_of_bin[bins] * weight
+        allowed = np.flatnonzero(np.minimum(left_weight, weight - left_weight) >= growth.least)
         if not len(allowed):
             return None
-        left = left[allowed]
-        left_weight = left_weight[allowed]
-        entropy = self.n_log_n[left_weight] - self.n_log_n.take(left).sum(axis=1)
-        entropy += self.n_log_n[total - left_weight] - self.n_log_n.take(by_class - left).sum(axis=1)
-        gain = self.n_log_n[total] - self.n_log_n[by_class].sum() - entropy.min()
-        if gain <= self.rows_per_person * _gain_by_chance(len(by_class), self.clearness):
+        left = running[allowed] - self.feature_of_bin[bins[allowed], None] * whole
+        gains = self.criterion.gains(left, left_weight[allowed], whole, weight)
+        if gains.max() <= growth.rows_per_person * self.criterion.chance(
+            persons, weights, whole, growth.clearness
+        ):
             return None
-        return int(bins[allowed[entropy.argmin()]])
-
-    def _counts(self, persons: Array) -> tuple[Array, Array]:
-        """The bins that these persons are in, and their weights by those bins and by the classes they have."""
-        classes = self.classes[persons]
-        has_class = np.bincount(classes) > 0
-        class_count = int(has_class.sum())
-        cells = self.bins[persons]
-        has_bin = np.bincount(cells.ravel()) > 0
-        bins = np.flatnonzero(has_bin)
-        cells = ((has_bin.cumsum() - 1) * class_count).take(cells)
-        cells += (has_class.cumsum() - 1)[classes, None]
-        weights = self.weights[persons]
-        cell_weights = weights.repeat(cells.shape[1]) if weights.max() > 1 else None  # none is far quicker
-        counts = np.bincount(cells.ravel(), cell_weights, len(bins) * class_count)
-        return bins, counts.astype(np.int64, copy=False).reshape(len(bins), class_count)
+        return int(bins[allowed[gains.argmax()]])

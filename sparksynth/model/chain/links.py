@@ -1,17 +1,20 @@
-"""A link for each attached column: its tree, whose leaves are its groups, and the rules that bear on it."""
+"""A link for each attached variable: its tree, whose leaves are its groups, and the rules that bear on it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.core import most_levels_first, projected, renumbered
+from sparksynth.model.chain.core import projected, renumbered
 from sparksynth.model.chain.trees import Forest, Tree
 from sparksynth.model.space import Space
 
-_GROUP_CELLS = 10_000_000  # groups times levels, over all the columns
+_GROUP_CELLS = 10_000_000  # groups times levels, over all the links
 _MOST_THREADS = 8
+
+Fitted = TypeVar("Fitted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,26 +31,18 @@ class Link:
     rules: Space | None
 
 
-def fit_links(forest: Forest, core: Sequence[int], space: Space) -> list[Link]:
-    """A link for every other column. Weights never pass the persons, so each group has `group_rows` or more."""
-    sample = forest.sample
-    attached = most_levels_first(sample.sizes, set(range(len(sample.sizes))) - set(core))
+def least_group(forest: Forest, column: int, links: int) -> float:
+    """Weights never pass the persons, so each group has `group_rows` or more."""
+    most_groups = max(_GROUP_CELLS / links / forest.sample.sizes[column], 1)
+    return max(forest.group_rows, forest.sample.weights.sum() / most_groups)
 
-    def fit_link(turn: int) -> Link:
-        column = attached[turn]
-        earlier = [*core, *attached[:turn]]
-        levels = sample.sizes[column]
-        ruled, rules = _rules_on(column, earlier, space)
-        most_groups = max(_GROUP_CELLS / len(attached) / levels, 1)
-        least_group = max(forest.group_rows, sample.weights.sum() / most_groups)
-        tree = forest.tree(column, earlier, wanted=ruled, least=least_group)
-        return Link(column, levels, forest.pools(column), forest.least_alike(column), tree, earlier, ruled, rules)
 
+def in_threads(fit: Callable[[int], Fitted], links: int) -> list[Fitted]:
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-        return list(threads.map(fit_link, range(len(attached))))
+        return list(threads.map(fit, range(links)))
 
 
-def _rules_on(column: int, earlier: Sequence[int], space: Space) -> tuple[list[int], Space | None]:
+def rules_on(column: int, earlier: Sequence[int], space: Space) -> tuple[list[int], Space | None]:
     """The columns that share a rule with this one, then itself; and those rules, if any, as a space of them."""
     so_far = projected(space, [*earlier, column])
     constraints = tuple(rule for rule in so_far.constraints if column in rule.columns)

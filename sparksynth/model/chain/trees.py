@@ -1,7 +1,7 @@
 """Trees that group persons by the columns drawn before. They are fitted on a sample, and travel as arrays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,10 +86,6 @@ class Forest(ABC):
     @abstractmethod
     def least_alike(self, target: int) -> int:
         """The persons, on average, among whom a column's levels are spread evenly (see `spread_order`)."""
-
-    @abstractmethod
-    def tree(self, target: int, earlier: Sequence[int], wanted: Collection[int], least: float) -> Tree:
-        """A tree whose leaves each weigh at `least` so much. It uses the `wanted` and the most telling columns."""
 
     def has_own_places(self, column: int) -> bool:
         """Whether no two levels that someone holds share a pool."""

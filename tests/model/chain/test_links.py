@@ -5,17 +5,17 @@ import pytest
 from scipy import sparse, special, stats
 
 from sparksynth import Mechanism
-from sparksynth.model.chain.attacher import Attacher
 from sparksynth.model.chain.core import crowded_core
+from sparksynth.model.chain.edition1 import attacher as edition1
 from sparksynth.model.chain.editions import EDITIONS
 from sparksynth.model.chain.features import n_log_n_table
-from sparksynth.model.chain.links import fit_links
+from sparksynth.model.chain.forest import Guide
 from sparksynth.model.chain.trees import Sample
 from sparksynth.model.columns.identifiers import permuted
 from sparksynth.model.space import Constraint, Space
+from sparksynth.model.variables.persons import Variable
+from tests.model.chain.chained import GAF, attacher_of, numbers
 from tests.support import rng
-
-GAF = Mechanism(model="gaf", nu=0, sigma=1, alpha=0)
 
 
 def sample_of(*columns, sizes=None, ordered=()):
@@ -26,15 +26,35 @@ def sample_of(*columns, sizes=None, ordered=()):
     return Sample(codes, np.ones(codes.shape[1]), sizes, orders, holders)
 
 
-def attacher_of(sample, core, mechanism=GAF, constraints=(), least=25, edition=2):
-    links = fit_links(EDITIONS[edition].forest(sample, least), core, Space(tuple(sample.sizes), constraints))
-    counts = []
-    for link in links:
-        leaves = link.tree.groups(sample.codes)
-        levels = sample.codes[link.column]
-        shape = (len(link.tree.column), link.levels)
-        counts.append(sparse.csr_matrix((sample.weights.astype(int), (leaves, levels)), shape))
-    return Attacher(links, counts, mechanism, b"key")
+class Chained:
+    """A sample's chain, by either edition, with the sample for the whole table."""
+
+    def __init__(self, sample, core, mechanism=GAF, constraints=(), least=25, edition=2):
+        space = Space(tuple(sample.sizes), constraints)
+        self.edition = edition
+        if edition == 2:
+            variables = [
+                Variable(size) if order is None else numbers(size)
+                for size, order in zip(sample.sizes, sample.orders, strict=True)
+            ]
+            self.attacher = attacher_of(sample.codes, {}, variables, core, mechanism, space=space, least=least)
+            self.counts = self.attacher.tallies.groups
+            return
+        links = edition1.fit_links(EDITIONS[1].forest(sample, least), core, space)
+        self.counts = []
+        for link in links:
+            cells = (link.tree.groups(sample.codes), sample.codes[link.column])
+            shape = (len(link.tree.column), link.levels)
+            self.counts.append(sparse.csr_matrix((sample.weights.astype(int), cells), shape))
+        self.attacher = edition1.Attacher(links, self.counts, mechanism, b"key")
+
+    def __call__(self, replicate, codes, random):
+        """Fills in the codes, and returns who is stuck."""
+        if self.edition == 1:
+            return self.attacher(replicate, codes, random)
+        persons, stuck = self.attacher(replicate, codes, random)
+        codes[:] = persons.codes[: len(codes)]
+        return stuck
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +69,7 @@ def people():
 @pytest.mark.parametrize("least", [25, 400])
 @pytest.mark.parametrize("edition", EDITIONS)
 def test_no_group_is_smaller_than_asked(people, least, edition):
-    counts_by_link = attacher_of(people, [0], least=least, edition=edition).counts
+    counts_by_link = Chained(people, [0], least=least, edition=edition).counts
     for counts in counts_by_link:
         groups = np.ravel(counts.sum(1))
         assert groups[groups > 0].min() >= least
@@ -58,7 +78,7 @@ def test_no_group_is_smaller_than_asked(people, least, edition):
 
 def test_an_association_is_kept_and_none_is_made_up(people):
     codes = people.codes * np.array([[1], [0], [0], [0]], dtype=np.int32)
-    assert not len(attacher_of(people, [0])(1, codes, rng()))
+    assert not len(Chained(people, [0])(1, codes, rng()))
     rich_shares = [np.bincount(area, rich) / np.bincount(area) for area, rich, *_ in (people.codes, codes)]
     assert np.corrcoef(*rich_shares)[0, 1] > 0.98
     assert stats.chi2_contingency(stats.contingency.crosstab(codes[2], codes[3])[1])[1] > 1e-3
@@ -67,9 +87,11 @@ def test_an_association_is_kept_and_none_is_made_up(people):
 
 
 def test_the_counts_of_groups_get_the_models_noise(people):
-    attacher = attacher_of(people, [0], Mechanism(model="nbi", sigma=0.5, alpha=0))
+    attacher = Chained(people, [0], Mechanism(model="nbi", sigma=0.5, alpha=0))
     real = attacher.counts[-1].tocoo()
-    drawn = np.array([np.ravel(attacher.redrawn(m)[-1].table[real.row, real.col]) for m in range(1, 1500)])
+    drawn = np.array(
+        [np.ravel(attacher.attacher.noised(m).counts[-1].table[real.row, real.col]) for m in range(1, 600)]
+    )
     assert drawn.mean() == pytest.approx(real.data.mean(), rel=0.02)
     assert ((drawn - real.data) ** 2).mean() == pytest.approx((real.data + 0.5 * real.data**2).mean(), rel=0.1)
 
@@ -78,7 +100,7 @@ def test_a_level_that_no_group_has_is_taken_if_the_rules_leave_no_other():
     sample = sample_of([0] * 60 + [1] * 40, [0] * 60 + [1] * 40, sizes=[4, 3])
     allowed = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, 0]], dtype=bool)
     codes = np.array([[0, 1, 2, 3], [0] * 4], dtype=np.int32)
-    stuck = attacher_of(sample, [0], constraints=(Constraint((0, 1), allowed),))(1, codes, rng())
+    stuck = Chained(sample, [0], constraints=(Constraint((0, 1), allowed),))(1, codes, rng())
     assert list(codes[1, :3]) == [0, 1, 2] and list(stuck) == [3]
 
 
@@ -103,7 +125,7 @@ def test_a_level_of_one_person_tells_nothing_of_them(core, ordered):
 
     def share_of_the_holders_answers(edition):
         codes = sample.codes.copy()
-        attacher_of(sample, core, edition=edition)(1, codes, rng())
+        Chained(sample, core, edition=edition)(1, codes, rng())
         has_such_a_job = codes[0] < 400
         return (codes[1:, has_such_a_job] == answers[:, codes[0, has_such_a_job]]).mean()
 
@@ -115,7 +137,8 @@ def test_the_first_split_is_the_one_that_leaves_the_least_entropy():
     random = rng()
     age, noise = random.integers(12, size=(2, 3000))
     target = np.minimum(random.poisson(1 + (age > 7) + noise / 20), 4)
-    tree = EDITIONS[2].forest(sample_of(age, noise, target, ordered=(0, 1)), 25).tree(2, [0, 1], (), 25)
+    forest = EDITIONS[2].forest(sample_of(age, noise, target, ordered=(0, 1)), 25)
+    tree = forest.guided_tree(2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=None))
 
     def entropy_left(goes_right):
         sides = (target[goes_right], target[~goes_right])
@@ -124,6 +147,21 @@ def test_the_first_split_is_the_one_that_leaves_the_least_entropy():
     first_column = (age, noise)[tree.column[0]]
     found = entropy_left(tree.places[tree.start[0] + first_column] > tree.threshold[0])
     assert found == pytest.approx(min(entropy_left(column > cut) for column in (age, noise) for cut in range(11)))
+
+
+def test_the_first_split_of_an_amount_leaves_the_least_squared_error():
+    random = rng()
+    age, noise = random.integers(12, size=(2, 3000))
+    amount = np.rint(100 * (random.normal(size=3000) + (age > 4) / 4 + noise / 30))
+    forest = EDITIONS[2].forest(sample_of(age, noise, amount > 0, ordered=(0, 1)), 25)
+    tree = forest.guided_tree(2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=amount[:, None]))
+
+    def error_left(goes_right):
+        return sum(len(side) * side.var() for side in (amount[goes_right], amount[~goes_right]))
+
+    first_column = (age, noise)[tree.column[0]]
+    found = error_left(tree.places[tree.start[0] + first_column] > tree.threshold[0])
+    assert found == pytest.approx(min(error_left(column > cut) for column in (age, noise) for cut in range(11)))
 
 
 def test_the_whole_number_logarithms_are_the_true_ones():

@@ -1,4 +1,4 @@
-"""Edition 1's trees, which stored seeds rest on. Nothing here may change, and nothing new may use it.
+"""Edition 1's trees.
 
 They place every level by the target, even one that a single person holds, which sorts such persons into groups
 of their like. Scikit-learn's ties also fall otherwise on other processors.
@@ -35,6 +35,7 @@ class UnpooledForest(Forest):
         return np.arange(self.sample.sizes[column])
 
     def tree(self, target: int, earlier: Sequence[int], wanted: Collection[int], least: float) -> Tree:
+        """A tree whose leaves each weigh at `least` so much. It uses the `wanted` and the most telling columns."""
         classes = _classes(self.sample.codes[target], self.sample.weights)
         features = _features(self.sample, classes, earlier, wanted)
         fitted = _grown(self.sample, features, classes, least)

@@ -1,0 +1,91 @@
+"""A level of one link's variable for each synthetic person, from their group's redrawn counts."""
+
+import numpy as np
+from numpy.random import Generator
+
+from sparksynth.model.arrays import Array, distinct, ragged_range, row_ids
+from sparksynth.model.chain.drawing import allowed_shares, raked, share_out, spread_order
+from sparksynth.model.chain.links import Link
+from sparksynth.model.chain.redrawing import GroupCounts
+from sparksynth.model.variables.bounds import Bounds
+from sparksynth.model.variables.rulers import Ruler
+
+_BALANCED_COLUMNS = 8  # the earlier columns by which persons count as alike
+
+
+def draw_levels(
+    link: Link, table: GroupCounts, totals: Array | None, codes: Array, rng: Generator
+) -> tuple[Array, Array]:
+    """A level for each person, or -1; and the stratum that they drew it in, or -1 if theirs had none to give.
+
+    A group with no possible level falls back on its parent.
+    """
+    likeness = _likeness(link, codes, rng)
+    node = link.tree.groups(codes)
+    levels = np.full(len(node), -1)
+    strata = levels
+    todo = np.arange(len(node))
+    while len(todo):
+        if link.rules:
+            # Persons of one node differ in what the rules allow them, so each context is a stratum.
+            context = codes[link.ruled[:-1]][:, todo].T
+            first, stratum = distinct(np.column_stack([node, context]))
+            shares = allowed_shares(link.rules, table, node[first], context[first])
+        else:
+            stratum = node
+            shares = table
+        is_everyone = len(todo) == len(levels)
+        if totals is not None and is_everyone:
+            persons = np.bincount(stratum, minlength=shares.shape[0])
+            shares = raked(shares, persons, totals)
+        order = spread_order(stratum, likeness[todo], rng)
+        drawn = share_out(stratum, order, shares, rng)
+        levels[todo] = drawn
+        if is_everyone:
+            strata = np.where(drawn >= 0, stratum, -1)
+        todo, node = _fallen_back(link, todo[drawn < 0], node[drawn < 0])
+    return levels, strata
+
+
+def levels_within(
+    link: Link, table: GroupCounts, codes: Array, ruler: Ruler, bounds: Bounds, rng: Generator
+) -> Array:
+    """For each person, a level that has a value within their bounds, or -1."""
+    levels_below = np.searchsorted(np.sort(ruler.last), bounds.least)
+    levels_not_above = np.searchsorted(np.sort(ruler.first), bounds.most, "right")
+    node = link.tree.groups(codes)
+    levels = np.full(len(node), -1)
+    todo = np.arange(len(node))
+    while len(todo):
+        context = codes[link.ruled[:-1]][:, todo].T
+        first, stratum = distinct(np.column_stack([node, levels_below[todo], levels_not_above[todo], context]))
+        shares = table[node[first]]
+        if link.rules:
+            shares = allowed_shares(link.rules, table, node[first], context[first])
+        stratum_of_entry, _ = ragged_range(np.diff(shares.indptr))
+        shares.data = shares.data * bounds.of(todo[first][stratum_of_entry]).meet(ruler, shares.indices)
+        shares.eliminate_zeros()
+        drawn = share_out(stratum, spread_order(stratum, stratum, rng), shares, rng)
+        levels[todo] = drawn
+        todo, node = _fallen_back(link, todo[drawn < 0], node[drawn < 0])
+    return levels
+
+
+def _fallen_back(link: Link, persons: Array, node: Array) -> tuple[Array, Array]:
+    """Those who have a node to fall back on, and that node. The root's is the row with every level."""
+    last_resort = len(link.tree.column)
+    fallback = np.append(last_resort, link.tree.parents[1:])
+    can_fall_back = node != last_resort
+    return persons[can_fall_back], fallback[node[can_fall_back]]
+
+
+def _likeness(link: Link, codes: Array, rng: Generator) -> Array:
+    """Each person's cell on a few of the earlier columns, taken at random while the cells stay large enough."""
+    columns = []
+    cells = 1
+    for column in rng.permutation(link.earlier)[:_BALANCED_COLUMNS]:
+        finer_cells = cells * (int(codes[column].max()) + 1)
+        if finer_cells * link.least_alike <= codes.shape[1]:
+            columns.append(column)
+            cells = finer_cells
+    return row_ids(codes[columns].T)

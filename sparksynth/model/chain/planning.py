@@ -1,0 +1,243 @@
+"""Fitting the plan on a sample: the columns' parts, their order, and each variable's tree and scores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.chain.forest import PREDICTORS, Guide, PooledForest
+from sparksynth.model.chain.links import Link, in_threads, least_group, rules_on
+from sparksynth.model.chain.order import drawing_order
+from sparksynth.model.chain.plan import Draw, Plan, Step, all_cells
+from sparksynth.model.chain.scores.regression import Fit, Regressors, design_of, fit_regression
+from sparksynth.model.chain.scores.sorting import Sorting
+from sparksynth.model.chain.scores.terms import UNIT, Terms, terms_of
+from sparksynth.model.chain.trees import Sample
+from sparksynth.model.relations.comparisons import Ties
+from sparksynth.model.relations.measures import NUMBER, kind_of_values
+from sparksynth.model.space import Constraint, Space
+from sparksynth.model.variables.compounds import Compound
+from sparksynth.model.variables.parting import Parting, has_days
+from sparksynth.model.variables.persons import Persons, Variable
+from sparksynth.model.variables.tails import Caps, with_tails
+
+_SPREAD_WEIGHT = 0.3  # of the square of an amount's score, among what its tree tells apart
+_HEAP_WEIGHT = 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Columns:
+    """An extract's columns, and a sample of its persons."""
+
+    names: Sequence[str]
+    variables: Sequence[Variable]  # the columns, then their `offsets`
+    offsets: Mapping[int, int]  # for each column of times that has several, their variable
+    holders: Sequence[Array]  # the persons at each level of each column, in the whole table
+    codes: Array
+    ticks: dict[int, Array]
+    weights: Array
+    core: Sequence[int]
+    space: Space
+    ties: Ties
+    min_group: int
+    rows_per_person: int
+    band_rows: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Turn:
+    """A variable that is to be drawn."""
+
+    variable: int
+    earlier: list[int]
+    wanted: list[int]  # that its tree must be able to use
+    ruled: list[int]
+    rules: Space | None
+
+
+def fit_plan(columns: Columns) -> tuple[Plan, list[Fit]]:
+    """The plan, and the fit behind each of its draws."""
+    variables = list(columns.variables)
+    compounds = _compounds(columns, variables)
+    sample = Persons.of_columns(columns.codes, columns.ticks, len(variables))
+    for compound in compounds.values():
+        compound.take_apart(sample, variables)
+    caps = _give_tails(columns, sample, compounds, variables)
+    cells = all_cells(sample, variables)
+
+    forest = PooledForest(_as_sample(columns, sample, variables), columns.min_group, columns.rows_per_person)
+    terms = [
+        terms_of(variable, cells[i], columns.weights, forest.pools(i), forest.group_rows)
+        for i, variable in enumerate(variables)
+    ]
+    steps, turns = _steps(columns, forest.sample, compounds, variables)
+    fitted = in_threads(_Fitter(forest, variables, terms, sample, cells, turns), len(turns))
+    plan = Plan(
+        variables=variables,
+        terms=terms,
+        caps=caps,
+        steps=steps,
+        draws=[draw for draw, _ in fitted],
+        space=columns.space,
+        group_rows=forest.group_rows,
+        rows_per_person=columns.rows_per_person,
+    )
+    return plan, [fit for _, fit in fitted]
+
+
+def _compounds(columns: Columns, variables: list[Variable]) -> dict[int, Compound]:
+    """By column. Their parts join the `variables`."""
+    sample = Persons.of_columns(columns.codes, columns.ticks, len(variables))
+    parting = Parting(columns.names, variables, sample, columns.weights, columns.band_rows, columns.offsets)
+    compounds = {}
+    for column in range(len(columns.names)):
+        if column in columns.ties.follows:
+            compounds[column] = parting.of_follower(column, columns.ties.follows[column])
+        elif variables[column].has_bands and has_days(variables[column]) and (compound := parting.of_time(column)):
+            compounds[column] = compound
+    return compounds
+
+
+def _give_tails(
+    columns: Columns, sample: Persons, compounds: Mapping[int, Compound], variables: list[Variable]
+) -> dict[int, Caps]:
+    """Amounts and differences may have tails, and times have none. Returns each variable's caps."""
+    of_times = {c.lead for c in compounds.values() if not c.anchor} | {c.clock for c in compounds.values()}
+    caps = {}
+    for i, variable in enumerate(variables):
+        if variable.has_bands:
+            may_reach = i not in of_times and kind_of_values(variable.measured.spelling) == NUMBER
+            values = (sample.codes[i], sample.ticks[i], columns.weights)
+            ruler, caps[i] = with_tails(variable.measured, *values, columns.rows_per_person, may_reach)
+            variables[i] = replace(variable, ruler=ruler)
+    return caps
+
+
+def _as_sample(columns: Columns, persons: Persons, variables: Sequence[Variable]) -> Sample:
+    """A part's holders are those in the sample, who are never more than in the table."""
+    codes = persons.codes[: len(variables)]
+    sizes = [variable.size for variable in variables]
+    holders = list(columns.holders)
+    for i in range(len(holders), len(variables)):
+        holders.append(np.bincount(codes[i], columns.weights, sizes[i]).astype(np.int64))
+    orders = [variable.ruler.ranks if variable.ruler else None for variable in variables]
+    return Sample(codes, columns.weights, sizes, orders, holders)
+
+
+def _steps(
+    columns: Columns, sample: Sample, compounds: Mapping[int, Compound], variables: Sequence[Variable]
+) -> tuple[list[Step], list[_Turn]]:
+    anchors = {column: list(c.anchor.columns.values()) for column, c in compounds.items() if c.anchor}
+    attached = set(range(len(columns.names))) - set(columns.core)
+    order = drawing_order(sample, attached, anchors, columns.ties, columns.space)
+    space = replace(columns.space, sizes=tuple(sample.sizes))
+
+    steps = []
+    turns: list[_Turn] = []
+    earlier: list[int] = []
+    for column in [*sorted(columns.core, key=lambda column: variables[column].has_bands), *order]:
+        comparisons = [
+            comparison
+            for comparison in columns.ties.comparisons
+            if column in comparison.columns and set(comparison.columns) <= {*earlier, column}
+        ]
+        compared = {other for comparison in comparisons for other in comparison.columns} - {column}
+        wanted = [*anchors.get(column, ()), *sorted(compared)]
+        compound = compounds.get(column)
+        its_turns = []
+        if column in attached:
+            ruled, rules = rules_on(column, earlier, space)
+            its_turns.append(_Turn(column, list(earlier), [*ruled, *wanted], ruled, rules))
+        if compound:
+            its_turns = [_for_lead(turn, compound, variables) for turn in its_turns]
+            earlier.append(compound.lead)
+            for part in compound.parts[1:]:
+                its_turns.append(_for_later_part(part, list(earlier), wanted, compound, variables))
+                earlier.append(part)
+        earlier.append(column)
+        draws = range(len(turns), len(turns) + len(its_turns))
+        steps.append(Step(column, column not in attached, compound, list(draws), comparisons))
+        turns += its_turns
+    return steps, turns
+
+
+def _for_lead(turn: _Turn, compound: Compound, variables: Sequence[Variable]) -> _Turn:
+    """The column's rules allow a level of its lead if they allow any that it can lead to."""
+    ruled = [*turn.ruled[:-1], compound.lead]
+    if not turn.rules or not turn.rules.constraints:
+        return replace(turn, variable=compound.lead, ruled=[compound.lead], rules=None)
+    overlap = compound.overlap(variables).astype(np.float32)
+    constraints = []
+    for rule in turn.rules.constraints:
+        axis = rule.columns.index(len(ruled) - 1)
+        truth = np.moveaxis(np.tensordot(overlap, rule.truth, (1, axis)) > 0, 0, axis)
+        constraints.append(Constraint(rule.columns, truth))
+    rules = Space((*turn.rules.sizes[:-1], len(overlap)), tuple(constraints))
+    return replace(turn, variable=compound.lead, ruled=ruled, rules=rules)
+
+
+def _for_later_part(
+    part: int, earlier: list[int], wanted: list[int], compound: Compound, variables: Sequence[Variable]
+) -> _Turn:
+    """It has its last level exactly where the lead is apart."""
+    size = variables[part].size
+    truth = compound.is_apart(variables)[:, None] == (np.arange(size) == size - 1)
+    rules = Space(truth.shape, (Constraint((0, 1), truth),))
+    return _Turn(part, earlier, [*compound.parts, *wanted], [compound.lead, part], rules)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitter:
+    forest: PooledForest
+    variables: Sequence[Variable]
+    terms: Sequence[Terms]
+    sample: Persons
+    cells: Array
+    turns: Sequence[_Turn]
+
+    def __call__(self, number: int) -> tuple[Draw, Fit]:
+        forest = self.forest
+        turn = self.turns[number]
+        target = turn.variable
+        weights = forest.sample.weights
+        telling = forest.most_telling_first(target, turn.earlier)
+        design = design_of(telling, self.terms, weights.sum() / forest.rows_per_person)
+        regressors = Regressors(design, self.terms, self.cells)
+        fit = fit_regression(design, regressors, self.terms[target], self.cells[target], weights)
+
+        scores = fit.regression.scores(regressors)
+        guide = Guide(fit.regression.places(scores), _what_to_tell_apart(self.terms[target], self.cells[target]))
+        used = {*telling[:PREDICTORS], *turn.wanted}
+        predictors = [variable for variable in turn.earlier if variable in used]
+        tree = forest.guided_tree(target, predictors, least_group(forest, target, len(self.turns)), guide)
+        link = Link(
+            column=target,
+            levels=self.variables[target].size,
+            pools=forest.pools(target),
+            least_alike=forest.least_alike(target),
+            tree=tree,
+            earlier=turn.earlier,
+            ruled=turn.ruled,
+            rules=turn.rules,
+        )
+        sorting = self._sorting(link, guide, scores[0]) if self.variables[target].has_bands else None
+        return Draw(link, fit.regression, sorting), fit
+
+    def _sorting(self, link: Link, guide: Guide, scores: Array) -> Sorting:
+        assert guide.outcomes is not None
+        target = link.column
+        groups = link.tree.groups(np.vstack([self.forest.sample.codes, guide.scores]))
+        levels = self.sample.codes[target]
+        bands = np.where(self.variables[target].measured.is_band[levels], levels, -1)
+        nodes = len(link.tree.column)
+        return Sorting.fitted(nodes, groups, scores, guide.outcomes[:, 0], bands, self.sample.ticks[target])
+
+
+def _what_to_tell_apart(terms: Terms, cells: Array) -> Array | None:
+    """Of an amount: its score, its spread, and its large heaps. A category's tree tells its levels apart."""
+    if terms.score is None:
+        return None
+    spread = np.rint(_SPREAD_WEIGHT * terms.score**2 / UNIT)
+    heaps = _HEAP_WEIGHT * terms.outcomes[:, : len(terms.singled)]
+    return np.column_stack([terms.score, spread, heaps])[cells]

@@ -1,0 +1,214 @@
+"""The ridge regression of one variable's outcomes on the earlier variables' regressors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy import linalg, sparse
+
+from sparksynth.model.arrays import Array
+from sparksynth.model.chain.scores.terms import UNIT, Terms
+from sparksynth.model.variables.persons import SCORES
+
+GRAIN = 2**14  # stands for 1 in a coefficient
+_RIDGE = 0.5  # persons
+_SCORE_RIDGE = 5.0
+_MOST_REGRESSORS = 400
+_PERSONS_PER_REGRESSOR = 8
+_BENT_VARIABLES = 8  # the most telling ones, whose curves may bend
+_ROWS_AT_ONCE = 2**14
+PLACES = 256  # of a score, between which a tree may split
+_POWER_ITERATIONS = 30
+_NOISE = 0.5  # standard errors, that are added to each coefficient
+
+
+class Regressors:
+    """Some persons' regressors, the first of which is a constant. They are looked up, and never all held."""
+
+    def __init__(self, design: Mapping[int, int], terms: Sequence[Terms], cells: Array) -> None:
+        """The `design` has how many regressors each variable gives, and `cells` a row for each variable."""
+        self.tables = [
+            np.full((1, 1), float(UNIT)),
+            *(terms[i].regressors[:, :count] for i, count in design.items()),
+        ]
+        self.starts = np.cumsum([0, *map(len, self.tables)])
+        persons = cells.shape[1]
+        self.cells = np.zeros((persons, len(self.tables)), dtype=np.int32)
+        self.cells[:, 1:] = (cells[list(design)] + self.starts[1:-1, None].astype(np.int32)).T
+        pointers = np.arange(persons + 1) * len(self.tables)
+        entries = (np.ones(self.cells.size), self.cells.ravel(), pointers)
+        self.in_cells = sparse.csr_matrix(entries, (persons, self.starts[-1]))
+        self.of_cells = _diagonal(self.tables)
+
+    @property
+    def count(self) -> int:
+        return self.of_cells.shape[1]
+
+    def times(self, coefficients: Array) -> Array:
+        """Each person's sum. It is exact, as all the terms are whole numbers."""
+        return self.in_cells @ (self.of_cells @ coefficients)
+
+    def moments(self, values: Array) -> Array:
+        """The sum of each regressor times these values, which have a row for each person."""
+        return self.of_cells.T @ (self.in_cells.T @ values)
+
+    def dense(self, persons: Array | slice) -> Array:
+        cells = self.cells[persons] - self.starts[:-1]
+        return np.hstack([table[cells[:, i]] for i, table in enumerate(self.tables)])
+
+
+def _diagonal(tables: Sequence[Array]) -> sparse.csr_matrix:
+    """As SciPy's `block_diag`, in a small part of its time."""
+    widths = [table.shape[1] for table in tables]
+    lefts = np.cumsum([0, *widths])
+    columns = [
+        np.tile(np.arange(left, left + table.shape[1]), len(table))
+        for left, table in zip(lefts, tables, strict=False)
+    ]
+    pointers = np.append(0, np.cumsum(np.repeat(widths, [len(table) for table in tables])))
+    values = np.concatenate([table.ravel() for table in tables])
+    matrix = sparse.csr_matrix((values, np.concatenate(columns), pointers), (len(pointers) - 1, lefts[-1]))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def design_of(telling_first: Sequence[int], terms: Sequence[Terms], persons: float) -> dict[int, int]:
+    """How many regressors each of these variables gives. A small table has room for few."""
+    room = min(_MOST_REGRESSORS, int(persons) // _PERSONS_PER_REGRESSOR)
+    design = {}
+    for i in telling_first:
+        if 0 < terms[i].essential <= room:
+            design[i] = terms[i].essential
+            room -= design[i]
+    bendable = [i for i in design if terms[i].regressors.shape[1] > design[i]]
+    for i in bendable[:_BENT_VARIABLES]:
+        more = terms[i].regressors.shape[1] - design[i]
+        if more <= room:
+            design[i] += more
+            room -= more
+    return dict(sorted(design.items()))
+
+
+def solved(gram: Array, moments: Array, ridge: float) -> Array:
+    """Coefficients in grains, rounded so that the last digits of this machine's algebra change no row."""
+    penalties = np.full(len(gram), ridge * UNIT**2)
+    penalties[0] = 0  # of the constant
+    return np.rint(GRAIN * linalg.cho_solve(linalg.cho_factor(gram + np.diag(penalties)), moments))
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    design: Mapping[int, int]
+    coefficients: Array  # a column for each outcome
+    axes: Array  # the coefficients of each score
+    cuts: Sequence[Array]  # of each score, between its places
+
+    def scores(self, regressors: Regressors) -> Array:
+        """With a row for each."""
+        return np.rint(regressors.times(self.axes).T / GRAIN)
+
+    def places(self, scores: Array) -> Array:
+        places = [np.searchsorted(cuts, score) for cuts, score in zip(self.cuts, scores, strict=True)]
+        return np.array(places, dtype=np.int32).reshape(scores.shape)
+
+    def residuals(self, regressors: Regressors, outcomes: Array) -> Array:
+        return outcomes - np.rint(regressors.times(self.coefficients) / GRAIN)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A regression on a sample, with what it takes to carry it over to the whole table."""
+
+    regression: Regression
+    gram: Array
+    spreads: Array  # of each outcome's residuals
+    sizes: Array  # of what one person adds to each outcome
+
+    def aim(self, residual_moments: Array, persons: float) -> "Aim":
+        """One Newton step, from the moments of the whole table's residuals."""
+        sampled = self.gram[0, 0] / UNIT**2
+        shrinking = _RIDGE * UNIT**2 * self.regression.coefficients / GRAIN
+        shrinking[0] = 0
+        step = solved(self.gram, (residual_moments - shrinking) * sampled / persons, _RIDGE)
+        root = linalg.cholesky(self.gram / sampled + np.eye(len(self.gram)) * UNIT**2 / GRAIN, lower=True)
+        root = np.rint(root[1:, 1:]).astype(np.int16)  # that of the covariances, which leave out the constant
+        return Aim(self.regression.coefficients + step, root, self.spreads, self.sizes, persons)
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The real table's coefficients. They are used only beside the noise that `misses` draws."""
+
+    coefficients: Array
+    root: Array  # of the regressors' covariance matrix
+    spreads: Array
+    sizes: Array  # of what one person adds to each outcome
+    persons: float
+
+    def misses(self, persons_of_noise: float, rows_per_person: int, rng: Generator) -> Array:
+        """By how much the mean of each regressor times each residual is to miss 0.
+
+        It is a part of a standard error and, beside that, as many persons as the mechanism moves a count.
+        """
+        shape = (len(self.root), len(self.spreads))
+        errors = self.root.astype(float) @ whole_normals(rng, shape) / UNIT * self.spreads
+        sampling = _NOISE * np.sqrt(self.persons * rows_per_person) * errors
+        of_persons = persons_of_noise * rows_per_person * whole_normals(rng, shape) * self.sizes
+        return np.vstack([np.zeros(shape[1]), sampling + of_persons]) / self.persons
+
+
+def whole_normals(rng: Generator, shape: tuple[int, ...]) -> Array:
+    """Nearly normal, with a standard deviation of `UNIT`, as sums of twelve even draws."""
+    return np.rint(UNIT * (rng.random((12, *shape)).sum(axis=0) - 6))
+
+
+def fit_regression(
+    design: Mapping[int, int], regressors: Regressors, target: Terms, cells: Array, weights: Array
+) -> Fit:
+    """On a sample, whose persons are in these `cells` of the target."""
+    gram = np.zeros((regressors.count, regressors.count))
+    for start in range(0, len(weights), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        dense = regressors.dense(some)
+        gram += dense.T @ (dense if weights.max() == 1 else dense * weights[some, None])
+    outcomes = target.outcomes[cells]
+    moments = regressors.moments(outcomes * weights[:, None])
+    if target.score is not None:
+        axes = solved(gram, regressors.moments(target.score[cells] * weights)[:, None], _SCORE_RIDGE)
+    else:
+        deviations = np.sqrt(_variances(outcomes, weights))
+        axes = _principal_axes(solved(gram, moments / np.sqrt(deviations / UNIT + 1e-6), _SCORE_RIDGE), gram)
+    scores = np.sort(np.rint(regressors.times(axes) / GRAIN), axis=0)
+    marks = np.arange(1, PLACES) * len(scores) // PLACES
+    cuts = [np.unique(score[marks]) for score in scores.T]
+    regression = Regression(design, solved(gram, moments, _RIDGE), axes, cuts)
+    spreads = np.rint(np.sqrt(_variances(regression.residuals(regressors, outcomes), weights)))
+    sizes = np.where(np.arange(len(spreads)) < len(target.singled), UNIT, spreads)
+    return Fit(regression, gram, spreads, sizes)
+
+
+def _variances(values: Array, weights: Array) -> Array:
+    means = weights @ values / weights.sum()
+    return np.maximum(weights @ values**2 / weights.sum() - means**2, 0)
+
+
+def _principal_axes(coefficients: Array, gram: Array) -> Array:
+    """The mixes of the outcomes whose fitted values vary most. A fixed start leaves no sign or tie open."""
+    outcomes = coefficients.shape[1]
+    if outcomes <= 1:
+        return coefficients
+    covariances = gram - np.outer(gram[0], gram[0]) / gram[0, 0]
+    explained = coefficients.T @ covariances @ coefficients
+    least = 1e-6 * np.trace(explained)
+    mixes = []
+    for number in range(min(SCORES, outcomes)):
+        mix = 1 / (np.arange(outcomes) + number + 1.5)
+        for _ in range(_POWER_ITERATIONS):
+            mix = explained @ mix
+            variance = np.linalg.norm(mix)
+            mix /= max(variance, 1e-9)
+        if variance > least:
+            mixes.append(np.rint(mix * 256))
+            explained = explained - variance * np.outer(mix, mix)
+    return np.rint(coefficients @ np.array(mixes).reshape(len(mixes), outcomes).T / 256)
