@@ -1,6 +1,5 @@
 """The relations between columns that the real rows keep, and how many synthetic rows break each."""
 
-from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -24,8 +23,14 @@ _DIGITS = 12
 
 def broken_relations(samples: Samples) -> list[dict[str, Any]]:
     """Those that the synthetic rows break more often. Each share is of the rows that the relation speaks of."""
-    real = {column.name: _for_finding(column) for column in samples.columns}
-    synthetic = {column.name: replace(real[column.name], codes=column.codes[1]) for column in samples.columns}
+    real: dict[str, finding.Column] = {}
+    synthetic: dict[str, finding.Column] = {}
+    for column in samples.columns:
+        spelling = column.spelling or _plain_numbers(column)
+        for table, codes in zip((real, synthetic), column.codes, strict=True):
+            table[column.name] = finding.Column(
+                column.name, list(column.labels), codes, spelling, column.is_continuous
+            )
     # The finder wants a row for each person, and here a row may stand for many.
     count = int(min(samples.sizes[0], searched_rows(len(real))))
     persons = quantiles(samples.weights[0], (np.arange(count) + 0.5) / count)
@@ -48,11 +53,6 @@ def _entry(
     beyond = float(between_shares(broken[0], judged[0], broken[1], judged[1]))
     is_large = synthetic >= max(_LARGE, _LARGE_RATIO * original)
     return {"relation": relation.sentence, "columns": relation.names, **gap(original, synthetic, beyond, is_large)}
-
-
-def _for_finding(column: Column) -> finding.Column:
-    spelling = column.spelling or _plain_numbers(column)
-    return finding.Column(column.name, list(column.labels), column.codes[0], spelling, column.is_continuous)
 
 
 def _plain_numbers(column: Column) -> Spelling | None:
