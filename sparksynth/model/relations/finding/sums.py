@@ -4,7 +4,7 @@ Each column is regressed on the smaller ones, so that a total comes after its pa
 coefficients are rounded to signs, and the sum is then tried on every row.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,33 +34,44 @@ class _Part:
     values: Array  # 0 where there is none
     tick: float
 
+    @classmethod
+    def of(cls, column: Column) -> "_Part":
+        return cls(Term(1, (column.name,)), np.nan_to_num(column.measures), column.tick)
 
-def find_sums(columns: Columns, taken: Collection[str], evidence: Evidence) -> Iterator[Formula]:
-    """No column that is `taken`, by another formula, gets one or is a part."""
-    free = [column for column in columns.values() if column.name not in taken and column.distinct_values > 1]
-    numbers = sorted((column for column in free if column.kind == NUMBER), key=_size)
-    parts = [_year_of(column) for column in free if column.kind == TIME]
+
+def find_sums(columns: Columns, taken: Mapping[str, Expression], evidence: Evidence) -> Iterator[Formula]:
+    """The columns that are `taken` follow times already. Those that are spans may still be parts of a sum."""
+    varied = [column for column in columns.values() if column.distinct_values > 1]
+    numbers = sorted((column for column in varied if column.kind == NUMBER), key=_size)
+    parts = [_year_of(column) for column in varied if column.kind == TIME]
+    parts += [_Part.of(column) for column in numbers if column.name in taken and not taken[column.name].part]
     for column in numbers:
+        if column.name in taken:
+            continue
         formula = _sum_for(column, parts, columns, evidence) if parts and column.distinct_values > 2 else None
+        parts.append(_Part.of(column))
         if formula:
-            formula = _turned(formula, columns)
+            formula = _turned(formula, columns, taken)
+            parts = [part for part in parts if part.term.columns != (formula.column,)]
             yield formula
-        parts.append(_Part(Term(1, (column.name,)), np.nan_to_num(column.measures), column.tick))
-        parts = [part for part in parts if not formula or part.term.columns != (formula.column,)]
 
 
-def _turned(formula: Formula, columns: Columns) -> Formula:
+def _turned(formula: Formula, columns: Columns, taken: Collection[str]) -> Formula:
     """Solved for the column that is most plainly the result of the others."""
     terms = formula.expression.terms
     total = columns[formula.column]
     if len(terms) < 2 or any(term.function for term in terms):
         return formula
+    is_whole = np.all([columns[name].has_value for name in formula.names], axis=0)
     largest_first = sorted(terms, key=lambda term: -_size(columns[term.columns[0]]))
     for term in largest_first:
         part = columns[term.columns[0]]
+        if part.name in taken or part.distinct_values <= 2 or (part.has_value != is_whole).any():
+            continue
         # A total with round values, such as a loan, is no result of its parts. The largest is what is left of it.
-        is_remainder = term is largest_first[0] and part.distinct_values >= _FINER * total.distinct_values
-        if (is_remainder or _is_change(part, total)) and (part.has_value == total.has_value).all():
+        is_remainder = part.distinct_values >= _FINER * total.distinct_values
+        is_known_alone = not formula.gaps_are_zero and total.has_value[~is_whole].any()
+        if (term is largest_first[0] and (is_remainder or is_known_alone)) or _is_change(part, total):
             return _solved_for(term, formula)
     return formula
 
