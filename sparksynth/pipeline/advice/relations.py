@@ -20,7 +20,7 @@ from sparksynth.table.counting import Counts
 _MOST_RULES = 30  # of each kind. Every one costs a job some time, and a reader some patience
 _TIGHT = 0.5  # the spread of a gap between numbers, as a share of the column's own
 _TELLING_CHANCE = 0.1
-_TIED = Kind(CONTINUOUS, "numbers that are tied to others, which moving the rare ones would undo")
+_TIED = Kind(CONTINUOUS, "numbers in order with others, which moving the rare ones would undo")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def advise_relations(counts: Counts, profile: Profile) -> tuple[Profile, Advice]
     fields = {each.name: each for each in released.fields}
     follows = _follows(found)
     with_codes = [name for name, each in fields.items() if each.variable.labels]
-    profile = _with_continuous(profile, _undone_by_moves(found, follows) - set(with_codes))
+    profile = _with_continuous(profile, _undone_by_moves(found) - set(with_codes))
 
     complete = [column.name for column in profile.columns if not column.tally.missing]
     writer = RuleWriter(fields, found.sample, profile.named(CONTINUOUS), complete)
@@ -117,11 +117,10 @@ def _rests_on(expression: Expression, follows: Mapping[str, tuple[Expression, Ta
     return names.union(*(_rests_on(follows[name][0], follows) for name in names & follows.keys()))
 
 
-def _undone_by_moves(found: Survey, follows: Mapping[str, tuple[Expression, Tallied]]) -> set[str]:
-    """The categories of numbers whose rare values, once moved, would break a relation."""
-    kept = [each for _, each in follows.values() if not isinstance(each.relation, NamedPart)]
-    kept += [each for each in found.relations if isinstance(each.relation, Order) and not each.broken]
-    names = {name for each in kept if each.broken_when_moved > each.broken for name in each.relation.names}
+def _undone_by_moves(found: Survey) -> set[str]:
+    """The categories of numbers whose rare values, once moved, would break an order that every row keeps."""
+    orders = [each for each in found.relations if isinstance(each.relation, Order) and not each.broken]
+    names = {name for each in orders if each.broken_when_moved for name in each.relation.names}
     # Rare codes go to missing, and rare numbers to their neighbours.
     return {name for name in names if any(found.moves.get(name, {}).values())}
 
