@@ -58,7 +58,7 @@ def _fitted(
         spelling, is_value = usual_spelling_of(persons, field.type, steps.date_format)
     else:  # `cuts` say that the numbers are amounts
         spelling, is_value = spelling_of(persons, field.type, steps.date_format, may_be_packed=steps.cuts is None)
-    if not is_value.any() or not are_values(list(persons), np.array(list(persons.values())), spelling, is_value):
+    if not is_value.any() or not are_values(persons, spelling, is_value):
         raise InputError(
             f"continuous: {field.name!r} is not a column of numbers, dates or times: it has labels that cannot be "
             "read as one. Leave it out of --continuous, or list such labels under `missing`."

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 import pyarrow as pa
 
+from sparksynth.limits import FEW
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.spellings import Spelling, spelling_of
@@ -15,6 +16,7 @@ from sparksynth.model.columns.spellings import Spelling, spelling_of
 MANY_LEVELS = 50
 _SHORT_RUN = 120  # whole numbers, such as ages
 _FEWEST_LISTED = 5  # codes
+_SLIPS = 0.02  # of the persons, who may have a mistyped code
 _AROUND = 5  # numbers on each side
 
 _WORD_START = r"(^|[\W_])"
@@ -92,6 +94,11 @@ class WholeNumbers:
 
         A household's or a region's amount recurs too, but its values thin out toward the ends.
         """
+        is_common = self.persons >= FEW
+        if not is_common.all() and self.persons[~is_common].sum() <= _SLIPS * self.persons.sum():
+            without_slips = WholeNumbers(self.values[is_common], self.persons[is_common])
+            if without_slips.are_listed:
+                return True
         if len(self.values) < _FEWEST_LISTED or self.step > 1 or not self._have_one_length:
             return False
         if len(self.values) <= MANY_LEVELS:
@@ -138,7 +145,7 @@ class WholeNumbers:
     def _are_few_clusters(self) -> bool:
         """As 200, 201, 301, 302, 404 and 500 are."""
         gaps = np.diff(self.values)
-        are_apart = (gaps >= 40).sum() >= 2 and (gaps <= 4).mean() >= 0.3
+        are_apart = (gaps >= 40).sum() >= 2 and (gaps <= 4).mean() >= 0.2
         return bool(are_apart and np.median(self.persons) >= 3)
 
     @property

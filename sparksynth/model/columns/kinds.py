@@ -79,7 +79,7 @@ class _Column:
 
     @property
     def holds_values(self) -> bool:
-        return are_values(self.labels, self.persons, self.spelling, self.is_value)
+        return are_values(dict(zip(self.labels, self.persons, strict=True)), self.spelling, self.is_value)
 
     @property
     def value_labels(self) -> list[str]:

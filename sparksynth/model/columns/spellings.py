@@ -1,7 +1,6 @@
 """Finding the spelling in which a column writes its numbers, dates or times."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, fields
 from itertools import compress
 from typing import Any
@@ -22,9 +21,8 @@ _MOST_OTHER_LABELS = 20  # such as "not applicable", in a continuous column
 _MISTYPED_NUMBERS = 0.02  # of the persons, at most. More may be codes, of which some have a letter
 _MISTYPED_TIMES = 0.06
 _TRIAL_LABELS = 2000  # at most, on which every spelling is tried
-_DIGIT = re.compile(r"\d")
 # A description goes into the draw's key. These fields are not edition 1's, so they are left out at their defaults.
-_LATER_FIELDS = ("any_space", "language", "lower_case", "padded_months", "after_clock", "first_year")
+_LATER_FIELDS = ("any_space", "language", "lower_case", "padded_months", "after_clock", "first_year", "whole_days")
 
 
 def spelling_of(
@@ -42,7 +40,9 @@ def spelling_of(
     if isinstance(spelling, TimeSpelling) and is_value.any():
         spelling = as_most_are_written(spelling, list(compress(texts, is_value)))
     elif may_be_packed and sql_type != "float" and _are_bare(spelling, is_value):
-        spelling = packed_spelling(persons, date_format) or spelling
+        packed = packed_spelling(persons, date_format)
+        if packed and are_values(persons, packed, packed.ticks(array)[1]):
+            spelling = packed
     return spelling, spelling.ticks(array)[1]
 
 
@@ -61,16 +61,16 @@ def usual_spelling_of(
     return max(finalists, key=lambda finalist: _merit(*finalist))
 
 
-def are_values(labels: Sequence[str], persons: Array, spelling: Spelling, is_value: Array) -> bool:
-    """Whether the labels are values, but for a few words and for slips of the keyboard, which become missing."""
-    others = np.flatnonzero(~is_value).tolist()
-    if len(others) <= min(_MOST_OTHER_LABELS, is_value.sum()):
+def are_values(persons: Mapping[str, float], spelling: Spelling, is_value: Array) -> bool:
+    """Whether the labels are values, but for a few words and for slips of the keyboard."""
+    most_words = min(_MOST_OTHER_LABELS, is_value.sum())
+    if (~is_value).sum() <= most_words:
         return True
-    slips = [i for i in others if persons[i] < FEW and _DIGIT.search(labels[i])]
+    held = np.array(list(persons.values()))
+    is_slip = ~is_value & (held < FEW)
     tolerated = _MISTYPED_TIMES if isinstance(spelling, TimeSpelling) else _MISTYPED_NUMBERS
-    but_for_a_heap = persons.sum() - persons.max()
-    are_few = persons[slips].sum() <= tolerated * but_for_a_heap
-    return bool(are_few and len(others) - len(slips) <= min(_MOST_OTHER_LABELS, is_value.sum()))
+    but_for_a_heap = held[is_value].sum() - held[is_value].max(initial=0)
+    return bool(held[is_slip].sum() <= tolerated * but_for_a_heap and (~is_value & ~is_slip).sum() <= most_words)
 
 
 def describe_spelling(spelling: Spelling) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from sparksynth.model.columns.time_words import MONTH_NUMBERS, MONTHS, SHORT_MON
 from sparksynth.model.columns.times import ANY_ZONE, CLOCK, FIELDS, TimeSpelling
 
 _MOST_TRIED = 300  # texts
+_STRAY_TIMES = 0.01  # of the texts, in a column of dates
 _LONGEST = 60  # characters of a date
 _TIMED = re.compile(
     rf"(?P<date>.*?)(?P<joint>,? at |,? | - |[T:_]|^)(?<![0-9]:){CLOCK}(?P<zone>{ANY_ZONE})?(?P<rest> [0-9]{{4}})?"
@@ -105,6 +106,8 @@ def _language(texts: list[str]) -> str:
 def as_most_are_written(spelling: TimeSpelling, texts: list[str]) -> TimeSpelling:
     """With the details that give most of these values back as they are, so that a few odd ones have no say."""
     tried = np.array(_some(texts), dtype=object)
+    if spelling.clock and np.mean([":" in text for text in tried]) <= _STRAY_TIMES:
+        spelling = replace(spelling, joint="", clock=0, half="", short_hours=False, whole_days=True)
     ticks, _ = spelling.ticks(pa.array(tried, pa.string()))
     years = spelling.positions(ticks).astype("datetime64[Y]").astype(np.int64) + 1970
 

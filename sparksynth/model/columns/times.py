@@ -82,6 +82,7 @@ class TimeSpelling:
     padded_months: bool = False  # even if days are not
     after_clock: str = ""  # the rest of the pattern, as in Jul 25 09:30:00 2021
     first_year: int = 1950  # of the hundred that two digits stand for
+    whole_days: bool = False  # a time of day is not read
 
     @classmethod
     def candidates(cls, date_format: str | None) -> Iterator["TimeSpelling"]:
@@ -121,7 +122,7 @@ class TimeSpelling:
         valid = matches & is_date & is_time
         if self.monthly:
             return months.astype(np.int64), valid
-        return days.astype(np.int64) * DAY + micros_of_day, valid
+        return days.astype(np.int64) * DAY + (0 if self.whole_days else micros_of_day), valid
 
     def spell(self, ticks: Array) -> list[str]:
         times = self.positions(ticks)

@@ -64,12 +64,12 @@ class KeyPattern:
         return next(i for i in range(len(sizes)) if math.prod(sizes[i:]) <= _MOST_NUMBERED)
 
     def wider(self) -> Iterator["KeyPattern"]:
-        """Itself, and then with one more digit set free each time: those that vary, and then those before them."""
+        """Itself, and then with one more digit set free each time, from the last. Only numbers that vary do so."""
         yield self
         digits = [i for i, alphabet in enumerate(self.alphabets) if alphabet.isdecimal() and alphabet.isascii()]
-        freed = [i for i in reversed(digits) if len(self.alphabets[i]) > 1]
+        freed: list[int] = []
         for i in reversed(digits):
-            if i + 1 in freed and i not in freed:
+            if len(self.alphabets[i]) > 1 or i + 1 in freed:
                 freed.append(i)
         alphabets = list(self.alphabets)
         for i in freed:

@@ -29,6 +29,7 @@ from tests.support import rng
         ("x", rng().normal(55_000, 12_000, 900).astype(int)[rng(1).zipf(1.2, 4000) % 900], "continuous", False),
         ("x", np.repeat([200, 201, 204, 301, 302, 404, 418, 500], [900, 8, 7, 9, 6, 9, 2, 5]), "category", False),
         ("x", rng().integers(1_600_000_000, 1_700_000_000, 3000), "continuous", False),
+        ("x", [*[200, 202, 301, 404, 500] * 900, *rng().integers(5000, size=70)], "category", True),
         ("account_id", rng().integers(1_600_000_000, 1_700_000_000, 3000), "identifier", False),
         ("x", np.arange(5000) + 1_600_000_001, "identifier", False),
     ],

@@ -114,6 +114,13 @@ def test_spaces_may_be_mixed():
     assert is_value.all() and spelling.spell(np.array([12345])) == ["12\u00a0345"]
 
 
+def test_a_few_times_do_not_give_every_date_one():
+    days = list(DAYS.strftime("%Y-%m-%d"))
+    spelling, _ = spelling_of(Counter([*days, f"{days[0]} 09:30"]), "string")
+    ticks, _ = spelling.ticks(pa.array([days[0], f"{days[0]} 09:30"]))
+    assert ticks[0] == ticks[1] and spelling.spell(ticks) == [days[0]] * 2
+
+
 def test_midnight_may_end_the_day():
     spelling, _ = spelling_of(Counter([*DATES["clock"][0], "2400"]), "string")
     ticks, is_value = spelling.ticks(pa.array(["0000", "2359", "2400", "2401", "1260"]))
@@ -171,7 +178,7 @@ def test_a_users_format_settles_a_packed_order():
 def test_a_few_slips_leave_a_column_its_kind(slips, expected):
     persons = Counter([*map(str, range(1000, 6000)), *(f"{number}O" for number in range(slips))])
     spelling, is_value = spelling_of(persons, "string")
-    assert are_values(list(persons), np.array(list(persons.values())), spelling, is_value) == expected
+    assert are_values(persons, spelling, is_value) == expected
 
 
 def test_the_first_edition_has_its_own_spellings_and_their_descriptions():

@@ -39,6 +39,7 @@ def spelt(template, numbers):
         (spelt("{}", range(1, 5001)), 2**15 - 1, r"[123]\d{4}"),
         (spelt("P{:03}", range(900)), None, r"P\d{4}"),
         (spelt("2021/{:05}", range(3000)), None, r"2021/\d{5}"),
+        ([f"INV/{2020 + i % 3}/{i // 3:04}" for i in range(1500)], None, r"INV/202[012]/\d{4}"),
         (spelt("{:04}.0", rng().choice(10_000, 2000, replace=False)), None, r"\d{4}\.0"),
         (spelt("K{}", rng().choice(900, 60, replace=False) + 100), None, r"K[1-9]\d\d"),
         (spelt("{}", rng().integers(10**18, 2**61, 500)), 2**63 - 1, r"[12]\d{18}"),
