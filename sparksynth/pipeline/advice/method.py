@@ -28,6 +28,7 @@ from sparksynth.model.seeds import NEWEST_EDITION
 from sparksynth.model.tuning.goal import Goal
 from sparksynth.model.tuning.solve import reach, solve_goal
 from sparksynth.pipeline.advice.relations import Advice
+from sparksynth.preparation import Steps
 from sparksynth.progress import Unheard
 from sparksynth.settings.groups import MIN_GROUP
 from sparksynth.settings.toml_text import toml
@@ -98,8 +99,9 @@ def _method_lines(counts: Counts, profile: Profile, advice: Advice) -> list[str]
         structural_zeros=advice.structural_zeros,
         observed_combinations=[*profile.determinations, *advice.combinations],
     )
+    steps = {name: Steps(cuts=cuts) for name, (cuts, _) in advice.cuts.items()}
     instructions = Instructions(
-        source="", declared=declared, min_holders=FEW, rows_per_person=profile.rows_per_person
+        source="", declared=declared, steps=steps, min_holders=FEW, rows_per_person=profile.rows_per_person
     )
     smallest_core = _smallest_core(profile, advice)
     # A core keeps a person's many rows together, so where rows recur it is as small as can be.

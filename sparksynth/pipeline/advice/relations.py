@@ -1,6 +1,6 @@
 """The part of `init`'s configuration that keeps the relations between columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sparksynth.extract.profile import Profile
@@ -8,6 +8,7 @@ from sparksynth.extract.relations.survey import Survey, survey
 from sparksynth.extract.relations.tallies import Tallied
 from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, Kind
 from sparksynth.model.relations.expressions import Expression, Term
+from sparksynth.model.relations.finding.borders import Borders
 from sparksynth.model.relations.finding.dates import NamedPart
 from sparksynth.model.relations.finding.flags import Flags
 from sparksynth.model.relations.finding.formulas import Formula
@@ -31,6 +32,7 @@ class Advice:
     orders: Mapping[str, Tallied] = field(default_factory=dict)  # by their structural zeros, as are the gaps
     gaps: Mapping[str, Tallied] = field(default_factory=dict)
     flags: Sequence[Tallied] = ()
+    cuts: Mapping[str, tuple[list[float], Tallied]] = field(default_factory=dict)
     left_to_trees: Sequence[Tallied] = ()  # no setting keeps these
 
     @property
@@ -57,7 +59,7 @@ class Advice:
             yield replace(self, gaps={})
         if self.structural_zeros:
             yield replace(self, orders={}, gaps={})
-        if self.follows or self.flags:
+        if self.follows or self.flags or self.cuts:
             yield Advice()
 
 
@@ -80,6 +82,7 @@ def advise_relations(counts: Counts, profile: Profile) -> tuple[Profile, Advice]
         orders=_first(_order_rules(unlisted, follows, writer, found)),
         gaps=_first(_gap_rules(unlisted, writer)),
         flags=[each for each in flags if not each.broken],
+        cuts=_cuts(found.relations, follows),
         left_to_trees=[each for each in flags if each.broken],
     )
 
@@ -157,6 +160,18 @@ def _first(rules: Iterator[tuple[str | None, Tallied]]) -> dict[str, Tallied]:
     return dict([(rule, each) for rule, each in rules if rule][:_MOST_RULES])
 
 
+def _cuts(relations: Sequence[Tallied], followers: Collection[str]) -> dict[str, tuple[list[float], Tallied]]:
+    """For each amount, those of the category that divides it most finely."""
+    cuts: dict[str, tuple[list[float], Tallied]] = {}
+    for each in relations:
+        borders = each.relation
+        if not isinstance(borders, Borders) or borders.category in followers:
+            continue
+        if borders.amount not in cuts or len(borders.cuts) > len(cuts[borders.amount][0]):
+            cuts[borders.amount] = [int(cut) if cut.is_integer() else cut for cut in borders.cuts], each
+    return cuts
+
+
 def _flags(relations: Sequence[Tallied], profile: Profile) -> list[Tallied]:
     """Of each set, the truest account. If rows break even that, its combinations would show what few have."""
     categories = set(profile.named(CATEGORY))
@@ -187,8 +202,14 @@ def relation_lines(profile: Profile, advice: Advice) -> Iterator[str]:
         yield "]"
     for each in advice.left_to_trees:
         yield f"\n# No rule can say that {_comment(each)}. The trees will keep it nearly."
+    if advice.cuts or advice.follows:
+        yield "\n# Any other key must go above this line."
+    if advice.cuts:
+        yield "\n# The bands of these end where the ranges do.\n[prepare]"
+        for name, (cuts, each) in advice.cuts.items():
+            yield f"{toml(name)} = {{ cuts = {toml(cuts)} }}  # {_comment(each)}"
     if advice.follows:
-        yield "\n# Each of these is drawn as its difference from the expression. Other keys go above this table."
+        yield "\n# Each of these is drawn as its difference from the expression."
         yield "[follows]"
         for name, (expression, each) in advice.follows.items():
             yield f"{toml(name)} = {toml(str(expression))}  # {_comment(each)}"

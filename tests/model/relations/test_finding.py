@@ -158,6 +158,13 @@ def test_each_set_of_flags_is_found():
     assert sentences(**table) == ["exactly one of a0, a1, a2 is set", "at most one of b0, b1, b2 is set"]
 
 
+def test_the_borders_of_a_grouped_amount_are_found_beside_slips():
+    weight = rng().normal(25, 5, ROWS).round(1)
+    group = np.array(["under", "normal", "over", "obese"])[np.searchsorted([18.5, 25, 30], weight, side="right")]
+    (borders,) = find_relations(list(columns_of(a=weight, b=with_slips(group, 3, "over")).values()))
+    assert borders.cuts == (18.5, 25, 30)
+
+
 def test_a_gap_gets_its_reason():
     random = rng()
     age = random.integers(60, size=ROWS)

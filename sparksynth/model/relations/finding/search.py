@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparksynth.model.arrays import Array
+from sparksynth.model.relations.finding.borders import find_borders
 from sparksynth.model.relations.finding.columns import Column
 from sparksynth.model.relations.finding.dates import find_dates
 from sparksynth.model.relations.finding.flags import find_flags
@@ -36,7 +37,12 @@ def find_relations(sample: Sequence[Column], rows_per_person: int = 1) -> list[R
     formulas = [relation for relation in (*dates, *sums) if isinstance(relation, Formula)]
     orders = find_orders(columns, formulas, evidence)
     closeness = find_closeness(columns, orders, evidence)
-    return [*dates, *sums, *orders, *closeness, *find_flags(columns, evidence), *find_gaps(columns, evidence)]
+    of_categories = [
+        *find_borders(columns, evidence),
+        *find_flags(columns, evidence),
+        *find_gaps(columns, evidence),
+    ]
+    return [*dates, *sums, *orders, *closeness, *of_categories]
 
 
 def _mixed(rows: int) -> Array:
