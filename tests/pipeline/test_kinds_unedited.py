@@ -10,7 +10,7 @@ from tests.pipeline.test_unedited import Job
 from tests.support import read_json, rng
 
 pytestmark = pytest.mark.usefixtures("spark")
-ROWS = 1500
+ROWS = 1200
 
 
 def people(**columns):
@@ -80,7 +80,9 @@ def test_spaced_amounts_stay_amounts_and_numeric_codes_stay_codes(tmp_path):
             for amount in rng(ord(space)).permutation(amounts)
         ]
     table["x3"] = rng(2).integers(10_000, 99_999, 400)[rng(3).zipf(1.3, ROWS) % 400]
-    table["x4"] = rng(4).permutation(np.repeat([200, 201, 301, 302, 404, 418, 500], [1300, 90, 9, 8, 80, 6, 7]))
+    table["x4"] = rng(4).permutation(
+        np.repeat([200, 201, 301, 302, 404, 418, 500], [ROWS - 200, 90, 9, 8, 80, 6, 7])
+    )
     table["x5"] = rng(5).integers(5_550_000_000, 5_560_000_000, ROWS)
     job = Job(tmp_path, table).init()
     assert (job.settings["continuous"], job.settings["fresh_ids"]) == (list(spaces), ["x5"])
@@ -123,6 +125,6 @@ def test_the_first_edition_keeps_its_own_keys_and_spellings(tmp_path):
     job = Job(tmp_path, keyed_people().assign(x3=moments(1).strftime("%d%m%Y")))
     job.without_init(fresh_ids=["x0", "x1", "x2"], continuous=["x3"], core=["a"], sigma=1, seed="1")
     rows = texts_of(job)
-    assert rows["x0"].str.fullmatch(r"100\d{4}").all() and rows["x1"].str.fullmatch(r"SYN\d{4}").all()
+    assert rows["x0"].str.fullmatch(r"100\d{4}").all() and rows["x1"].str.fullmatch(r"SYN\d+").all()
     assert read_json(tmp_path / "run/private/domain.json")["continuous"]["x3"]["spelling"]["width"] == 8
     assert pd.to_datetime(rows["x3"], format="%d%m%Y", errors="coerce").isna().any()

@@ -11,7 +11,7 @@ import pyarrow as pa
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.packed import EPOCHS, SECOND, PackedSpelling
-from sparksynth.model.columns.time_patterns import fill_the_month, first_year_of, span_of
+from sparksynth.model.columns.time_patterns import fill_the_month, first_year_of, reach_the_daytime, span_of
 from sparksynth.model.columns.times import DAY, field_order
 
 # In the order of preference.
@@ -95,9 +95,7 @@ def _is_convincing(reading: _Reading, is_told: bool) -> bool:
     if layout in _SHORT_DATES:
         months = np.unique(reading.times.astype("datetime64[M]").astype(np.int64) % 12)
         return fill_the_month(reading.times) and len(months) >= 3 and not _favour_low_months(reading.times)
-    if reading.spelling.clock:  # a date and a count from 1, as an order number has, ends in the small hours
-        return bool(np.quantile(reading.ticks % DAY, 0.75) >= 9 * _HOUR)
-    return True
+    return not reading.spelling.clock or reach_the_daytime(reading.times)
 
 
 def _favour_low_months(times: Array) -> bool:

@@ -1,5 +1,6 @@
 """Finding the spelling in which a column writes its numbers, dates or times."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from itertools import compress
@@ -13,7 +14,13 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.packed import PackedSpelling
 from sparksynth.model.columns.packed_signs import packed_spelling
-from sparksynth.model.columns.time_patterns import as_most_are_written, fill_the_month, patterns_in, span_of
+from sparksynth.model.columns.time_patterns import (
+    as_most_are_written,
+    fill_the_month,
+    patterns_in,
+    reach_the_daytime,
+    span_of,
+)
 from sparksynth.model.columns.times import FIELDS, TimeSpelling, field_order
 
 Spelling = NumberSpelling | TimeSpelling
@@ -21,8 +28,18 @@ _MOST_OTHER_LABELS = 20  # such as "not applicable", in a continuous column
 _MISTYPED_NUMBERS = 0.02  # of the persons, at most. More may be codes, of which some have a letter
 _MISTYPED_TIMES = 0.06
 _TRIAL_LABELS = 2000  # at most, on which every spelling is tried
+_DIGIT = re.compile("[0-9]")
 # A description goes into the draw's key. These fields are not edition 1's, so they are left out at their defaults.
-_LATER_FIELDS = ("any_space", "language", "lower_case", "padded_months", "after_clock", "first_year", "whole_days")
+_LATER_FIELDS = (
+    "any_space",
+    "language",
+    "lower_case",
+    "padded_months",
+    "after_clock",
+    "first_year",
+    "whole_days",
+    "clock_mark",
+)
 
 
 def spelling_of(
@@ -116,7 +133,8 @@ def _merit(spelling: Spelling, is_value: Array) -> tuple[int, bool]:
 def _better_than(usual: Spelling, trial: list[str], date_format: str | None) -> Spelling | None:
     """A spelling that the texts themselves suggest, if it reads them better."""
     array = pa.array(trial, pa.string())
-    if isinstance(usual, NumberSpelling) and _count_read(usual, array) == len(trial):
+    has_short_years = isinstance(usual, TimeSpelling) and "yy" in FIELDS.findall(usual.pattern)
+    if not any(map(_DIGIT.search, trial)) or (_count_read(usual, array) == len(trial) and not has_short_years):
         return None
     if order := field_order(date_format or ""):
         times = [each for each in patterns_in(trial) if field_order(each.pattern + each.after_clock) == order]
@@ -136,12 +154,14 @@ def _times_in(spelling: Spelling, texts: pa.Array) -> Array:
 
 
 def _may_be_a_code(spelling: TimeSpelling, texts: pa.Array) -> bool:
-    """As 1.2.10 may, or 1980:3, which is a quarter."""
+    """As 1.2.10 may, or 1980:3, which is a quarter, or 20210725-0001, which is the day's first order."""
+    if not spelling.clock_mark:
+        return not reach_the_daytime(_times_in(spelling, texts))
     names = sorted(FIELDS.findall(spelling.pattern))
-    times = _times_in(spelling, texts)
     if names == ["MM", "yyyy"]:
-        return len(np.unique(times.astype("datetime64[M]").astype(np.int64) % 12)) < 12
-    return names == ["MM", "dd", "yy"] and not spelling.joint and not fill_the_month(times)
+        months = _times_in(spelling, texts).astype("datetime64[M]").astype(np.int64)
+        return len(np.unique(months % 12)) < 12
+    return names == ["MM", "dd", "yy"] and not spelling.joint and not fill_the_month(_times_in(spelling, texts))
 
 
 def _is_likelier(year_first: TimeSpelling, other: Spelling, texts: pa.Array) -> bool:

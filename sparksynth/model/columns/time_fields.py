@@ -12,6 +12,14 @@ FRACTION_DIGITS = 6  # of a second, in a tick
 Parts = dict[str, pa.Array]  # the texts of each field, by its name in a pattern or in a clock
 
 
+def clock_regex(mark: str) -> str:
+    """With the groups that `read_time` takes."""
+    hour = "[0-9]{1,2}" if mark else "[0-9]{2}"
+    between = f"[{mark}]" if mark else ""
+    seconds = rf"(?:{between}(?P<second>[0-9]{{2}})(?:\.(?P<fraction>[0-9]{{1,9}}))?)?"
+    return f"(?P<hour>{hour}){between}(?P<minute>[0-9]{{2}}){seconds}(?P<half> ?[AaPp][Mm])?"
+
+
 def read_date(parts: Parts, count: int, language: str, first_year: int) -> tuple[Array, Array, Array]:
     """Each text's month, its day, and whether the calendar has that day. Absent fields are those of 1970-01-01."""
 

@@ -2,26 +2,41 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from sparksynth.model.arrays import Array
+from sparksynth.model.columns.time_fields import clock_regex
 from sparksynth.model.columns.time_words import MONTH_NUMBERS, MONTHS, SHORT_MONTHS, WEEKDAYS
-from sparksynth.model.columns.times import ANY_ZONE, CLOCK, FIELDS, TimeSpelling
+from sparksynth.model.columns.times import ANY_ZONE, FIELDS, TimeSpelling
 
-_MOST_TRIED = 300  # texts
+Thing = TypeVar("Thing")
+
+_MOST_OUTLINED = 100  # texts
+_MOST_TRIED = 300
 _STRAY_TIMES = 0.01  # of the texts, in a column of dates
 _LONGEST = 60  # characters of a date
-_TIMED = re.compile(
-    rf"(?P<date>.*?)(?P<joint>,? at |,? | - |[T:_]|^)(?<![0-9]:){CLOCK}(?P<zone>{ANY_ZONE})?(?P<rest> [0-9]{{4}})?"
-)
+# What may come before a clock, by the mark between its hours and minutes.
+_BEFORE_CLOCK = {
+    ":": "(?P<date>.*?)(?P<joint>,? at |,? | - |[T:_]|^)",
+    "h": "(?P<date>.*?)(?P<joint>,? à |,? |^)",
+    ".": "(?P<date>.{8,}?)(?P<joint>[ T_-])",
+    "": "(?P<date>[0-9]{8}|[0-9/.-]{10})(?P<joint>[ T_-])",
+}
+_TIMED = {
+    mark: re.compile(f"{before}{clock_regex(mark)}(?P<zone>{ANY_ZONE})?(?P<rest> [0-9]{{4}})?")
+    for mark, before in _BEFORE_CLOCK.items()
+}
 _DATED = re.compile(r"(?P<date>.*)(?P<joint>)(?P<zone>)(?P<rest>)")
 _TOKEN = re.compile(r"[0-9]+(?:st|nd|rd|th)?|[^\W\d_]+", re.IGNORECASE)
 _NUMBER = "\0"  # in an outline, one or two digits that may be any field
+_EIGHT_DIGITS = "\1"
+_JOINED_PATTERNS = ("yyyyMMdd", "ddMMyyyy", "MMddyyyy")
 _LINKS = ("of", "de", "the", "年", "月", "日", "년", "월", "일")
 _WEEKDAY_FIELDS = {
     **{name[:length].lower(): "EEE" for name in WEEKDAYS for length in (3, 4, 5)},
@@ -50,21 +65,29 @@ _DETAILS: tuple[list[dict[str, Any]], ...] = (
 
 def patterns_in(texts: list[str]) -> Iterator[TimeSpelling]:
     """A spelling for each way to read the commonest outline of these texts."""
-    tried = [text for text in _some(texts) if len(text) <= _LONGEST]
-    matches = [match for text in tried if (match := _TIMED.fullmatch(text) or _DATED.fullmatch(text))]
-    outlines = Counter((_outline(match["date"]), _outline(match["rest"] or "")) for match in matches)
-    for (outline, rest), _ in outlines.most_common(1):
-        if outline is None or rest is None:
-            return
-        joint = Counter(match["joint"] for match in matches).most_common(1)[0][0]
-        zone = Counter(match["zone"] or "" for match in matches).most_common(1)[0][0]
-        language = _language(tried) if "MMM" in outline or "EEE" in outline else ""
-        for pattern in _patterns(outline, rest):
-            yield TimeSpelling(pattern, joint=joint, zone=zone, language=language, after_clock=rest)
+    tried = [text for text in _some(texts, _MOST_OUTLINED) if len(text) <= _LONGEST]
+    mark = max(_TIMED, key=lambda mark: sum(bool(_TIMED[mark].fullmatch(text)) for text in tried))
+    matches = [match for text in tried if (match := _TIMED[mark].fullmatch(text) or _DATED.fullmatch(text))]
+    if not matches:
+        return
+    outline, rest = _commonest((_outline(match["date"]), _outline(match["rest"] or "")) for match in matches)
+    if outline is None or rest is None:
+        return
+    joint = _commonest(match["joint"] for match in matches)
+    zone = _commonest(match["zone"] or "" for match in matches)
+    language = _language(tried) if "MMM" in outline or "EEE" in outline else ""
+    # Eight digits with no clock are a number, and may be a packed date.
+    patterns = _JOINED_PATTERNS if outline == _EIGHT_DIGITS and joint else _patterns(outline, rest)
+    for pattern in patterns:
+        yield TimeSpelling(pattern, joint, zone=zone, language=language, after_clock=rest, clock_mark=mark)
 
 
-def _some(texts: list[str]) -> list[str]:
-    return texts[:: 1 + len(texts) // _MOST_TRIED]
+def _commonest(things: Iterable[Thing]) -> Thing:
+    return Counter(things).most_common(1)[0][0]
+
+
+def _some(texts: list[str], most: int) -> list[str]:
+    return texts[:: 1 + len(texts) // most]
 
 
 def _outline(date: str) -> str | None:
@@ -79,7 +102,7 @@ def _outline(date: str) -> str | None:
 def _field(token: str) -> str | None:
     word = token.lower()
     if word.isdigit():
-        return {1: _NUMBER, 2: _NUMBER, 4: "yyyy"}.get(len(word))
+        return {1: _NUMBER, 2: _NUMBER, 4: "yyyy", 8: _EIGHT_DIGITS}.get(len(word))
     if word[0].isdigit():
         return "ddth"
     return token if word in _LINKS else _MONTH_FIELDS.get(word) or _WEEKDAY_FIELDS.get(word)
@@ -88,6 +111,8 @@ def _field(token: str) -> str | None:
 def _patterns(outline: str, rest: str) -> Iterator[str]:
     if not outline:  # a time of day
         yield from [] if rest else [""]
+        return
+    if _EIGHT_DIGITS in outline:
         return
     initials = sorted(field[0] for field in FIELDS.findall(outline + rest))
     known = "".join(initials).removeprefix("E")
@@ -105,17 +130,18 @@ def _language(texts: list[str]) -> str:
 
 def as_most_are_written(spelling: TimeSpelling, texts: list[str]) -> TimeSpelling:
     """With the details that give most of these values back as they are, so that a few odd ones have no say."""
-    tried = np.array(_some(texts), dtype=object)
-    if spelling.clock and np.mean([":" in text for text in tried]) <= _STRAY_TIMES:
+    tried = np.array(_some(texts, _MOST_TRIED), dtype=object)
+    if spelling.clock and np.mean([spelling.clock_mark in text for text in tried]) <= _STRAY_TIMES:
         spelling = replace(spelling, joint="", clock=0, half="", short_hours=False, whole_days=True)
     ticks, _ = spelling.ticks(pa.array(tried, pa.string()))
     years = spelling.positions(ticks).astype("datetime64[Y]").astype(np.int64) + 1970
 
+    @cache
     def given_back(variant: TimeSpelling) -> int:
         return int((np.array(variant.spell(ticks), dtype=object) == tried).sum())
 
-    if given_back(spelling) < len(tried):
-        for choices in _DETAILS * 2:  # one wrong detail can hide which is right for another
+    for choices in _DETAILS * 2:  # one wrong detail can hide which is right for another
+        if given_back(spelling) < len(tried):
             spelling = max([spelling, *(replace(spelling, **choice) for choice in choices)], key=given_back)
     if "yy" in FIELDS.findall(spelling.pattern):
         return replace(spelling, first_year=first_year_of(years % 100))
@@ -136,6 +162,12 @@ def fill_the_month(times: Array) -> bool:
     days = (times.astype("datetime64[D]") - times.astype("datetime64[M]")).astype(np.int64)
     thirds = np.bincount(np.minimum(days // 10, 2), minlength=3)
     return len(np.unique(days)) >= 18 and bool(thirds.min() >= 0.18 * len(days))
+
+
+def reach_the_daytime(times: Array) -> bool:
+    """A date and a count from 1, as an order number has, ends in the small hours."""
+    hours = times.astype("datetime64[h]").astype(np.int64) % 24
+    return bool(4 * (hours >= 9).sum() > len(hours))
 
 
 def span_of(times: Array) -> float:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.columns.time_fields import FRACTION_DIGITS, Parts, read_date, read_time
+from sparksynth.model.columns.time_fields import FRACTION_DIGITS, Parts, clock_regex, read_date, read_time
 from sparksynth.model.columns.time_words import ENGLISH, MONTHS, ORDINALS, SHORT_MONTHS, WEEKDAYS
 
 DAY = 86_400_000_000  # in microseconds
@@ -38,10 +38,6 @@ _PATTERNS = (
     "",
 )
 FIELDS = re.compile("(yyyy|yy|MMMM|MMM|MM|ddth|dd|EEEE|EEE)")  # ddth is 1st, and EEEE is Monday
-CLOCK = (
-    r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:\.(?P<fraction>[0-9]{1,9}))?)?"
-    r"(?P<half> ?[AaPp][Mm])?"
-)
 _USUAL_ZONE = "Z| ?UTC|[-+][0-9]{2}:?[0-9]{2}"
 ANY_ZONE = "Z| ?(?:UTC|GMT)?[-+][0-9]{2}(?::?[0-9]{2})?| ?UTC| [A-Z]{2,3}T"
 _DIGIT_FIELDS = {
@@ -53,11 +49,12 @@ _DIGIT_FIELDS = {
 }
 # Stricter, so that few amounts pass for these.
 _JOINED_FIELDS = {"yyyy": "(?P<yyyy>(?:1[89]|2[01])[0-9]{2})", "MM": "(?P<MM>[0-9]{2})", "dd": "(?P<dd>[0-9]{2})"}
+_LETTERS = "A-Za-zÀ-ſ"  # a class of all letters is slow to compile
 _WORDED_FIELDS = {
     **_DIGIT_FIELDS,
-    **dict.fromkeys(["MMM", "MMMM"], r"(?P<MMM>\pL+)"),
+    **dict.fromkeys(["MMM", "MMMM"], f"(?P<MMM>[{_LETTERS}]+)"),
     **dict.fromkeys(["dd", "ddth"], "(?P<dd>[0-9]{1,2})(?i:st|nd|rd|th|er)?"),
-    **dict.fromkeys(["EEE", "EEEE"], r"\pL+"),
+    **dict.fromkeys(["EEE", "EEEE"], f"[{_LETTERS}]+"),
 }
 _PUNCTUATION = re.compile(r"\W+")
 _A_MONDAY = np.datetime64("1970-01-05")
@@ -83,6 +80,7 @@ class TimeSpelling:
     after_clock: str = ""  # the rest of the pattern, as in Jul 25 09:30:00 2021
     first_year: int = 1950  # of the hundred that two digits stand for
     whole_days: bool = False  # a time of day is not read
+    clock_mark: str = ":"  # between hours and minutes
 
     @classmethod
     def candidates(cls, date_format: str | None) -> Iterator["TimeSpelling"]:
@@ -115,6 +113,8 @@ class TimeSpelling:
     def ticks(self, texts: pa.Array) -> tuple[Array, Array]:
         """Each text's ticks, and whether it is a date or time at all."""
         parts = self._parts(texts)
+        if parts["hour"].null_count == len(texts):  # as for most patterns that are tried
+            return np.zeros(len(texts), dtype=np.int64), np.zeros(len(texts), dtype=bool)
         months, days, is_date = read_date(parts, len(texts), self.language, self.first_year)
         micros_of_day, is_time = read_time(parts)
         # Every part is null where the text does not match, and at least empty where it does.
@@ -146,7 +146,7 @@ class TimeSpelling:
 
     def _parts(self, texts: pa.Array) -> Parts:
         is_usual_zone = re.fullmatch(f"({_USUAL_ZONE})?", self.zone)
-        clock = f"{CLOCK}(?P<zone>{_USUAL_ZONE if is_usual_zone else ANY_ZONE})?"
+        clock = f"{clock_regex(self.clock_mark)}(?P<zone>{_USUAL_ZONE if is_usual_zone else ANY_ZONE})?"
         regex = f"^{clock}$"
         if self.pattern:
             joint = f"{re.escape(self.joint)}|[ T:]" if self.joint else "[ T:]"
@@ -165,7 +165,7 @@ class TimeSpelling:
         return "".join(fields.get(piece) or self._literal_regex(piece) for piece in FIELDS.split(pattern))
 
     def _literal_regex(self, literal: str) -> str:
-        return r"[^\pL\pN]+".join(_PUNCTUATION.split(literal)) if self.language else re.escape(literal)
+        return f"[^0-9{_LETTERS}]+".join(_PUNCTUATION.split(literal)) if self.language else re.escape(literal)
 
     def _spell_date_piece(self, piece: str, times: Array, iso: pa.Array) -> pa.Array | str:
         """The texts of a field of the pattern. What lies between fields stands for itself."""
@@ -197,6 +197,7 @@ class TimeSpelling:
         half_texts = pa.array([self.half] * 12 + [afternoon] * 12)
         hour_start, hour_end = _ISO_SPANS["hour"]
         rest_of_clock = pc.utf8_slice_codeunits(iso, hour_end, hour_start + self.clock)
+        rest_of_clock = pc.replace_substring(rest_of_clock, ":", self.clock_mark)
         return [hour_texts.take(hours), rest_of_clock, half_texts.take(hours), self.zone]
 
     def _spell_hour(self, hour: int) -> str:

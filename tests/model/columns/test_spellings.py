@@ -57,12 +57,20 @@ DATES = {
     **{pattern: written(MONTHS, pattern) for pattern in ("%B %Y", "%b-%y", "%Y/%m", "%m%Y")},
     **{
         pattern: written(MINUTES, pattern)
-        for pattern in ("%B %d, %Y at %I:%M %p", "%d/%m/%Y, %H:%M", "%Y%m%d%H%M")
+        for pattern in ("%B %d, %Y at %I:%M %p", "%d/%m/%Y, %H:%M", "%Y%m%d%H%M", "%d%m%Y %H:%M", "%d/%m/%Y %Hh%M")
     },
     **{
         pattern: written(TIMES, pattern)
         for pattern in (
-            *("%a, %d %b %Y %H:%M:%S GMT", "%a %b %d %H:%M:%S +0000 %Y", "%Y-%m-%d %H:%M:%S+00", "%Y%m%d%H%M%S"),
+            *(
+                "%a, %d %b %Y %H:%M:%S GMT",
+                "%a %b %d %H:%M:%S +0000 %Y",
+                "%Y-%m-%d %H:%M:%S+00",
+                "%Y%m%d%H%M%S",
+                "%Y%m%dT%H%M%SZ",
+                "%d/%b/%Y:%H:%M:%S +0100",
+                "%Y-%m-%d %H.%M.%S",
+            ),
         )
     },
     "lower case": written(DAYS, "%b %d %Y", str.lower),
@@ -162,9 +170,10 @@ def test_other_numbers_stay_numbers(name):
     [
         [f"{a}.{b}.{c}" for a in range(1, 5) for b in range(1, 9) for c in range(10, 20)],
         [f"{year}:{quarter}" for year in range(1960, 2000) for quarter in range(1, 5)],
+        [f"{day:%Y%m%d}-{number:04}" for day in DAYS for number in range(1, 4)],
     ],
 )
-def test_versions_and_quarters_are_no_dates(texts):
+def test_versions_quarters_and_order_numbers_are_no_dates(texts):
     assert not spelling_of(Counter(texts), "string")[1].any()
 
 
