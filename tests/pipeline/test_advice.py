@@ -54,13 +54,22 @@ def test_only_what_the_whole_table_bears_out_is_a_rule(spark, monkeypatch):
     assert "rooms" in columns.named(CONTINUOUS)
 
 
-@pytest.mark.parametrize("refused", ["order", "gap"])
-def test_a_rule_that_a_trial_cannot_keep_is_left_out(monkeypatch, refused):
+@pytest.mark.parametrize(
+    ("refused", "complaint", "kept"),
+    [
+        ("a < b", "too many rows are dropped", {"gap", "gap too", "x", "y"}),
+        ("gap", "too many rows are dropped", {"a < b", "x", "y"}),
+        ("gap", "3 real records are inside the structural zero 'gap'", {"a < b", "gap too", "x", "y"}),
+        ("x", "follows: too few persons have a value of 'x'", {"a < b", "gap", "gap too", "y"}),
+    ],
+)
+def test_what_a_trial_cannot_keep_is_left_out(monkeypatch, refused, complaint, kept):
     def trial(counts, columns, advice):
-        if refused in advice.structural_zeros:
-            raise InputError("no")
+        if refused in [*advice.structural_zeros, *advice.follows]:
+            raise InputError(complaint)
         return []
 
     monkeypatch.setattr(method, "_method_lines", trial)
-    lines, kept = method.choose_method(None, None, Advice(orders={"order": None}, gaps={"gap": None}))
-    assert set(kept.structural_zeros) == {"order", "gap"} - {refused} and "not written" in lines[-1]
+    advice = Advice(dict.fromkeys("xy"), orders={"a < b": None}, gaps=dict.fromkeys(["gap", "gap too"]))
+    lines, rest = method.choose_method(None, None, advice)
+    assert {*rest.structural_zeros, *rest.follows} == kept and "not written" in lines[-1]

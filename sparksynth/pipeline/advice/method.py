@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import fmean
 
@@ -87,9 +86,15 @@ class _Trial:
 
 def choose_method(counts: Counts, profile: Profile, advice: Advice) -> tuple[list[str], Advice]:
     """Its lines, and as much of the advice on relations as a trial could keep."""
-    for tried in advice.ever_less():
-        with suppress(InputError):
+    waiting = list(advice.ever_less())
+    while waiting:
+        tried = waiting.pop(0)
+        try:
             lines = _method_lines(counts, profile, tried)
+        except InputError as error:
+            if rest := tried.without_those_in(str(error)):
+                waiting = list(rest.ever_less())
+        else:
             return lines if tried is advice else [*lines, _SOME_LEFT_OUT], tried
     return [_DRAWN_WHOLE, _PLACEHOLDER], Advice()  # the table is past a limit, which a run will name
 

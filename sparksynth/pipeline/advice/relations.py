@@ -51,6 +51,19 @@ class Advice:
     def needs_attaching(self) -> bool:
         return bool(self.follows or self.left_to_trees)
 
+    def without_those_in(self, complaint: str) -> "Advice | None":
+        """If an error quotes some of its rules or followers."""
+        orders, gaps = (
+            {rule: each for rule, each in rules.items() if repr(rule) not in complaint}
+            for rules in (self.orders, self.gaps)
+        )
+        is_of_follows = "follows:" in complaint
+        follows = {
+            name: each for name, each in self.follows.items() if not (is_of_follows and repr(name) in complaint)
+        }
+        is_less = (orders, gaps, follows) != (self.orders, self.gaps, self.follows)
+        return replace(self, orders=orders, gaps=gaps, follows=follows) if is_less else None
+
     def ever_less(self) -> Iterator["Advice"]:
         """Itself, and then what to fall back on if a trial cannot keep it all."""
         yield self
@@ -80,7 +93,7 @@ def advise_relations(counts: Counts, profile: Profile) -> tuple[Profile, Advice]
     return profile, Advice(
         follows=follows,
         orders=_first(_order_rules(unlisted, follows, writer, found)),
-        gaps=_first(_gap_rules(unlisted, writer)),
+        gaps=_first(_gap_rules(unlisted, flags, writer)),
         flags=[each for each in flags if not each.broken],
         cuts=_cuts(found.relations, follows),
         left_to_trees=[each for each in flags if each.broken],
@@ -101,7 +114,7 @@ def _follows(found: Survey) -> dict[str, tuple[Expression, Tallied]]:
 def _anchored(each: Tallied, found: Survey) -> tuple[str, Expression] | None:
     """The column that should follow, and what."""
     relation = each.relation
-    if isinstance(relation, Formula | NamedPart):
+    if isinstance(relation, Formula) or (isinstance(relation, NamedPart) and relation.is_one_to_one):
         return relation.column, relation.expression
     if isinstance(relation, Closeness):
         return relation.second, Expression((Term(1, (relation.first,)),))
@@ -150,10 +163,14 @@ def _order_rules(
             yield writer.of_order(order), each
 
 
-def _gap_rules(relations: Sequence[Tallied], writer: RuleWriter) -> Iterator[tuple[str | None, Tallied]]:
+def _gap_rules(
+    relations: Sequence[Tallied], flags: Sequence[Tallied], writer: RuleWriter
+) -> Iterator[tuple[str | None, Tallied]]:
+    sets = [set(each.relation.names) for each in flags]  # in which a blank is a flag that is off
     for each in relations:
-        if isinstance(each.relation, Gap) and not each.broken_when_moved:
-            yield writer.of_gap(each.relation), each
+        gap = each.relation
+        if isinstance(gap, Gap) and not each.broken_when_moved and not any(set(gap.names) <= it for it in sets):
+            yield writer.of_gap(gap), each
 
 
 def _first(rules: Iterator[tuple[str | None, Tallied]]) -> dict[str, Tallied]:

@@ -41,6 +41,11 @@ class NamedPart(Relation):
     def sentence(self) -> str:
         return f"{written(self.column)} goes by {self.expression}"
 
+    @property
+    def is_one_to_one(self) -> bool:
+        """As the names of the months are, and the seasons are not."""
+        return len(set(self.labels.values())) == len(self.labels)
+
     def judged(self, columns: Columns) -> Array:
         is_known = np.isin(_values(self.expression, columns), list(self.labels))
         return is_known & ~columns[self.column].holds(None)
@@ -60,7 +65,9 @@ def find_dates(columns: Columns, evidence: Evidence) -> list[Formula | NamedPart
     formulas = _formulas(times, numbers, columns, evidence) if numbers else ()
     for formula in sorted(formulas, key=lambda each: _demerit(each, columns)):
         found.setdefault(formula.column, formula)
-    for named in sorted(_named_parts(times, columns, evidence), key=lambda each: each.broken(columns).sum()):
+    for named in sorted(
+        _named_parts(times, columns, evidence), key=lambda each: (each.broken(columns).sum(), len(each.labels))
+    ):
         found.setdefault(named.column, named)
     return list(found.values())
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.relations.finding.borders import find_borders
-from sparksynth.model.relations.finding.columns import Column
-from sparksynth.model.relations.finding.dates import find_dates
+from sparksynth.model.relations.finding.columns import Column, Columns
+from sparksynth.model.relations.finding.dates import NamedPart, find_dates
 from sparksynth.model.relations.finding.flags import find_flags
 from sparksynth.model.relations.finding.formulas import Formula
 from sparksynth.model.relations.finding.gaps import find_gaps
@@ -27,22 +27,35 @@ def searched_rows(width: int) -> int:
 
 def find_relations(sample: Sequence[Column], rows_per_person: int = 1) -> list[Relation]:
     """Those that hold in all the rows that are looked at, or in all but their share of `exceptions`."""
-    if len(sample) < 2 or not len(sample[0].codes):
-        return []
-    rows = _mixed(len(sample[0].codes))[: searched_rows(len(sample))]
-    columns = {column.name: column.at(rows) for column in sample}
+    columns = _searched(sample)
     evidence = Evidence(rows_per_person)
-    dates = find_dates(columns, evidence)
-    sums = list(find_sums(columns, {relation.column: relation.expression for relation in dates}, evidence))
-    formulas = [relation for relation in (*dates, *sums) if isinstance(relation, Formula)]
-    orders = find_orders(columns, formulas, evidence)
-    closeness = find_closeness(columns, orders, evidence)
-    of_categories = [
+    derived = _derived(columns, evidence)
+    orders = find_orders(columns, [relation for relation in derived if isinstance(relation, Formula)], evidence)
+    return [
+        *derived,
+        *orders,
+        *find_closeness(columns, orders, evidence),
         *find_borders(columns, evidence),
         *find_flags(columns, evidence),
         *find_gaps(columns, evidence),
     ]
-    return [*dates, *sums, *orders, *closeness, *of_categories]
+
+
+def derived_columns(sample: Sequence[Column]) -> list[str]:
+    """Those that only repeat what others say: totals, spans and the parts of times."""
+    return [relation.column for relation in _derived(_searched(sample), Evidence())]
+
+
+def _searched(sample: Sequence[Column]) -> Columns:
+    if len(sample) < 2 or not len(sample[0].codes):
+        return {}
+    rows = _mixed(len(sample[0].codes))[: searched_rows(len(sample))]
+    return {column.name: column.at(rows) for column in sample}
+
+
+def _derived(columns: Columns, evidence: Evidence) -> list[Formula | NamedPart]:
+    dates = find_dates(columns, evidence)
+    return [*dates, *find_sums(columns, {relation.column: relation.expression for relation in dates}, evidence)]
 
 
 def _mixed(rows: int) -> Array:
