@@ -26,6 +26,8 @@ def fidelity_sentence(figures: dict[str, Any]) -> str:
         "relation": len(_far(fidelity["relations"])),
     }
     far = [plural(count, noun) for noun, count in counts.items() if count]
+    if fidelity["effects"] and fidelity["effects"]["far"]:
+        far.insert(0, "those effects")
     found = f"{_BEYOND} in {_joined(far)}" if far else f"no column or pair is {_BEYOND}"
     return f"Fidelity: {'; '.join([*_about_effects(fidelity['effects']), found])}."
 

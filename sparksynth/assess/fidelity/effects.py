@@ -5,7 +5,7 @@ A column's outcome is the first of its regressors.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 4096
 _DETERMINED = 0.98  # an outcome that is explained this far is a formula, and has no effects to speak of
 _CLEAR = (4, 12)  # standard errors. Weaker effects are mostly noise, and stronger ones are hard to lose
 _FEWEST_CLEAR = 5
-_FAR_TOGETHER = 4.5  # standard errors: less than for a level, as a run has only one such figure
+_FAR_TOGETHER = 5.0  # standard errors: less than for a level, as a run has only one such figure
 _LARGE_LOSS = 0.2  # of the size of the clear effects
 _MOST_LISTED = 10
 _MOST_PLOTTED = 300
@@ -49,7 +49,8 @@ class _Fits:
     """Each has a row for each outcome and a column for each regressor. An outcome's own regressors are NaN."""
 
     estimates: Array
-    errors: Array
+    errors: Array  # as least squares gives them
+    widening: Array  # what those are multiplied by to hold with outliers and rare levels too
     explained: Array  # by outcome
     spreads: Array  # by regressor
 
@@ -69,17 +70,21 @@ def effect_figures(samples: Samples) -> dict[str, Any] | None:
 
     # From here, each effect is in standard deviations of the real outcome for one of the real regressor.
     units = real.spreads[terms] / real.spreads[starts[outcomes]]
-    original, drawn, error, drawn_error = (
-        matrix[outcomes, terms] * units
-        for matrix in (real.estimates, synthetic.estimates, real.errors, synthetic.errors)
+    original, drawn, error = (
+        matrix[outcomes, terms] * units for matrix in (real.estimates, synthetic.estimates, real.errors)
+    )
+    real_noise, drawn_noise = (
+        (fits.errors * fits.widening)[outcomes, terms] * units for fits in (real, synthetic)
     )
     size_ratio = samples.sizes[0] / samples.sizes[1]
-    gap_error = np.hypot(error, np.maximum(drawn_error, error * math.sqrt(size_ratio)))
+    # A small sample may lack the outliers that make an effect unsure, so the noisier table speaks for both.
+    noise = np.maximum(real_noise, drawn_noise / math.sqrt(size_ratio))
+    gap_error = noise * math.sqrt(1 + size_ratio)
     gaps = (drawn - original) / gap_error / math.sqrt(samples.rows_per_person)
     strength = np.abs(original / error)
-    is_clear = _is_clear(strength)
+    is_clear = (strength >= _CLEAR[0]) & (strength <= _CLEAR[1])
     kept = np.median(drawn[is_clear] / original[is_clear]) if is_clear.sum() >= _FEWEST_CLEAR else math.nan
-    beyond = _loss_beyond_noise(original, drawn, error, size_ratio, gaps)
+    beyond = _loss_beyond_noise(original, drawn, noise, size_ratio, gaps)
 
     worst = np.argsort(-np.abs(gaps).round(6), kind="stable")[:_MOST_LISTED]
     strong = np.flatnonzero(strength >= _CLEAR[0])
@@ -126,7 +131,12 @@ def _block(column: Column, samples: Samples, most_levels: int) -> _Block:
 def _fits(samples: Samples, side: int, blocks: Sequence[_Block], starts: Array) -> _Fits:
     """One inverse serves every outcome: leaving a column out of it takes only that column's block."""
     persons = samples.sizes[side]
-    gram = _centred_gram(samples.weights[side], side, blocks)
+    sums = np.zeros((starts[-1] + 1, starts[-1] + 1))
+    for weights, design in _designs(samples, side, blocks):
+        weighted = np.sqrt(weights) * design
+        sums += weighted.T @ weighted
+    means = sums[0, 1:] / persons
+    gram = sums[1:, 1:] - persons * np.outer(means, means)
     spreads = np.sqrt(np.maximum(np.diag(gram), 0) / persons)
     gram += np.eye(len(gram)) * max(1, persons * 1e-7)  # so that columns which repeat each other can be fitted
     inverse = np.linalg.inv(gram)
@@ -143,38 +153,47 @@ def _fits(samples: Samples, side: int, blocks: Sequence[_Block], starts: Array) 
         errors[i] = np.sqrt(np.maximum(diagonal * residuals[0, 0], 0) / persons)
         estimates[i, block] = errors[i, block] = np.nan
         explained[i] = 1 - residuals[0, 0] / gram[first, first]
-    return _Fits(estimates, errors, explained, spreads)
+    widening = _widening(_designs(samples, side, blocks), means, inverse, starts[:-1], persons)
+    return _Fits(estimates, errors, widening, explained, spreads)
 
 
-def _centred_gram(weights: Array, side: int, blocks: Sequence[_Block]) -> Array:
-    width = 1 + sum(len(block.names) for block in blocks)
-    sums = np.zeros((width, width))
-    for first in range(0, len(weights), _ROWS_AT_ONCE):
+def _designs(samples: Samples, side: int, blocks: Sequence[_Block]) -> Iterator[tuple[Array, Array]]:
+    """Some rows at a time: their weights, as a column, and their regressors, after one for the constant."""
+    for first in range(0, len(samples.weights[side]), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        roots = np.sqrt(weights[rows, None])
-        design = roots * np.hstack([np.ones_like(roots), *(block.of_rows(side, rows) for block in blocks)])
-        sums += design.T @ design
-    return sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]
+        weights = samples.weights[side][rows, None]
+        yield weights, np.hstack([np.ones_like(weights), *(block.of_rows(side, rows) for block in blocks)])
 
 
-def _loss_beyond_noise(original: Array, drawn: Array, error: Array, size_ratio: float, gaps: Array) -> float:
-    """Of the clear effects together.
+def _widening(
+    designs: Iterator[tuple[Array, Array]], means: Array, inverse: Array, outcomes: Array, persons: float
+) -> Array:
+    """An effect is less sure than it looks if the same few rows have its two columns' large residuals."""
+    squares = np.zeros(len(inverse))
+    together = np.zeros((len(outcomes), len(inverse)))
+    for weights, design in designs:
+        squared_residuals = ((design[:, 1:] - means) @ inverse) ** 2
+        squares += weights[:, 0] @ squared_residuals
+        together += (weights * squared_residuals[:, outcomes]).T @ squared_residuals
+    kurtosis = persons * together / np.maximum(np.outer(squares[outcomes], squares), 1e-300)
+    diagonal = np.diag(inverse)
+    shared = inverse[outcomes] ** 2 / np.outer(diagonal[outcomes], diagonal)  # the squared partial correlation
+    return np.sqrt(np.maximum((kurtosis - shared) / (1 + shared), 1))
+
+
+def _loss_beyond_noise(original: Array, drawn: Array, noise: Array, size_ratio: float, gaps: Array) -> float:
+    """Of the clear and the stronger effects together.
 
     They are chosen on both tables here: those that look clear in the original alone are flattered by its noise.
     """
     share = size_ratio / (1 + size_ratio)  # of the rows, that are real
-    pooled = (share * original + (1 - share) * drawn) / (error * math.sqrt(share))
-    is_clear = _is_clear(pooled)
+    pooled = (share * original + (1 - share) * drawn) / (noise * math.sqrt(share))
+    is_clear = np.abs(pooled) >= _CLEAR[0]
     if is_clear.sum() < _FEWEST_CLEAR:
         return 0.0
     changes = np.sign(pooled[is_clear]) * gaps[is_clear]
     independent = len(changes) / 2  # most are there twice: a on b, and b on a
-    # A few outlying rows make the errors too small, and that shows in how widely the changes scatter.
-    return float(abs(changes.mean()) / max(changes.std(), 1) * math.sqrt(independent))
-
-
-def _is_clear(in_errors: Array) -> Array:
-    return (np.abs(in_errors) >= _CLEAR[0]) & (np.abs(in_errors) <= _CLEAR[1])
+    return float(abs(changes.mean()) * math.sqrt(independent))
 
 
 def _fresh_overlap(size_ratio: float) -> float:

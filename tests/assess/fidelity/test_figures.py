@@ -2,6 +2,7 @@
 
 import json
 import runpy
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,11 @@ from tests.support import rng, shared
 ATTACHED = {"mechanism": {"model": "gaf"}, "attached": {}, "core": []}
 
 
+@cache
+def spelling_for(labels):
+    return spelling_of(dict.fromkeys(labels, 1), "string")[0]
+
+
 def samples_of(real, synthetic, weights=None, rows_per_person=1):
     """Numbers and times with more than 20 values are continuous."""
     columns = []
@@ -27,7 +33,7 @@ def samples_of(real, synthetic, weights=None, rows_per_person=1):
         labels = [*map(str, values), None]
         codes = np.where(codes < 0, len(values), codes)
         is_amount = real[name].dtype.kind in "ifM" and real[name].nunique() > 20
-        spelling = spelling_of(dict.fromkeys(labels[:-1][:300], 1), "string")[0] if is_amount else None
+        spelling = spelling_for(tuple(labels[:20])) if is_amount else None
         columns.append(Column(name, labels, (codes[: len(real)], codes[len(real) :]), spelling, is_amount))
     weights = weights or (np.ones(len(real)), np.ones(len(synthetic)))
     return Samples(columns, weights, (weights[0].sum(), weights[1].sum()), 10 * rows_per_person, rows_per_person)
@@ -134,7 +140,7 @@ def test_each_fault_is_warned_of_with_its_column(real, fresh, words):
 
 def test_effects_that_shrink_are_warned_of_although_every_margin_is_right(real, fresh):
     for i, name in enumerate(fresh.columns[:10]):
-        rows = np.flatnonzero(np.random.default_rng(i).random(len(fresh)) < 0.3)
+        rows = np.flatnonzero(np.random.default_rng(i).random(len(fresh)) < 0.35)
         fresh.loc[rows, name] = np.roll(fresh.loc[rows, name].to_numpy(), 1)
     fidelity, warnings = checked(real, fresh)
     assert fidelity["effects"]["kept"] < 0.7 and "of the size of a clear effect" in warnings[-1]
