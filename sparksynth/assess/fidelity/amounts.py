@@ -36,10 +36,10 @@ def amount_figures(column: Column, samples: Samples) -> dict[str, Any]:
 
 
 def _moments(values: Array, counts: Both) -> dict[str, Any]:
-    # In these units no power of a value overflows, and a large constant part costs no digits.
+    # In these units no fourth power overflows, and a large constant part costs no digits.
     centre = values[quantiles(counts[0], [0.5])[0]]
-    unit = float(np.abs(values / 2 - centre / 2).max()) or 1.0
-    scaled = values / unit - centre / unit
+    unit = float(np.abs(values - centre).max()) or 1.0
+    scaled = (values - centre) / unit
     means = [np.average(scaled, weights=side) for side in counts]
     squares = (scaled - means[0]) ** 2, (scaled - means[1]) ** 2
     spreads = [math.sqrt(np.average(side, weights=persons)) for side, persons in zip(squares, counts, strict=True)]

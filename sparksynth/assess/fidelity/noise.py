@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from sparksynth.model.arrays import Array
 
 FAR = 6.0  # standard errors. Among a million levels, chance alone gets there once in 500 runs
+_TINY = 1e-9
 
 
 def between_shares(real: Array, real_total: float, synthetic: Array, synthetic_total: float) -> Array:
@@ -16,8 +16,10 @@ def between_shares(real: Array, real_total: float, synthetic: Array, synthetic_t
     pooled = (real + synthetic) / (real_total + synthetic_total)
     deviance = np.zeros(np.shape(pooled))
     for count, total in ((real, real_total), (synthetic, synthetic_total)):
-        for seen, share in ((count, pooled), (np.maximum(total - count, 0), 1 - pooled)):
-            deviance += 2 * xlogy(seen, seen / np.maximum(total * share, 1e-300))
+        for seen, share in ((count, pooled), (total - count, 1 - pooled)):
+            # Rounding can leave a count that is 0 a little to either side of it.
+            ratio = np.maximum(seen, _TINY) / np.maximum(total * share, _TINY)
+            deviance += 2 * seen * np.log(ratio)
     return np.sqrt(np.maximum(deviance, 0))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sparksynth.assess.fidelity.noise import between_shares, gap, gravity
-from sparksynth.assess.fidelity.samples import Column, Samples, quantiles
+from sparksynth.assess.fidelity.samples import HUGE, Column, Samples, quantiles
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.spellings import Spelling
 from sparksynth.model.relations.finding import columns as finding
@@ -26,7 +26,7 @@ def broken_relations(samples: Samples) -> list[dict[str, Any]]:
     real: dict[str, finding.Column] = {}
     synthetic: dict[str, finding.Column] = {}
     for column in samples.columns:
-        spelling = column.spelling or _plain_numbers(column)
+        spelling = _spelling(column)
         for table, codes in zip((real, synthetic), column.codes, strict=True):
             table[column.name] = finding.Column(
                 column.name, list(column.labels), codes, spelling, column.is_continuous
@@ -53,6 +53,12 @@ def _entry(
     beyond = float(between_shares(broken[0], judged[0], broken[1], judged[1]))
     is_large = synthetic >= max(_LARGE, _LARGE_RATIO * original)
     return {"relation": relation.sentence, "columns": relation.names, **gap(original, synthetic, beyond, is_large)}
+
+
+def _spelling(column: Column) -> Spelling | None:
+    if not column.spelling:
+        return _plain_numbers(column)
+    return column.spelling if np.abs(column.values).max(initial=0) < HUGE else None
 
 
 def _plain_numbers(column: Column) -> Spelling | None:

@@ -11,6 +11,8 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.columns.spellings import Spelling
 from sparksynth.model.relations.measures import kind_of_values, measures_of
 
+HUGE = 1e100  # a value beyond it is taken as it, so that sums of squares stay finite
+
 Label = str | None
 Both = tuple[Array, Array]  # of the original, and of the synthetic table
 
@@ -33,7 +35,9 @@ class Column:
     def measures(self) -> Array:
         """The value of each label of an amount, or NaN."""
         assert self.spelling
-        return measures_of(self.spelling, *self.spelling.ticks(pa.array(self.labels, pa.string())))
+        with np.errstate(over="ignore"):
+            measures = measures_of(self.spelling, *self.spelling.ticks(pa.array(self.labels, pa.string())))
+        return np.clip(measures, -HUGE, HUGE)
 
     @cached_property
     def values(self) -> Array:

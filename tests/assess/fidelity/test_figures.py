@@ -92,6 +92,7 @@ def test_the_figures_of_an_amount_are_numpys(real, fresh):
 def test_the_noise_of_a_share_is_the_likelihood_ratios():
     g, *_ = stats.chi2_contingency([[30, 970], [200, 2800]], correction=False, lambda_="log-likelihood")
     assert between_shares(np.array([30.0]), 1000, np.array([200.0]), 3000) == pytest.approx([g**0.5])
+    assert between_shares(np.array([-1e-13, 1000 + 1e-13]), 1000, np.array([0.0, 3000]), 3000).max() < 1e-3
 
 
 def test_overlap_and_effects_kept_are_those_of_the_reference(real, fresh):
