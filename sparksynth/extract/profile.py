@@ -130,7 +130,8 @@ def _recurrence(
     codes = np.array([_codes(sample, i) for i in range(len(levels))], dtype=np.int32)
     rows = Rows.of_cells(codes, sample[WEIGHT].to_numpy(), counts.records)
     identifiers = [i for i, identifier in enumerate(found) if identifier]
-    return find_recurrence(rows, hints_of(counts.names, [each.persons for each in levels], identifiers))
+    by_code = [[None, *pd.factorize(sample[key])[1]] for key in keys(len(levels))]
+    return find_recurrence(rows, hints_of(counts.names, [each.persons for each in levels], identifiers, by_code))
 
 
 def _recurrence_of_a_key(

@@ -72,7 +72,7 @@ def _recurrence(real: Real, identifiers: dict[int, Identifying]) -> Recurrence |
     if original.weighting or len(names) < 2 or in_small_cells < _LEAST_IN_SMALL_CELLS * real.persons:
         return None
     labels = [real.labelled(i) for i in range(len(names))]
-    return find_recurrence(real.sampled_rows, hints_of(names, labels, identifiers))
+    return find_recurrence(real.sampled_rows, hints_of(names, labels, identifiers, real.original.coding.levels))
 
 
 def _released_labels(released: Released, column: int) -> set[str]:

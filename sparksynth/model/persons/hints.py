@@ -17,12 +17,18 @@ _SERIAL = re.compile(r"[^.,]*\d[A-Za-z]?(\.0)?")
 _FINE_FRACTION = re.compile(r"\d{1,5}\.\d{3,}")
 
 
-def hints_of(names: Sequence[str], labels: Sequence[Collection[str]], identifiers: Collection[int]) -> Hints:
+def hints_of(
+    names: Sequence[str],
+    labels: Sequence[Collection[str]],
+    identifiers: Collection[int],
+    levels: Sequence[Sequence[str | None]] = (),
+) -> Hints:
     columns = range(len(names))
     return Hints(
         identifiers=identifiers,
         serials=[i for i in columns if _are_serials(labels[i])],
         sexes=[i for i in columns if _is_sex(names[i], labels[i])],
+        levels=levels,
     )
 
 

@@ -1,13 +1,14 @@
 """Whether rows look as if they are not separate persons. Every threshold then takes a few persons for a crowd."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from sparksynth.limits import FEW
 from sparksynth.model.arrays import Array
+from sparksynth.model.persons.derived import derived_column
 from sparksynth.model.persons.heavy import find_heavy_persons
 from sparksynth.model.persons.pairs import Pairing, Rows, kappa
 
@@ -45,6 +46,7 @@ class Hints:
     identifiers: Collection[int]
     serials: Collection[int]  # whose labels end in a whole number
     sexes: Collection[int]
+    levels: Sequence[Sequence[str | None]] = ()  # of each column, by code
 
 
 def find_recurrence(rows: Rows, hints: Hints) -> Recurrence | None:
@@ -137,8 +139,17 @@ def _by_traits(rows: Rows, hints: Hints) -> Recurrence | None:
             and len(traits) >= _LEAST_TRAITS
             and _foretold(rows, traits, pairing) >= _LEAST_TRAITS
         ):
+            derived = derived_column(rows, traits, hints.levels)
+            if derived is not None:  # a total and its parts foretell each other, whoever has them
+                return _by_traits(_without(rows, derived), hints)
             return Recurrence([], sorted(traits), max(round(typical), 2))
     return None
+
+
+def _without(rows: Rows, column: int) -> Rows:
+    codes = rows.codes.copy()
+    codes[column] = 0
+    return replace(rows, codes=codes)
 
 
 def _agreeing_columns(rows: Rows, start: int, least_paired: float) -> tuple[list[int], Pairing]:

@@ -15,7 +15,8 @@ from tests.support import rng
 def recurrence_in(table, sampled=1.0):
     sample = table.sample(frac=sampled, random_state=1).astype(str)
     codes = np.array([pd.factorize(sample[name])[0] for name in sample])
-    hints = hints_of(list(sample), [set(sample[name]) for name in sample], identifiers=())
+    levels = [list(sample[name].unique()) for name in sample]
+    hints = hints_of(list(sample), levels, identifiers=(), levels=levels)
     return find_recurrence(Rows.of_cells(codes, np.ones(len(sample)), len(table)), hints)
 
 
@@ -27,6 +28,14 @@ def test_a_panel_is_found_with_its_key_or_without(visits):
     assert (by_key.keys, by_key.rows) == ([0], pytest.approx(typical, abs=1))
     by_traits = recurrence_in(panel)
     assert (by_traits.keys, by_traits.rows) == ([], pytest.approx(typical, abs=1))
+
+
+@pytest.mark.parametrize("parts", [2, 3])
+def test_a_total_and_its_parts_are_no_person_and_hide_none(parts):
+    counts = pd.DataFrame(rng().poisson(2, (2000, parts))).add_prefix("part ")
+    counts["total"] = counts.sum(axis=1) + (np.arange(2000) < 5)
+    assert recurrence_in(counts.assign(amount=rng(1).random(2000))) is None
+    assert recurrence_in(patients(rng(2), 1000, 12).join(counts)).rows == 12
 
 
 def test_a_panel_is_found_in_a_small_sample_of_its_rows():
