@@ -67,7 +67,7 @@ def _fitted(
     if coarse:
         bands = 1 if _gives_cuts(steps) else steps.quantiles
     kept_labels = [str(as_label(label)) for label in steps.keep]
-    scale = Scale.fit(persons, spelling, min_group, bands, kept_labels)
+    scale = Scale.fit(persons, spelling, min_group, bands, kept_labels, may_part=edition.number > 1)
     if not scale.edges and not scale.heaps:
         raise InputError(
             f"continuous: too few persons have a value of {field.name!r} to fill one band of {min_group:,}. "

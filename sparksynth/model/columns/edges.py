@@ -63,12 +63,12 @@ def find_edges(points: Array, persons: Array, least: int, bands: int | None, wit
 
     gaps = np.diff(quantiles).tolist()
     inner = [
-        _rounded_down(point, min(beside)) for point, beside in zip(quantiles[1:-1], pairwise(gaps), strict=True)
+        rounded_down(point, min(beside)) for point, beside in zip(quantiles[1:-1], pairwise(gaps), strict=True)
     ]
     # The ends are rounded inward, by little beside the way to the points with twice the tail past them.
     next_in_low, next_in_high = points[np.searchsorted(cumulative, [2 * tail, total - 2 * tail])]
-    low = _rounded_up(quantiles[0], min(gaps[0], abs(next_in_low - quantiles[0]) + 1))
-    high = _rounded_down(quantiles[-1], min(gaps[-1], abs(next_in_high - quantiles[-1]) + 1))
+    low = rounded_up(quantiles[0], min(gaps[0], abs(next_in_low - quantiles[0]) + 1))
+    high = rounded_down(quantiles[-1], min(gaps[-1], abs(next_in_high - quantiles[-1]) + 1))
 
     edges = [low]
     below_last_edge = 0.0
@@ -99,11 +99,11 @@ def _unstretched(quantiles: list[int]) -> list[int]:
     return [max(quantiles[0], lowest), *quantiles[1:-1], min(quantiles[-1], highest)]
 
 
-def _rounded_down(point: int, gap: int) -> int:
+def rounded_down(point: int, gap: int) -> int:
     """To a power of ten that is small beside the gap."""
     unit = 10 ** max(math.floor(math.log10(gap / 3)), 0)
     return point // unit * unit
 
 
-def _rounded_up(point: int, gap: int) -> int:
-    return -_rounded_down(-point, gap)
+def rounded_up(point: int, gap: int) -> int:
+    return -rounded_down(-point, gap)

@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksynth.model.arrays import Array
+from sparksynth.model.columns.clusters import parted, reach_of_bands
 from sparksynth.model.columns.edges import find_edges, find_grid, find_heaps
 from sparksynth.model.columns.spellings import Spelling, describe_spelling, spelling_from
 
@@ -31,6 +32,7 @@ class Scale:
     edges: Sequence[int]  # a band runs from one up to the next
     kept: Sequence[str]  # other labels that are levels of their own, such as a heap off the grid
     fences: Sequence[int]  # cuts past the ends that no value may cross, as a rule turns on them
+    is_parted: bool = False  # whether its bands heed runs of heaps and gaps, as they do after edition 1
 
     @classmethod
     def fit(
@@ -40,6 +42,7 @@ class Scale:
         least: int,
         bands: int | None = None,
         keep: Sequence[str] = (),
+        may_part: bool = True,
     ) -> "Scale":
         """From the persons at each label. A band or a heap has at `least` so many, unless it is to `keep`."""
         values, other_labels = _read_labels(persons, spelling, least, keep)
@@ -52,6 +55,10 @@ class Scale:
         lowest = points[0] + 1
         highest = points[-1] - 1 if on_grid[-1] else points[-1]
         edges = find_edges(points[~is_heap], values.persons[~is_heap], least, bands, within=(lowest, highest))
+        is_parted = may_part and not bands
+        if is_parted:
+            counted = on_grid | ~is_heap
+            edges = parted(edges, points[counted], values.persons[counted], is_heap[counted], least)
         without_bands = cls(
             spelling=spelling,
             step=step,
@@ -61,6 +68,7 @@ class Scale:
             edges=[],
             kept=[*other_labels, *values.labels[is_heap & ~on_grid]],
             fences=[],
+            is_parted=is_parted,
         )
         return without_bands._with_edges(edges)
 
@@ -81,7 +89,10 @@ class Scale:
         return self._with_edges([*edges, *self.edges[-1:]])
 
     def describe(self) -> dict[str, Any]:
-        return {**asdict(self), "spelling": describe_spelling(self.spelling)}
+        described = {**asdict(self), "spelling": describe_spelling(self.spelling)}
+        if not self.is_parted:  # it goes into the draw's key, and edition 1 has no such field
+            del described["is_parted"]
+        return described
 
     @classmethod
     def from_description(cls, described: Mapping[str, Any]) -> "Scale":
@@ -140,8 +151,7 @@ class Scale:
         if len(heaps):
             midpoints = (heaps[:-1] + heaps[1:]) // 2
             nearest = np.searchsorted(midpoints, points)
-            # With no bands, the nearest heap is all there is.
-            levels = np.where(heaps[nearest] == points, nearest, levels) if self.edges else nearest
+            levels = np.where((heaps[nearest] == points) | self._is_out_of_reach(points), nearest, levels)
         if self.fences:  # a value beyond one stops just beyond it
             first_fence_level = len(heaps) + len(self.edges) - 1
             below_bands = np.searchsorted(self.fences, self.edges[0], side="right")
@@ -150,6 +160,13 @@ class Scale:
             is_fenced = (below_point != below_bands) & (levels >= len(heaps))
             levels = np.where(is_fenced, first_fence_level + farthest_crossed, levels)
         return levels
+
+    def _is_out_of_reach(self, points: Array) -> Array:
+        """Whether no band takes in each point, so that the nearest heap must. That could lie across a fence."""
+        if not self.edges or not self.is_parted or self.fences:
+            return np.full(len(points), not self.edges)
+        low, end = reach_of_bands(self.edges, np.array(self.heaps, dtype=np.int64))
+        return (points < low) | (points > end)
 
     @property
     def _fence_labels(self) -> list[str]:

@@ -120,3 +120,24 @@ def test_every_level_has_its_least_group_and_new_values_stay_in_their_band(numbe
         assert min(Counter(levels.to_pylist()).values()) >= least
         assert scale.banded(pa.array(drawn)) == levels
         assert not {str(min(numbers)), str(max(numbers))} & set(drawn) - set(scale.heap_labels)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("beyond", [12, 90])
+def test_values_stay_on_their_side_of_a_run_of_heaps(beyond, sign):
+    numbers = np.array([*np.arange(beyond) % 3, *np.repeat(range(3, 24), 400), *(23 + rng().geometric(0.3, 600))])
+    texts = list(map(str, sign * numbers))
+    drawn = sign * np.array(new_values(scale_of(texts), texts), dtype=int)
+    assert drawn[:beyond].max() <= 3 and drawn[numbers > 23].min() > 23
+
+    persons = Counter(texts)
+    unparted = Scale.fit(persons, spelling_of(persons, "string")[0], 25, may_part=False)
+    assert "is_parted" not in unparted.describe()
+    assert (sign * np.array(new_values(unparted, texts[:beyond]), dtype=int)).max() > 23
+
+
+def test_no_band_mixes_two_clusters():
+    hourly, yearly = rng().integers(15, 60, 137), rng().integers(30_000, 160_000, 290)
+    levels = scale_of(list(map(str, [*hourly, *yearly]))).banded(pa.array(map(str, [*hourly, *yearly])))
+    assert set(levels[:137].to_pylist()).isdisjoint(levels[137:].to_pylist())
+    assert min(Counter(levels.to_pylist()).values()) >= 25
