@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -33,15 +32,14 @@ class _Reading:
     spelling: PackedSpelling
     numbers: Array
     weights: Array
+    is_value: Array
+    ticks: Array  # of those that are values
 
-    @cached_property
-    def read(self) -> tuple[Array, Array]:
-        return self.spelling.ticks_of(self.numbers)
-
-    @property
-    def ticks(self) -> Array:
-        ticks, is_value = self.read
-        return ticks[is_value]
+    @classmethod
+    def of(cls, layout: str, numbers: Array, weights: Array) -> "_Reading":
+        spelling = PackedSpelling.of(layout)
+        ticks, is_value = spelling.ticks_of(numbers)
+        return cls(spelling, numbers, weights, is_value, ticks[is_value])
 
     @property
     def times(self) -> Array:
@@ -49,7 +47,7 @@ class _Reading:
 
     @property
     def share(self) -> float:
-        return float(np.average(self.read[1], weights=self.weights))
+        return float(np.average(self.is_value, weights=self.weights))
 
 
 def packed_spelling(persons: Mapping[str, float], date_format: str | None) -> PackedSpelling | None:
@@ -64,7 +62,7 @@ def packed_spelling(persons: Mapping[str, float], date_format: str | None) -> Pa
     best = _likeliest([reading for reading in readings if _is_convincing(reading, bool(date_format))])
     if best is None:
         return None
-    return _with_details(best, list(compress(compress(persons, is_telling), best.read[1])))
+    return _with_details(best, list(compress(compress(persons, is_telling), best.is_value)))
 
 
 def _readings(numbers: Array, weights: Array, order: list[str]) -> Iterator[_Reading]:
@@ -77,7 +75,7 @@ def _readings(numbers: Array, weights: Array, order: list[str]) -> Iterator[_Rea
     middle = np.median(numbers)
     for layout in layouts:
         if layout in EPOCHS or 10 ** (len(layout) - 2) <= middle < 10 ** len(layout):
-            reading = _Reading(PackedSpelling.of(layout), numbers, weights)
+            reading = _Reading.of(layout, numbers, weights)
             if reading.share >= _NEARLY_ALL and len(reading.ticks) >= _FEWEST:
                 yield reading
 
@@ -133,14 +131,13 @@ def _are_recent_moments(ticks: Array) -> bool:
 
 def _are_clock_times(reading: _Reading) -> bool:
     """The minutes go all round the clock, in several hours, and stop short at 60."""
-    ticks, is_value = reading.read
-    minutes = ticks[is_value] // (60 * SECOND) % 60
-    if len(np.unique(ticks[is_value] // _HOUR)) < 3:
+    minutes = reading.ticks // (60 * SECOND) % 60
+    if len(np.unique(reading.ticks // _HOUR)) < 3:
         return False
     if (minutes % 15 == 0).mean() >= _NEARLY_ALL:
         return bool((minutes == 0).mean() > 0.15 and (minutes == 30).mean() > 0.15)
-    weights = reading.weights
-    by_ten = np.bincount(minutes // 10, weights[is_value], minlength=6) / weights[is_value].sum()
+    weights = reading.weights[reading.is_value]
+    by_ten = np.bincount(minutes // 10, weights, minlength=6) / weights.sum()
     reach_the_hour = (minutes >= 55).any() or not (minutes % 10).any()
     return bool(len(minutes) >= 30 and by_ten.min() >= 0.06 and reach_the_hour and _stop_at_sixty(reading))
 
