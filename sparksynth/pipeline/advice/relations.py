@@ -118,13 +118,15 @@ def _anchored(each: Tallied, found: Survey) -> tuple[str, Expression] | None:
         return relation.column, relation.expression
     if isinstance(relation, Closeness):
         return relation.second, Expression((Term(1, (relation.first,)),))
-    if not isinstance(relation, Order) or not found.sample[relation.high].is_continuous:
+    if not isinstance(relation, Order):
         return None
+    is_continuous = found.sample[relation.high].is_continuous
     if relation.are_times:
-        is_worth_it = relation.looseness < 1 or each.broken > 0
+        is_worth_it = is_continuous and (relation.looseness < 1 or each.broken > 0)
+    elif each.broken:  # no rule can keep it
+        is_worth_it = relation.looseness < (1 if relation.chance >= _TELLING_CHANCE else _TIGHT)
     else:  # a number that follows another loses its own round values
-        has_no_rule = each.broken > 0 and relation.chance >= _TELLING_CHANCE
-        is_worth_it = relation.looseness < (1 if has_no_rule else _TIGHT)
+        is_worth_it = is_continuous and relation.looseness < _TIGHT
     return (relation.high, Expression((Term(1, (relation.low,)),))) if is_worth_it else None
 
 

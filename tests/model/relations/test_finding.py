@@ -89,6 +89,8 @@ def test_a_round_total_stays_free_and_its_remainder_follows():
     paid = (loan * random.uniform(0, 0.6, ROWS)).round(2)
     found = sentences(loan=loan, paid=paid, owed=(loan - paid).round(2))
     assert found == ["owed is loan - paid", "loan is never below paid"]
+    paid = np.where(random.random(ROWS) < 0.1, loan, paid)  # and so owed has a heap at 0
+    assert sentences(loan=loan, paid=paid, owed=(loan - paid).round(2))[0] == "paid is loan - owed"
 
 
 def test_a_score_is_the_sum_of_its_items():

@@ -23,6 +23,7 @@ _PROMISING = 0.5  # the most of a column's spread that its first fit may leave
 _RIDGE = 1e-9
 _MOST_ADDED = 5  # terms that the fit missed
 _FINER = 2  # times the distinct values
+_HEAP = 0.02  # of the rows
 _EITHER_SIGN = 0.2  # of the rows
 _LARGE = 0.25  # of a total
 _MOST_ROUNDING = 0.05  # of a column's spread
@@ -63,17 +64,25 @@ def _turned(formula: Formula, columns: Columns, taken: Collection[str]) -> Formu
     if len(terms) < 2 or any(term.function for term in terms):
         return formula
     is_whole = np.all([columns[name].has_value for name in formula.names], axis=0)
-    largest_first = sorted(terms, key=lambda term: -_size(columns[term.columns[0]]))
-    for term in largest_first:
-        part = columns[term.columns[0]]
-        if part.name in taken or part.distinct_values <= 2 or (part.has_value != is_whole).any():
-            continue
-        # A total with round values, such as a loan, is no result of its parts. The largest is what is left of it.
-        is_remainder = part.distinct_values >= _FINER * total.distinct_values
-        is_known_alone = not formula.gaps_are_zero and total.has_value[~is_whole].any()
-        if (term is largest_first[0] and (is_remainder or is_known_alone)) or _is_change(part, total):
+    parts = {term: columns[term.columns[0]] for term in terms}
+    free = [
+        term
+        for term, part in parts.items()
+        if part.name not in taken and part.distinct_values > 2 and (part.has_value == is_whole).all()
+    ]
+    # A column that follows others loses its own heaps, such as a balance of 0.
+    free.sort(key=lambda term: (_is_heaped(parts[term]), -_size(parts[term])))
+    is_known_alone = not formula.gaps_are_zero and total.has_value[~is_whole].any()
+    for term in free:
+        # A total with round values, such as a loan, is no result of its parts. One is what is left of it.
+        is_remainder = parts[term].distinct_values >= _FINER * total.distinct_values
+        if is_remainder or is_known_alone or _is_change(parts[term], total):
             return _solved_for(term, formula)
     return formula
+
+
+def _is_heaped(column: Column) -> bool:
+    return bool(is_off_mode(column.measures[column.has_value]).mean() < 1 - _HEAP)
 
 
 def _is_change(part: Column, total: Column) -> bool:
