@@ -9,7 +9,7 @@ _MOST_NAMED = 3
 _BEYOND = "far beyond sampling noise"
 _OTHER_TOOL = "Tell its maker, or warn its users."
 _NEWER_EDITION = "--edition 2 keeps more of this."
-_RELATION_MEND = "Keep each with `follows` or a structural zero, as `sparksynth init` writes them."
+_RELATION_MEND = "Keep each with `follows` or a structural zero."
 _LESS_NOISE = "Lower --sigma or --alpha, or give --sigma-decay 1, if the risk allows."
 
 Entries = Sequence[dict[str, Any]]
@@ -29,6 +29,8 @@ def fidelity_sentence(figures: dict[str, Any]) -> str:
     if fidelity["effects"] and fidelity["effects"]["far"]:
         far.insert(0, "those effects")
     found = f"{_BEYOND} in {_joined(far)}" if far else f"no column or pair is {_BEYOND}"
+    if far and _is_drawn_whole(figures):
+        found = f"the noise that was asked for shows in {_joined(far)}"
     return f"Fidelity: {'; '.join([*_about_effects(fidelity['effects']), found])}."
 
 
@@ -55,7 +57,7 @@ def fidelity_warnings(figures: dict[str, Any], is_old_edition: bool = False) -> 
     """
     fidelity = figures["fidelity"]
     is_ours = bool(figures["mechanism"])
-    is_drawn_whole = is_ours and "attached" not in figures
+    is_drawn_whole = _is_drawn_whole(figures)
 
     def mend(advice: str) -> str:
         if not is_ours:
@@ -104,6 +106,10 @@ def column_gap(entry: dict[str, Any]) -> str:
 def share(value: float) -> str:
     """With the digits that a small share needs."""
     return f"{value:.0%}" if value >= 0.095 or value == 0 else f"{100 * value:.2g}%"
+
+
+def _is_drawn_whole(figures: dict[str, Any]) -> bool:
+    return bool(figures.get("mechanism")) and "attached" not in figures
 
 
 def _change(original: float, synthetic: float) -> str:

@@ -16,7 +16,7 @@ _AMOUNT_GROUPS = 5
 _ROWS_AT_ONCE = 4096
 _LARGE = 0.05  # of the rows, that would have to move beyond those that noise moves
 _MOST_LISTED = 10
-_MOST_IN_GRID = 24  # columns
+_MOST_IN_GRID = 20  # columns
 
 
 def pair_figures(samples: Samples) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from sparksynth.assess.fidelity.samples import HUGE, Column, Samples, quantiles
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.spellings import Spelling
 from sparksynth.model.relations.finding import columns as finding
+from sparksynth.model.relations.finding.borders import Borders
 from sparksynth.model.relations.finding.relation import Relation
 from sparksynth.model.relations.finding.search import find_relations, searched_rows
 
@@ -50,7 +51,10 @@ def _entry(
     original, synthetic = np.divide(broken, judged)
     if synthetic <= original or original > max(relation.exceptions, _SLIPS):
         return None
-    beyond = float(between_shares(broken[0], judged[0], broken[1], judged[1]))
+    # Borders are fitted to the real rows, so about one person of a fresh sample would cross each.
+    by_chance = min(broken[0] + (len(relation.cuts) if isinstance(relation, Borders) else 0), judged[0])
+    is_more = synthetic > by_chance / judged[0]
+    beyond = float(between_shares(by_chance, judged[0], broken[1], judged[1])) if is_more else 0.0
     is_large = synthetic >= max(_LARGE, _LARGE_RATIO * original)
     return {"relation": relation.sentence, "columns": relation.names, **gap(original, synthetic, beyond, is_large)}
 

@@ -15,6 +15,7 @@ from sparksynth.extract.bands import prepare_in_bands
 from sparksynth.extract.extract import Extract
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.mechanism import Mechanism
+from sparksynth.model.seeds import NEWEST_EDITION
 from sparksynth.names import folded
 from sparksynth.pipeline.steps.check import CHECKING, with_fidelity
 from sparksynth.preparation import Steps
@@ -83,11 +84,13 @@ def compare_with_extract(
                 counted[0], candidate.steps_to_match(whole), candidate.restore, aligned.codes
             )
             samples = sampling.of_counts(evaluation.real, evaluation.released, extract, first)
-            return _checked(evaluation, samples, measures)
+            return _checked(evaluation, samples, measures, extract.edition.number < NEWEST_EDITION)
 
 
-def _checked(evaluation: Evaluation, samples: Samples, measures: Measures) -> Evaluation:
-    figures = with_fidelity(evaluation.figures, samples)
+def _checked(
+    evaluation: Evaluation, samples: Samples, measures: Measures, is_old_edition: bool = False
+) -> Evaluation:
+    figures = with_fidelity(evaluation.figures, samples, is_old_edition)
     if formula := measures.formula(figures["columns"]):
         figures["regression"] = regression_figures(formula, samples)
     return replace(evaluation, figures=figures)

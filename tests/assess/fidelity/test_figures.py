@@ -118,6 +118,15 @@ def test_a_fresh_sample_of_200_awkward_columns_gets_no_warning():
     assert not warnings and len(fidelity["columns"]) == 200 and fidelity["effects"]["count"] > 10_000
 
 
+def test_borders_that_were_fitted_to_the_real_rows_are_not_held_against_a_fresh_sample():
+    def graded(seed):
+        marks = np.random.default_rng(seed).uniform(0, 90, 3000).round(4)
+        return pd.DataFrame({"mark": marks, "grade": [f"g{grade:.0f}" for grade in (marks + 0.137) // 0.9173]})
+
+    fidelity, warnings = checked(graded(1), graded(2))
+    assert fidelity["relations"][0]["synthetic"] > 0.005 and not warnings
+
+
 FAULTS = {
     "a level": ("firm", lambda t: t["firm"].replace({"firm 9": "firm 8", "firm 10": "firm 8"})),
     "the mean is": ("x0", lambda t: t["x0"] + 0.25),
