@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sparksynth.assess.inference.estimates import Estimator, Margin
+from sparksynth.assess.inference.estimates import Cells, Estimator, Margin
 from sparksynth.model.arrays import Array, distinct, locate
 
-METHODS = {"core": "sigma-aware", "attached": "Raab, widened"}
+METHODS = {"core": "sigma-aware", "attached": "Raab, widened", "amounts": "sandwich, widened"}
 _TREES = 0.75  # of a Poisson variance: set so that the intervals of benchmarks/wide_coverage.py cover
+# For means and regressions, in sampling variances: set by benchmarks/regression_coverage.py.
+_REDRAWN = 0.5  # what each replicate adds, at a dispersion of 1
+_SHARED = 0.5  # what more replicates do not reduce
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,38 @@ class AttachedEstimator(Estimator):
     @property
     def pools(self) -> bool:
         return True
+
+    @cached_property
+    def born_shift(self) -> float:
+        """About the most that alpha's rows move a mean, in standard errors: each is a standard deviation off."""
+        everyone = self.core.margin([], self.core.codes[:1], np.zeros(len(self.core.codes), dtype=int))
+        rows = self.drawn.sum() / self.replicates
+        return float((rows - everyone.count[0]) / np.sqrt(rows * self.mechanism.scale))
+
+    def cells(self, columns: Sequence[int]) -> Cells:
+        """With attached columns the rows are taken as they are, and what alpha added widens the errors."""
+        if set(columns) <= set(self.core_columns):
+            return self.core.cells([self.core_columns.index(column) for column in columns])
+        scale = self.mechanism.scale
+        # The core's noise acts between its cells and the groups' within them, so the greater bounds both.
+        core_noise = self.core.cell_noise / self.core.drawn / scale
+        group_noise = _REDRAWN * self.dispersion + max(1 / scale - 1, 0)
+        core_cell = locate(
+            np.column_stack([self.core.replicate, self.core.codes]),
+            np.column_stack([self.replicate, self.codes[:, self.core_columns]]),
+        )
+        shared = self.replicates * (_SHARED + self.born_shift**2)
+        noise_per_person = np.maximum(core_noise[core_cell], group_noise) + shared
+
+        first, place = distinct(self.codes[:, columns])
+        persons = self.drawn / self.replicates / scale
+        return Cells(
+            codes=self.codes[first][:, columns],
+            is_released=np.ones(len(first), dtype=bool),
+            persons=np.bincount(place, persons),
+            noise=np.bincount(place, persons * noise_per_person),
+            bias=np.zeros(len(first)),
+        )
 
     def margin(self, columns: Sequence[int], codes: Array, place: Array) -> Margin:
         count = np.bincount(place, self.drawn, len(codes)) / self.replicates

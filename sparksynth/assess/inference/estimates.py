@@ -1,17 +1,23 @@
 """Totals, proportions and log-linear fits from a release's cells, with what alpha added taken out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from sparksynth import limits
 from sparksynth.assess.inference.combining import Combined, combine
 from sparksynth.assess.inference.loglinear import Design, Fit, fit
 from sparksynth.model.arrays import Array, distinct
 from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.public_space import PublicSpace
 from sparksynth.model.release_variance import EmptyCell, cell_variance, lost_per_cell
+
+
+class TooManyCellsError(Exception):
+    """A margin whose empty cells cannot all be listed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,17 @@ class Margin:
     count: Array  # it can be negative
     noise: Array  # the variance that one replicate's synthesis adds
     bias: Array  # about how far the count may still be off, whatever the number of replicates
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A `Margin` on the original's scale, with the codes of its own columns."""
+
+    codes: Array
+    is_released: Array
+    persons: Array
+    noise: Array
+    bias: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +57,10 @@ class Estimator:
         """Whether a model is fitted once, to the replicates' corrected mean, and not to each of them."""
         return self.space is not None
 
+    def as_released(self) -> "Estimator":
+        """One that takes the rows as they are."""
+        return Estimator(self.codes, self.replicate, self.drawn, self.part, self.replicates, self.mechanism, None)
+
     def totals(self, columns: Sequence[int]) -> tuple[Array, Combined]:
         """The released combinations of these columns, as codes, and the persons in each."""
         first, place = distinct(self.codes[:, columns])
@@ -47,7 +68,7 @@ class Estimator:
         scale = self.mechanism.scale
         persons = np.maximum(margin.count, 0) / scale
         mean = Fit(estimate=persons, variance=persons / scale, noise=margin.noise / scale**2)
-        return self.codes[first][:, columns], self._pooled(mean, margin.bias / scale)
+        return self.codes[first][:, columns], self.pooled(mean, margin.bias / scale)
 
     def proportions(self, within: Sequence[int], columns: Sequence[int]) -> tuple[Array, Combined]:
         """The released combinations of `within` and `columns`, and each one's share of its group, or NaN."""
@@ -67,7 +88,7 @@ class Estimator:
         noise = ((1 - share) ** 2 * cells.noise + share**2 * noise_of_the_rest) / whole**2
         mean = Fit(estimate=share, variance=share * (1 - share) / whole, noise=noise)
         bias = (cells.bias - share * groups.bias[group]) / whole
-        return self.codes[first][:, all_columns], self._pooled(mean, bias)
+        return self.codes[first][:, all_columns], self.pooled(mean, bias)
 
     def loglinear(self, columns: Sequence[int], design: Design) -> Combined:
         """The parameters of a model of these columns, with the intercept at the size of the original."""
@@ -76,6 +97,33 @@ class Estimator:
         combined.estimate[0] -= np.log(self.mechanism.scale)
         return combined
 
+    def cells(self, columns: Sequence[int]) -> Cells:
+        """Those of these columns: the released ones and, if alpha is taken out, the empty ones too."""
+        if self.space is None:
+            first, place = distinct(self.codes[:, columns])
+            codes = self.codes[first]
+        else:
+            sizes = (self.codes[:, columns].max(axis=0) + 1).tolist()
+            if math.prod(sizes) > limits.MODEL_CELLS:
+                raise TooManyCellsError
+            place = np.ravel_multi_index(tuple(self.codes[:, columns].T), sizes)
+            codes = self._every_cell(columns, sizes)
+        margin = self.margin(columns, codes, place)
+        scale = self.mechanism.scale
+        return Cells(
+            codes=codes[:, columns],
+            is_released=np.bincount(place, minlength=len(codes)) > 0,
+            persons=margin.count / scale,
+            noise=margin.noise / scale**2,
+            bias=margin.bias / scale,
+        )
+
+    def _every_cell(self, columns: Sequence[int], sizes: Sequence[int]) -> Array:
+        """The codes of a margin's cells in row-major order, with 0 in the other columns."""
+        codes = np.zeros((math.prod(sizes), self.codes.shape[1]), dtype=int)
+        codes[:, columns] = np.indices(sizes).reshape(len(columns), -1).T
+        return codes
+
     def _fit_each(self, design: Design, place: Array) -> Combined:
         cells = design.matrix.shape[0]
         slot = self.replicate * cells + place
@@ -83,21 +131,19 @@ class Estimator:
         def by_replicate(values: Array) -> Array:
             return np.bincount(slot, values, self.replicates * cells).reshape(-1, *design.sizes)
 
-        tables = zip(by_replicate(self.drawn), by_replicate(self._noise), strict=True)
+        tables = zip(by_replicate(self.drawn), by_replicate(self.cell_noise), strict=True)
         return combine([fit(design, counts, noise) for counts, noise in tables], self.mechanism.scale)
 
     def _fit_pooled(self, columns: Sequence[int], design: Design, place: Array) -> Combined:
-        codes = np.zeros((design.matrix.shape[0], self.codes.shape[1]), dtype=int)
-        codes[:, columns] = np.indices(design.sizes).reshape(len(columns), -1).T
-        margin = self.margin(columns, codes, place)
+        margin = self.margin(columns, self._every_cell(columns, design.sizes), place)
         count = margin.count.reshape(design.sizes)
         # A negative count is fitted as 0. What that adds is one more bias, and widens the intervals.
         fitted = fit(design, np.maximum(count, 0), margin.noise.reshape(design.sizes))
         shifted = fit(design, np.abs(count) + margin.bias.reshape(design.sizes))
-        return self._pooled(fitted, shifted.estimate - fitted.estimate)
+        return self.pooled(fitted, shifted.estimate - fitted.estimate)
 
     @cached_property
-    def _noise(self) -> Array:
+    def cell_noise(self) -> Array:
         return cell_variance(self.mechanism, self.drawn, self.part)
 
     @cached_property
@@ -108,7 +154,7 @@ class Estimator:
     def _empty_cells(self) -> list[EmptyCell]:
         return [EmptyCell.of(self.mechanism, part) for part in range(len(self.mechanism.births.alphas))]
 
-    def _pooled(self, mean: Fit, bias: Array) -> Combined:
+    def pooled(self, mean: Fit, bias: Array) -> Combined:
         """An estimate from the replicates' mean, with errors widened by a bias that averaging leaves whole."""
         widened = replace(mean, noise=mean.noise + self.replicates * bias**2)
         return combine([widened] * self.replicates, self.mechanism.scale)
@@ -120,7 +166,7 @@ class Estimator:
             return np.bincount(place, values, len(codes)) / self.replicates
 
         count = summed(self.drawn)
-        noise = summed(self._noise)
+        noise = summed(self.cell_noise)
         if self.space is None:
             return Margin(count, noise, np.zeros(len(codes)))
 

@@ -128,4 +128,6 @@ def _newton(x: sparse.csr_matrix, y: Array, weights: Array) -> Array:
         while loss(log_odds + length * change) > tolerated:
             length /= 2
         coefficients = coefficients + length * step
+        if loss(x @ coefficients) < 0:  # only negative weights allow that, and then there is no least loss
+            break
     raise UnsettledError("the logistic regression did not converge. Choose fewer predictors.")

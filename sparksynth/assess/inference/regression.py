@@ -79,14 +79,24 @@ class Regression:
     aliased: Sequence[int] = ()  # terms that earlier ones determine in the first table, and that no fit has
 
     @classmethod
-    def of(cls, formula: Formula, columns: Columns, weights: Array, amounts: Collection[str] = ()) -> "Regression":
-        """Numbers are amounts, and so are the columns named as `amounts`, however many words they hold."""
+    def of(
+        cls,
+        formula: Formula,
+        columns: Columns,
+        weights: Array,
+        amounts: Collection[str] = (),
+        least: int = limits.FEW,
+    ) -> "Regression":
+        """Numbers are amounts, and so are the columns named as `amounts`, however many words they hold.
+
+        A level is told apart if at `least` so many persons hold it.
+        """
         labels = {name: Labels.of(columns[name]) for name in formula.columns}
-        outcome = _outcome(formula.outcome, labels[formula.outcome.column], weights, amounts)
+        outcome = _outcome(formula.outcome, labels[formula.outcome.column], weights, amounts, least)
         drafts = [_regressor(x, labels[x.column], weights, amounts, "predictors") for x in formula.predictors]
 
         # A level must be common among the rows that are fitted.
-        is_used = weights > 0
+        is_used = weights != 0
         for regressor in (outcome, *(draft for draft in drafts if isinstance(draft, Amount))):
             is_used &= ~np.isnan(regressor.read(labels[regressor.asked.column]))
         used_weights = np.where(is_used, weights, 0)
@@ -94,8 +104,10 @@ class Regression:
             raise InputError(
                 f"fewer than {limits.FEW} persons have a value of the outcome and of every predictor."
             )
-        regression = cls(outcome, [_settled(draft, labels[draft.asked.column], used_weights) for draft in drafts])
-        regression._check_size()
+        regression = cls(
+            outcome, [_settled(draft, labels[draft.asked.column], used_weights, least) for draft in drafts]
+        )
+        regression._check_size(least)
 
         _, x, _ = regression._matrices(labels, weights)
         spanning = spanning_terms(gram(x, np.ones(x.shape[0])))
@@ -184,12 +196,12 @@ class Regression:
             whole = weights @ (y - mean) ** 2
         return float(1 - left / whole) if whole > 0 and np.ptp(y) else np.nan
 
-    def _check_size(self) -> None:
+    def _check_size(self, least: int) -> None:
         for predictor in self.predictors:
             if isinstance(predictor, Category) and not predictor.levels:
                 raise InputError(
-                    f"predictors: {predictor.asked.column!r} is not numbers, and fewer than {limits.FEW} persons "
-                    "hold each of its labels. Leave it out."
+                    f"predictors: {predictor.asked.column!r} is taken as labels, and fewer than {least} persons "
+                    "hold each of them. Leave it out."
                 )
         if len(self.terms) > MOST_TERMS:
             widest = max(self.predictors, key=lambda predictor: len(predictor.terms))
@@ -201,8 +213,8 @@ class Regression:
 
 def _regressor(asked: Asked, labels: Labels, weights: Array, amounts: Collection[str], setting: str) -> Regressor:
     if asked.function == FACTOR:
-        return Category.of(asked, labels, weights, number_spelling(labels))
-    spelling = number_spelling(labels, is_declared=asked.function == LOG or asked.column in amounts)
+        return Category.of(asked, labels, weights, number_spelling(labels.texts))
+    spelling = number_spelling(labels.texts, is_declared=asked.function == LOG or asked.column in amounts)
     if spelling:
         return Amount(asked, spelling)
     if asked.function == LOG:
@@ -210,25 +222,25 @@ def _regressor(asked: Asked, labels: Labels, weights: Array, amounts: Collection
     return Category.of(asked, labels, weights, None)
 
 
-def _outcome(asked: Asked, labels: Labels, weights: Array, amounts: Collection[str]) -> Regressor:
+def _outcome(asked: Asked, labels: Labels, weights: Array, amounts: Collection[str], least: int) -> Regressor:
     outcome = _regressor(asked, labels, weights, amounts, "outcome")
     if isinstance(outcome, Amount):
         values = outcome.read(labels)[weights > 0]
         distinct = len(np.unique(values[~np.isnan(values)]))
         if distinct > 2 or (distinct != 1 and asked.function == LOG):
             return outcome
-        outcome = Category.of(asked, labels, weights, outcome.spelling)
+    outcome = Category.of(asked, labels, weights, outcome.spelling, least)
     levels = [level for level in outcome.levels if level is not None]
     if len(levels) != 2 or outcome.has_others:
         raise InputError(
-            f"outcome: {asked.column!r} must be numbers that vary, or have two levels that {limits.FEW} persons "
+            f"outcome: {asked.column!r} must be numbers that vary, or have two levels that {least} persons "
             f"or more hold. It has {len(levels):,} such{', and rarer ones' if outcome.has_others else ''}."
         )
     return replace(outcome, levels=levels)
 
 
-def _settled(draft: Regressor, labels: Labels, weights: Array) -> Regressor:
+def _settled(draft: Regressor, labels: Labels, weights: Array, least: int) -> Regressor:
     """With the levels, or the units, of the rows that have a weight."""
     if isinstance(draft, Category):
-        return Category.of(draft.asked, labels, weights, draft.spelling)
+        return Category.of(draft.asked, labels, weights, draft.spelling, least)
     return draft.standardised(draft.read(labels)[weights > 0], weights[weights > 0])

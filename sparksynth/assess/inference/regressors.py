@@ -74,10 +74,10 @@ class Labels:
         return np.bincount(self.codes, weights, len(self.texts))
 
 
-def number_spelling(labels: Labels, is_declared: bool = False) -> NumberSpelling | None:
+def number_spelling(labels: Sequence[str | None], is_declared: bool = False) -> NumberSpelling | None:
     """The spelling of a column of numbers, or None for any other. One that `is_declared` may have many words."""
-    texts = [text.strip() for text in labels.texts if text and text.strip().lower() not in _NO_VALUE]
-    trial = Labels(list(sorted(texts)[:: 1 + len(texts) // _TRIAL_LABELS]), labels.codes)
+    texts = [text.strip() for text in labels if text and text.strip().lower() not in _NO_VALUE]
+    trial = Labels(list(sorted(texts)[:: 1 + len(texts) // _TRIAL_LABELS]), np.zeros(0, dtype=int))
 
     def numbers_read(spelling: NumberSpelling) -> int:
         return int(np.isfinite(trial.values(spelling)).sum())
@@ -131,15 +131,15 @@ class Category:
     spelling: NumberSpelling | None  # of numbers, so that 1 and 1.0 are one level
 
     @classmethod
-    def of(cls, asked: Asked, labels: Labels, weights: Array, spelling: NumberSpelling | None) -> "Category":
+    def of(
+        cls, asked: Asked, labels: Labels, weights: Array, spelling: NumberSpelling | None, least: int = limits.FEW
+    ) -> "Category":
         persons: dict[str | None, float] = {}
         for level, count in zip(_levels_of(labels, spelling), labels.persons(weights), strict=True):
             persons[level] = persons.get(level, 0) + count
-        common = [level for level, count in persons.items() if count >= limits.FEW]
-        others = sum(count for count in persons.values() if count < limits.FEW)
-        return cls(
-            asked, sorted(common, key=lambda level: _place(level, spelling)), others >= limits.FEW, spelling
-        )
+        common = [level for level, count in persons.items() if count >= least]
+        others = sum(count for count in persons.values() if count < least)
+        return cls(asked, sorted(common, key=lambda level: _place(level, spelling)), others >= least, spelling)
 
     @property
     def level_names(self) -> list[str]:

@@ -132,7 +132,7 @@ def test_a_factor_matches_numbers_by_value_and_a_column_wins_over_a_function():
         ("g", ["x"], "It has 3 such"),
         ("same", ["x"], "numbers that vary"),
         ("y", ["log(g)"], "no logarithm"),
-        ("y", ["name"], "hold each of its labels"),
+        ("y", ["name"], "hold each of them"),
         ("y", ["log(debt)"], "fewer than 10 persons have a value"),
     ],
 )
