@@ -43,7 +43,7 @@ def trial(population, settings, seed, folder):
     sample = population.loc[population.index.repeat(rng.poisson(PERSONS / len(population), len(population)))]
     source = folder / "sample.parquet"
     sample.to_parquet(source, index=False)
-    job = {"input": source, "output": folder / "run", "overwrite": True, "no_report": True}
+    job = {"input": source, "output": folder / "run", "overwrite": True, "no_report": True, "edition": 2}
     sparksynth.run("synthesize", **job, core=CORE, observed_combinations=[CORE[:2]], seed=seed, **settings)
     release = sparksynth.Release(folder / "run")
     attached = [name for name in population if name not in CORE]

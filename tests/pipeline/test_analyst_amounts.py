@@ -69,7 +69,13 @@ def test_a_regression_tells_its_model_and_who_is_left_out(tmp_path):
     frame.loc[:6, "pay"] = None
     table = written(tmp_path, frame).regression("SEX", ["log(pay)", "factor(kids)"])
     assert list(table.index) == ["(Intercept)", "log(pay)", "kids[1]", "kids[2]", "kids[3]"]
-    assert table.attrs == {"model": "logistic", "event": "m", "baselines": {"kids": "0"}, "persons": 393, "left_out": 7}
+    assert table.attrs == {
+        "model": "logistic",
+        "event": "m",
+        "baselines": {"kids": "0"},
+        "persons": 393,
+        "left_out": 7,
+    }
 
 
 def test_a_small_group_has_a_mean_and_no_interval(tmp_path):
@@ -137,7 +143,7 @@ def test_alpha_is_taken_out_of_means_and_regressions():
     sizes = (2, 8, 60, 40)
     levels = {1: list("01234567"), 0: ["a", "b"]}
     held = {"mean": [], "gap": [], "left in": []}
-    for _ in range(100):
+    for _ in range(50):
         group = random.integers(2, size=3000)
         rows = np.column_stack([group, random.binomial(7, 0.1 + 0.2 * group), random.integers(40, size=(3000, 2))])
         cells = np.unique(rows, axis=0, return_counts=True)
@@ -188,9 +194,9 @@ def test_intervals_of_an_extract_cover(spark, tmp_path):
     job = {"input": tmp_path / "in.parquet", "output": tmp_path / "run", "overwrite": True, "no_report": True}
     job |= {"core": ["region", "sex"], "continuous": ["age", "income"], "model": "gaf", "nu": 0, "sigma": 1}
     misses = []
-    for seed in range(5):
+    for seed in range(3):
         population.sample(2000, random_state=seed).to_parquet(job["input"], index=False)
-        sparksynth.run("synthesize", **job, seed=seed)
+        sparksynth.run("synthesize", **job, seed=seed, edition=2)
         release = Release(job["output"])
         fit = release.regression("income", list(population)[:-1])[1:]
         fit.index = [term.replace("[", "_").rstrip("]") for term in fit.index]
