@@ -21,6 +21,7 @@ FACTOR = "factor"
 _CALL = re.compile(rf"\s*({LOG}|{FACTOR})\s*\((.*)\)\s*", re.DOTALL)
 _NO_VALUE = ("", ".", "na", "n/a", "nan", "null")
 _MANY_VALUES = 20  # beside which a word such as "refused" is a missing amount, and not one more level
+_HUGE = 1e100  # past which a number is a stand-in for none, and its square may overflow
 _TRIAL_LABELS = 2000  # at most, on which every spelling is tried
 
 Texts: TypeAlias = pa.Array | pa.ChunkedArray | Sequence[str | None] | Array
@@ -68,7 +69,7 @@ class Labels:
     def values(self, spelling: NumberSpelling) -> Array:
         """Each distinct label as a number, or NaN."""
         values = spelling.values(pc.utf8_trim_whitespace(pa.array(self.texts, pa.string())))
-        return np.where(np.isfinite(values), values, np.nan)
+        return np.where(np.abs(values) < _HUGE, values, np.nan)
 
     def persons(self, weights: Array) -> Array:
         return np.bincount(self.codes, weights, len(self.texts))
