@@ -12,7 +12,7 @@ from sparksynth.model.arrays import Array, distinct, locate
 METHODS = {"core": "sigma-aware", "attached": "Raab, widened", "amounts": "sandwich, widened"}
 _TREES = 0.75  # of a Poisson variance: set so that the intervals of benchmarks/wide_coverage.py cover
 # For means and regressions, in sampling variances: set by benchmarks/regression_coverage.py.
-_REDRAWN = 0.5  # what each replicate adds, at a dispersion of 1
+_REDRAWN = 0.3  # what each replicate adds, at a dispersion of 1
 _SHARED = 0.5  # what more replicates do not reduce
 
 
