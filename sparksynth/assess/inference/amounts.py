@@ -77,7 +77,10 @@ def coefficients(
     regression = Regression.of(formula, columns, cells.persons, amounts, least)
     fitted = regression.fit(columns, cells.persons, cells.noise)
     shifted = regression.fit(columns, cells.persons + cells.bias) if cells.bias.any() else fitted
-    fit = Fit(fitted.estimate, fitted.robust_se**2 / estimator.mechanism.scale, fitted.noise)
+    variance = fitted.robust_se**2
+    # The draw errs on the scale of a column's whole spread, however little of that a tight model leaves over.
+    noise = fitted.noise + cells.misfit * (fitted.tightness - 1) * variance
+    fit = Fit(fitted.estimate, variance / estimator.mechanism.scale, noise)
     estimates = estimator.pooled(fit, shifted.estimate - fitted.estimate)
     model: dict[str, object] = {
         "model": "logistic" if regression.is_logistic else "linear",

@@ -62,6 +62,7 @@ class AttachedEstimator(Estimator):
             persons=np.bincount(place, persons),
             noise=np.bincount(place, persons * noise_per_person),
             bias=np.zeros(len(first)),
+            misfit=self.replicates * _SHARED,
         )
 
     def margin(self, columns: Sequence[int], codes: Array, place: Array) -> Margin:

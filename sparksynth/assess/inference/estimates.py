@@ -38,6 +38,7 @@ class Cells:
     persons: Array
     noise: Array
     bias: Array
+    misfit: float = 0.0  # the part of `noise`, for each person, that stands for what the draw's models miss
 
 
 @dataclass(frozen=True, eq=False)

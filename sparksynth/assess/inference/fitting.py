@@ -42,6 +42,10 @@ class Solution:
         deleted_residuals = self.residuals / (1 - np.clip(self._leverage(), 0, _MOST_LEVERAGE))
         return self.inverse @ gram(self.x, variances[self.rows] * deleted_residuals**2) @ self.inverse
 
+    def inflation(self, weights: Array) -> Array:
+        """For each of `terms`, its variance over what it would be as the only one."""
+        return np.diag(self.inverse) * (self.x.power(2).T @ (weights[self.rows] * self.curvature))
+
     def _leverage(self) -> Array:
         blocks = (self.x[start : start + _BLOCK_ROWS] for start in range(0, len(self.rows), _BLOCK_ROWS))
         squares = [((block @ self.inverse) * block.toarray()).sum(axis=1) for block in blocks]
@@ -118,7 +122,7 @@ def _newton(x: sparse.csr_matrix, y: Array, weights: Array) -> Array:
     for _ in range(_MOST_STEPS):
         log_odds = x @ coefficients
         miss = expit(-sign * log_odds)
-        curvature = np.maximum(miss * (1 - miss), _CERTAIN**2)
+        curvature = np.maximum(miss * (1 - miss), 1e-100)
         step = _inverse(gram(x, weights * curvature)) @ (x.T @ (weights * sign * miss))
         change = x @ step
         if np.abs(change[miss >= _CERTAIN]).max(initial=0) < 1e-7:

@@ -70,6 +70,7 @@ class Fitted:
     persons: float  # in the fit
     left_out: float  # persons with no outcome, no value of an amount, or a level that has no term
     explained: float  # R squared, or McFadden's
+    tightness: float  # the greatest 1 / (1 - R squared) of the outcome, or of an amount, on the other columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,7 @@ class Regression:
         solution = solve(x[:, fitted_terms], y, used, self.is_logistic)
         if solution is None:
             unknown = np.full(len(self.terms), np.nan)
-            return Fitted(unknown, unknown, unknown, unknown, persons, left_out, np.nan)
+            return Fitted(unknown, unknown, unknown, unknown, persons, left_out, np.nan, np.nan)
 
         units = self._to_own_units()[:, fitted_terms]
         is_open = (np.abs(units @ solution.free) > 1e-6 * np.abs(units).max(axis=1, keepdims=True)).any(axis=1)
@@ -152,6 +153,8 @@ class Regression:
         def variances(covariance: Array) -> Array:
             return np.maximum(((units @ covariance) * units).sum(axis=1), 0)
 
+        explained = self._explained(solution, y, used)
+        inflation = solution.inflation(used)[np.isin(fitted_terms[solution.terms], list(self._amounts))]
         return Fitted(
             estimate=units @ solution.coefficients,
             se=np.sqrt(variances(solution.inverse * self._dispersion(solution, used))),
@@ -159,7 +162,8 @@ class Regression:
             noise=variances(0 * solution.inverse if noise is None else solution.sandwich(noise[rows])),
             persons=persons,
             left_out=left_out,
-            explained=self._explained(solution, y, used),
+            explained=explained,
+            tightness=float(np.nanmax([1, 1 / max(1 - explained, 1e-12), *inflation])),
         )
 
     def _matrices(self, columns: Columns, weights: Array) -> tuple[Array, sparse.csr_matrix, Array]:
@@ -172,13 +176,16 @@ class Regression:
     def _to_own_units(self) -> Array:
         """The matrix that takes coefficients of standardised amounts to those of the amounts themselves."""
         units = np.eye(len(self.terms))
-        term = 1
-        for predictor in self.predictors:
-            if isinstance(predictor, Amount):
-                units[term, term] = 1 / predictor.spread
-                units[0, term] = -predictor.centre / predictor.spread
-            term += len(predictor.terms)
+        for term, amount in self._amounts.items():
+            units[term, term] = 1 / amount.spread
+            units[0, term] = -amount.centre / amount.spread
         return units
+
+    @property
+    def _amounts(self) -> dict[int, Amount]:
+        """The predictors that are amounts, by their term."""
+        by_term = [predictor for predictor in self.predictors for _ in predictor.terms]
+        return {term: x for term, x in enumerate(by_term, 1) if isinstance(x, Amount)}
 
     def _dispersion(self, solution: Solution, weights: Array) -> float:
         if self.is_logistic:

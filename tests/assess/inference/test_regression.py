@@ -113,6 +113,20 @@ def test_separation_spoils_only_its_own_terms():
     assert np.isnan(fitted(frame.assign(ill=frame.x > 1000), "ill", ["x", "g"])[1].estimate).all()
 
 
+def test_separation_by_a_hair_is_found():
+    age = np.linspace(0, 64, 20_000)
+    _, fit = fitted(pd.DataFrame({"age": age, "child": age < 18}), "child", ["age"])
+    assert np.isnan(fit.estimate).all()
+
+
+def test_tightness_is_that_of_the_outcome_or_of_an_amount():
+    frame = table()
+    frame["near"] = frame.x + np.random.default_rng(2).normal(0, 100, N)
+    expected = 1 / (1 - frame.x.corr(frame.near) ** 2)
+    assert fitted(frame, "near", ["x"])[1].tightness == pytest.approx(expected)
+    assert fitted(frame, "y", ["x", "near"])[1].tightness == pytest.approx(expected)
+
+
 def test_a_factor_matches_numbers_by_value_and_a_column_wins_over_a_function():
     frame = table().assign(code=np.arange(N) % 3 * 5)
     regression, fit = fitted(frame, "y", ["factor(code)"], to=frame.assign(code=frame.code * 1.0))
