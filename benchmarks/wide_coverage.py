@@ -1,6 +1,6 @@
 """How often the 95% intervals of `Release` hold the truth for attached columns: the table in docs/analysts.md.
 
-    python benchmarks/wide_coverage.py ACS_CSV [TRIALS]
+    python benchmarks/wide_coverage.py ACS_CSV [TRIALS [EDITION]]
 
 Nineteen columns of the ACS are the population. Each trial takes a Poisson sample of 10,000 persons from it, and
 runs the job. Only estimates that rest on 30 expected persons or more are judged.
@@ -43,7 +43,7 @@ def trial(population, settings, seed, folder):
     sample = population.loc[population.index.repeat(rng.poisson(PERSONS / len(population), len(population)))]
     source = folder / "sample.parquet"
     sample.to_parquet(source, index=False)
-    job = {"input": source, "output": folder / "run", "overwrite": True, "no_report": True, "edition": 2}
+    job = {"input": source, "output": folder / "run", "overwrite": True, "no_report": True}
     sparksynth.run("synthesize", **job, core=CORE, observed_combinations=[CORE[:2]], seed=seed, **settings)
     release = sparksynth.Release(folder / "run")
     attached = [name for name in population if name not in CORE]
@@ -58,11 +58,12 @@ def trial(population, settings, seed, folder):
 if __name__ == "__main__":
     logging.disable()
     acs = pd.read_csv(sys.argv[1], dtype=str).drop(columns=["PWGTP", "WGTP", "INDP", "PINCP", "POVPIP"])
+    edition = int(sys.argv[3]) if sys.argv[3:] else 2
     with tempfile.TemporaryDirectory() as scratch:
         for title, settings in SETTINGS.items():
             hits = defaultdict(list)
             for number in range(int(sys.argv[2]) if sys.argv[2:] else 30):
-                for kind, outcomes in trial(acs, settings, number, Path(scratch)):
+                for kind, outcomes in trial(acs, {**settings, "edition": edition}, number, Path(scratch)):
                     hits[kind] += outcomes
             print(
                 title,

@@ -116,8 +116,26 @@ def test_rows_born_in_the_core_widen_the_intervals_and_then_void_them(tmp_path):
         mechanism = {**POISSON, "alpha": 0.1}
         return written(tmp_path, people(), mechanism=mechanism, possible_cells=space, **EXTRACT).means(["pay"])
 
-    assert mean_pay(100)["se"]["pay"] > 1.05 * mean_pay(0)["se"]["pay"]
+    born = 100 * 0.1 / np.exp(-0.1)
+    added = mean_pay(100)["se"]["pay"] ** 2 - mean_pay(0)["se"]["pay"] ** 2
+    assert added == pytest.approx((born / 400) ** 2 * people().pay.var(), rel=0.01)
     assert "alpha added many rows" in mean_pay(1000)["caveat"]["pay"]
+
+
+def test_an_extracts_errors_grow_with_its_size_and_with_a_tight_model(tmp_path):
+    def added(table):
+        """What the synthesis adds to the last estimate, in sampling variances."""
+        last = table.iloc[-1]
+        return last["synthesis_se"] ** 2 / (last["se"] ** 2 - last["synthesis_se"] ** 2)
+
+    small = written(tmp_path, people(3000), **EXTRACT)
+    large = written(tmp_path, frame := people(12_000), **EXTRACT)
+    tightness = 1 / (1 - frame.pay.corr(frame.sex == "m") ** 2)
+    # Poisson noise in the core adds 1, and the rest is the misfit.
+    assert added(small.means(["pay"], within=["sex"])) == pytest.approx(1 + 1)
+    assert added(large.means(["pay"])) == pytest.approx(1 + 1)
+    assert added(large.means(["pay"], within=["sex"])) == pytest.approx(1 + 2)
+    assert added(large.regression("pay", ["sex"])) == pytest.approx(1 + 2 * tightness)
 
 
 @pytest.mark.parametrize(

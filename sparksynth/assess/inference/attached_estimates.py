@@ -13,7 +13,9 @@ METHODS = {"core": "sigma-aware", "attached": "Raab, widened", "amounts": "sandw
 _TREES = 0.75  # of a Poisson variance: set so that the intervals of benchmarks/wide_coverage.py cover
 # For means and regressions, in sampling variances: set by benchmarks/regression_coverage.py.
 _REDRAWN = 0.3  # what each replicate adds, at a dispersion of 1
-_SHARED = 0.5  # what more replicates do not reduce
+_MISFIT = 1.0  # what the draw's models miss, which more replicates do not reduce
+_SMALL_TABLE = 3000  # persons, past which sampling error falls faster than that misfit does
+_MOST_LEARNT_FROM = 100_000  # persons, past which the misfit does not fall at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,8 @@ class AttachedEstimator(Estimator):
             np.column_stack([self.core.replicate, self.core.codes]),
             np.column_stack([self.replicate, self.codes[:, self.core_columns]]),
         )
-        shared = self.replicates * (_SHARED + self.born_shift**2)
+        misfit = self._misfit(is_joint=len(columns) > 1)
+        shared = self.replicates * (misfit + self.born_shift**2)
         noise_per_person = np.maximum(core_noise[core_cell], group_noise) + shared
 
         first, place = distinct(self.codes[:, columns])
@@ -62,8 +65,15 @@ class AttachedEstimator(Estimator):
             persons=np.bincount(place, persons),
             noise=np.bincount(place, persons * noise_per_person),
             bias=np.zeros(len(first)),
-            misfit=self.replicates * _SHARED,
+            misfit=self.replicates * misfit,
         )
+
+    def _misfit(self, is_joint: bool) -> float:
+        """In sampling variances. A column's own mean rests on no tree, so its error falls as they do."""
+        persons = self.drawn.sum() / self.replicates / self.mechanism.scale
+        learnt_from = min(persons, _MOST_LEARNT_FROM)
+        growth = max(learnt_from / _SMALL_TABLE, 1) ** 0.5 if is_joint else 1
+        return float(_MISFIT * growth * persons / learnt_from)
 
     def margin(self, columns: Sequence[int], codes: Array, place: Array) -> Margin:
         count = np.bincount(place, self.drawn, len(codes)) / self.replicates
