@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 from sparksynth.preparation import Steps, as_label
@@ -34,16 +33,21 @@ class Variable:
     bands: Sequence[str] | None = None  # in order, if it was banded
     order: Sequence[str] = ()  # of an ordered category
 
-    @cached_property
+    # It travels inside UDFs, and a `cached_property` cannot be pickled before Python 3.12.
+    @property
     def _code_by_level(self) -> dict[str, str]:
-        return {level: code for code, level in self.shown.items()}
+        if "code_by_level" not in vars(self):
+            vars(self)["code_by_level"] = {level: code for code, level in self.shown.items()}
+        return vars(self)["code_by_level"]
 
-    @cached_property
+    @property
     def _codes_by_label(self) -> dict[str, list[str]]:
-        codes: dict[str, list[str]] = {}
-        for code, label in self.labels.items():
-            codes.setdefault(label, []).append(code)
-        return codes
+        if "codes_by_label" not in vars(self):
+            codes: dict[str, list[str]] = {}
+            for code, label in self.labels.items():
+                codes.setdefault(label, []).append(code)
+            vars(self)["codes_by_label"] = codes
+        return vars(self)["codes_by_label"]
 
     @property
     def has_number_labels(self) -> bool:
