@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import functions as F
 
 from sparksynth import limits
@@ -28,6 +29,8 @@ from sparksynth.model.persons.hints import hints_of, is_survey_weight
 from sparksynth.model.persons.identifying import Identifying, identifying
 from sparksynth.model.persons.pairs import Rows
 from sparksynth.model.persons.recurrence import Recurrence, find_recurrence
+from sparksynth.model.relations.finding.columns import Column
+from sparksynth.model.relations.finding.search import derived_columns
 from sparksynth.table.counting import Counts
 from sparksynth.table.frames import RECORDS, SIZE, keys
 from sparksynth.table.labels import Field
@@ -69,7 +72,8 @@ def profile(counts: Counts, min_group: int) -> Profile:
     ]
     columns = list(map(_judged, counts.fields, levels, found))
 
-    recurrence = _recurrence(counts, sample, levels, found) or _recurrence_of_a_key(counts, levels, columns, found)
+    recurrence = _recurrence(counts, sample, levels, columns, found)
+    recurrence = recurrence or _recurrence_of_a_key(counts, levels, columns, found)
     rows_per_person = 1
     if recurrence:
         for i in recurrence.keys:
@@ -123,7 +127,11 @@ def _judged(field: Field, levels: Levels, found: Identifying | None) -> ColumnPr
 
 
 def _recurrence(
-    counts: Counts, sample: pd.DataFrame, levels: list[Levels], found: list[Identifying | None]
+    counts: Counts,
+    sample: pd.DataFrame,
+    levels: list[Levels],
+    columns: list[ColumnProfile],
+    found: list[Identifying | None],
 ) -> Recurrence | None:
     if counts.weight or len(levels) < 2:  # a row of a counted table is a cell
         return None
@@ -131,7 +139,23 @@ def _recurrence(
     rows = Rows.of_cells(codes, sample[WEIGHT].to_numpy(), counts.records)
     identifiers = [i for i, identifier in enumerate(found) if identifier]
     by_code = [[None, *pd.factorize(sample[key])[1]] for key in keys(len(levels))]
-    return find_recurrence(rows, hints_of(counts.names, [each.persons for each in levels], identifiers, by_code))
+    hints = hints_of(counts.names, [each.persons for each in levels], identifiers, by_code)
+    recurrence = find_recurrence(rows, hints)
+    # The parts of a date go with it as a person's traits go with their key.
+    if recurrence and (derived := _derived(counts, sample, columns)):
+        codes[derived] = 0
+        return find_recurrence(Rows.of_cells(codes, sample[WEIGHT].to_numpy(), counts.records), hints)
+    return recurrence
+
+
+def _derived(counts: Counts, sample: pd.DataFrame, columns: list[ColumnProfile]) -> list[int]:
+    """Those that only repeat what others say."""
+    sampled = []
+    for i in _released(columns):
+        field = counts.fields[i]
+        texts = pa.array(sample[f"c{i}"], pa.string(), from_pandas=True)
+        sampled.append(Column.read(field.name, texts, field.type, columns[i].kind.role == CONTINUOUS))
+    return [counts.names.index(name) for name in derived_columns(sampled)]
 
 
 def _recurrence_of_a_key(

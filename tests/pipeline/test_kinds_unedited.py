@@ -1,11 +1,14 @@
 """Dates, times, amounts, codes and keys of many spellings, through `init` and `synthesize` with no edit."""
 
 import re
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from sparksynth.extract.profile import profile
+from sparksynth.table.counting import count
 from tests.pipeline.test_unedited import Job
 from tests.support import read_json, rng
 
@@ -128,3 +131,12 @@ def test_the_first_edition_keeps_its_own_keys_and_spellings(tmp_path):
     assert rows["x0"].str.fullmatch(r"100\d{4}").all() and rows["x1"].str.fullmatch(r"SYN\d+").all()
     assert read_json(tmp_path / "run/private/domain.json")["continuous"]["x3"]["spelling"]["width"] == 8
     assert pd.to_datetime(rows["x3"], format="%d%m%Y", errors="coerce").isna().any()
+
+
+@pytest.mark.once
+def test_a_date_beside_its_own_parts_is_no_persons_key(spark):
+    days = moments(1, days=400).floor("D")
+    parts = {"x1": days.month_name(), "x2": days.day_name(), "x3": days.day, "x4": days.year}
+    table = people(x0=days.strftime("%Y-%m-%d"), **parts)
+    with closing(count(spark.createDataFrame(table.astype(str)))) as counts:
+        assert profile(counts, 25).person_columns == []
