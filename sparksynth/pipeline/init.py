@@ -9,7 +9,8 @@ from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, LEFT_OUT, Kind
 from sparksynth.pipeline.advice.columns import input_lines, new_value_lines, protection_lines
 from sparksynth.pipeline.advice.method import choose_method
 from sparksynth.pipeline.advice.private import private_lines
-from sparksynth.pipeline.advice.relations import advise_relations, relation_lines
+from sparksynth.pipeline.advice.relation_lines import relation_lines
+from sparksynth.pipeline.advice.relations import advise_relations
 from sparksynth.pipeline.results import Configured
 from sparksynth.pipeline.steps.read import read, source_of
 from sparksynth.settings.groups import MIN_GROUP

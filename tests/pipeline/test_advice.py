@@ -11,7 +11,8 @@ from sparksynth.extract.profile import profile
 from sparksynth.extract.relations import survey
 from sparksynth.model.columns.kinds import CONTINUOUS
 from sparksynth.pipeline.advice import method
-from sparksynth.pipeline.advice.relations import Advice, advise_relations, relation_lines
+from sparksynth.pipeline.advice.relation_lines import relation_lines
+from sparksynth.pipeline.advice.relations import Advice, advise_relations
 from sparksynth.table.counting import count
 from sparksynth.table.sql.conditions import condition
 from tests.support import rng

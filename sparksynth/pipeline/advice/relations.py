@@ -1,4 +1,4 @@
-"""The part of `init`'s configuration that keeps the relations between columns."""
+"""Choosing the setting that keeps each relation between columns."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from sparksynth.extract.profile import Profile
 from sparksynth.extract.relations.survey import Survey, survey
 from sparksynth.extract.relations.tallies import Tallied
+from sparksynth.model.columns.codes import MANY_LEVELS
 from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, Kind
 from sparksynth.model.relations.expressions import Expression, Term
 from sparksynth.model.relations.finding.borders import Borders
@@ -15,11 +16,11 @@ from sparksynth.model.relations.finding.formulas import Formula
 from sparksynth.model.relations.finding.gaps import Gap
 from sparksynth.model.relations.finding.orders import Closeness, Order
 from sparksynth.pipeline.advice.rule_text import RuleWriter
-from sparksynth.settings.toml_text import toml
 from sparksynth.table.counting import Counts
 
 _MOST_RULES = 30  # of each kind. Every one costs a job some time, and a reader some patience
 _TIGHT = 0.5  # the spread of a gap between numbers, as a share of the column's own
+_FINER = 2  # times the distinct values
 _TELLING_CHANCE = 0.1
 _TIED = Kind(CONTINUOUS, "numbers in order with others, which moving the rare ones would undo")
 
@@ -118,16 +119,21 @@ def _anchored(each: Tallied, found: Survey) -> tuple[str, Expression] | None:
         return relation.column, relation.expression
     if isinstance(relation, Closeness):
         return relation.second, Expression((Term(1, (relation.first,)),))
-    if not isinstance(relation, Order):
-        return None
-    is_continuous = found.sample[relation.high].is_continuous
-    if relation.are_times:
-        is_worth_it = is_continuous and (relation.looseness < 1 or each.broken > 0)
-    elif each.broken:  # no rule can keep it
-        is_worth_it = relation.looseness < (1 if relation.chance >= _TELLING_CHANCE else _TIGHT)
-    else:  # a number that follows another loses its own round values
-        is_worth_it = is_continuous and relation.looseness < _TIGHT
-    return (relation.high, Expression((Term(1, (relation.low,)),))) if is_worth_it else None
+    if isinstance(relation, Order) and _is_worth_following(relation, each.broken > 0, found):
+        return relation.high, Expression((Term(1, (relation.low,)),))
+    return None
+
+
+def _is_worth_following(order: Order, has_exceptions: bool, found: Survey) -> bool:
+    """No rule can keep an order that has exceptions. But a number that follows another loses its round values."""
+    low, high = (found.sample[name] for name in order.names)
+    if order.are_times:
+        return high.is_continuous and (has_exceptions or order.looseness < 1)
+    if low.distinct_values > _FINER * high.distinct_values:
+        return False
+    if not high.is_continuous and high.distinct_values <= MANY_LEVELS:  # the trees keep small counts in step
+        return False
+    return order.looseness < (1 if has_exceptions and order.chance >= _TELLING_CHANCE else _TIGHT)
 
 
 def _rests_on(expression: Expression, follows: Mapping[str, tuple[Expression, Tallied]]) -> set[str]:
@@ -199,43 +205,3 @@ def _flags(relations: Sequence[Tallied], profile: Profile) -> list[Tallied]:
         if isinstance(each.relation, Flags) and categories.issuperset(each.relation.columns):
             sets.setdefault(each.relation.columns, each)
     return list(sets.values())
-
-
-def relation_lines(profile: Profile, advice: Advice) -> Iterator[str]:
-    """They end in a table, so no other key may come after them."""
-    if advice.structural_zeros:
-        yield "\n# Impossible cells, as Spark SQL. No real row is in these, and the release will show as much."
-        yield "structural_zeros = ["
-        for rule, each in {**advice.orders, **advice.gaps}.items():
-            yield f"  {toml(rule)},  # {_comment(each)}"
-        yield "]"
-    else:
-        yield "\n# Impossible cells, as Spark SQL:"
-        yield "# structural_zeros = [\"int(age) < 16 AND marital_status <> 'single'\"]"
-    if profile.determinations or advice.flags:
-        yield "\n# These columns come back only in the combinations that the data has.\nobserved_combinations = ["
-        for pair in profile.determinations:
-            yield f"  {toml(list(pair))},  # the first determines the second"
-        for each in advice.flags:
-            yield f"  {toml(each.relation.names)},  # {_comment(each)}"
-        yield "]"
-    for each in advice.left_to_trees:
-        yield f"\n# No rule can say that {_comment(each)}. The trees will keep it nearly."
-    if advice.cuts or advice.follows:
-        yield "\n# Any other key must go above this line."
-    if advice.cuts:
-        yield "\n# The bands of these end where the ranges do.\n[prepare]"
-        for name, (cuts, each) in advice.cuts.items():
-            yield f"{toml(name)} = {{ cuts = {toml(cuts)} }}  # {_comment(each)}"
-    if advice.follows:
-        yield "\n# Each of these is drawn as its difference from the expression."
-        yield "[follows]"
-        for name, (expression, each) in advice.follows.items():
-            yield f"{toml(name)} = {toml(str(expression))}  # {_comment(each)}"
-
-
-def _comment(each: Tallied) -> str:
-    rows = f"all but {each.broken:,} of" if each.broken else "all"
-    # A name may have a line break, or anything else that a comment cannot hold.
-    sentence = "".join(character if character.isprintable() else " " for character in each.relation.sentence)
-    return f"{sentence}, in {rows} {each.judged:,} rows"

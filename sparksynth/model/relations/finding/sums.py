@@ -73,10 +73,11 @@ def _turned(formula: Formula, columns: Columns, taken: Collection[str]) -> Formu
     # A column that follows others loses its own heaps, such as a balance of 0.
     free.sort(key=lambda term: (_is_heaped(parts[term]), -_size(parts[term])))
     is_known_alone = not formula.gaps_are_zero and total.has_value[~is_whole].any()
+    largest = max(terms, key=lambda term: _size(parts[term]))
     for term in free:
         # A total with round values, such as a loan, is no result of its parts. One is what is left of it.
         is_remainder = parts[term].distinct_values >= _FINER * total.distinct_values
-        if is_remainder or is_known_alone or _is_change(parts[term], total):
+        if is_remainder or (is_known_alone and term == largest) or _is_change(parts[term], total):
             return _solved_for(term, formula)
     return formula
 
