@@ -43,6 +43,10 @@ def test_only_what_the_whole_table_bears_out_is_a_rule(spark, monkeypatch):
     table["rooms"] = random.integers(1, 9, ROWS)
     table["beds"] = random.integers(table["rooms"] + 1)
     table.loc[:11, ["rooms", "beds"]] = [[9 + row % 2, 9] for row in range(12)]  # the rooms would go to 8
+    due = pd.Timestamp("2020-01-01") + pd.Series(pd.to_timedelta(random.integers(900, size=ROWS), "D"))
+    table["late"] = random.normal(0, 90, ROWS).astype(int)
+    table["due"] = due.astype(str)
+    table["done"] = (due + pd.to_timedelta(table["late"], "D")).astype(str)
 
     columns, text, frame = advised(spark, table)
     settings = tomllib.loads(text)
@@ -50,7 +54,7 @@ def test_only_what_the_whole_table_bears_out_is_a_rule(spark, monkeypatch):
     assert sorted(orders) == ["`a ``price``\n` < `loan`", "`rooms` < `beds`"]
     assert gap == '`asked` = "don\'t" AND `answer` IS NOT NULL'
     assert frame.where(condition(frame, gap, "the rule")).count() == 0
-    assert settings["follows"] == {"rent": "aid"}
+    assert settings["follows"] == {"rent": "aid", "late": "days(due, done)", "done": "due"}
     assert "rent is never below aid, in all but 1 of 2,000 rows" in text
     assert "rooms" in columns.named(CONTINUOUS)
 

@@ -8,8 +8,10 @@ from sparksynth.extract.relations.survey import Survey, survey
 from sparksynth.extract.relations.tallies import Tallied
 from sparksynth.model.columns.codes import MANY_LEVELS
 from sparksynth.model.columns.kinds import CATEGORY, CONTINUOUS, Kind
+from sparksynth.model.relations.calendar import SPANS
 from sparksynth.model.relations.expressions import Expression, Term
 from sparksynth.model.relations.finding.borders import Borders
+from sparksynth.model.relations.finding.columns import spread
 from sparksynth.model.relations.finding.dates import NamedPart
 from sparksynth.model.relations.finding.flags import Flags
 from sparksynth.model.relations.finding.formulas import Formula
@@ -104,11 +106,12 @@ def advise_relations(counts: Counts, profile: Profile) -> tuple[Profile, Advice]
 def _follows(found: Survey) -> dict[str, tuple[Expression, Tallied]]:
     """The survey has the formulas first, and then the orders from the tightest."""
     follows: dict[str, tuple[Expression, Tallied]] = {}
-    for each in found.relations:
-        if anchored := _anchored(each, found):
-            name, expression = anchored
-            if name not in follows and name not in _rests_on(expression, follows):
-                follows[name] = expression, each
+    for anchored in (_anchored, _end_of_span):
+        for each in found.relations:
+            if choice := anchored(each, found):
+                name, expression = choice
+                if name not in follows and name not in _rests_on(expression, follows):
+                    follows[name] = expression, each
     return {name: follows[name] for name in found.sample if name in follows}
 
 
@@ -122,6 +125,17 @@ def _anchored(each: Tallied, found: Survey) -> tuple[str, Expression] | None:
     if isinstance(relation, Order) and _is_worth_following(relation, each.broken > 0, found):
         return relation.high, Expression((Term(1, (relation.low,)),))
     return None
+
+
+def _end_of_span(each: Tallied, found: Survey) -> tuple[str, Expression] | None:
+    """A span keeps its own distribution only if its end follows its start, whether or not they are in order."""
+    term = each.relation.expression.terms[0] if isinstance(each.relation, Formula) else None
+    if term is None or term.function not in SPANS:
+        return None
+    start, end = (found.sample[name] for name in term.columns)
+    both = start.has_value & end.has_value
+    is_tighter = spread((end.measures - start.measures)[both]) < spread(end.measures[both])
+    return (end.name, Expression((Term(1, (start.name,)),))) if is_tighter and end.is_continuous else None
 
 
 def _is_worth_following(order: Order, has_exceptions: bool, found: Survey) -> bool:

@@ -84,7 +84,8 @@ def _borders(amount: Column, category: Column, rising_rows: Array, evidence: Evi
     below = np.cumsum(sizes[order])[:-1]
     has_enough = np.minimum(below, len(rows) - below) >= evidence.least
     places = np.flatnonzero(is_clear & is_varied[:-1] & is_varied[1:] & has_enough)
-    if not 0 < len(places) <= _MOST_CUTS:
+    # Among many labels, a border or two comes by accident. A map has about the square of its borders.
+    if not 0 < len(places) <= _MOST_CUTS or len(sizes) > 2 * (len(places) + 1) ** 2:
         return None
     place_of_level = np.argsort(order)
     cuts = [_cut(values, place_of_level[levels] <= place) for place in places]
