@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sparksynth.errors import plural, refuse
 from sparksynth.extract.attaching.chain import Chain, Filled, Filler, summed_tables
-from sparksynth.extract.attaching.exact import Coder, exact_cells
+from sparksynth.extract.attaching.exact import Coder, coder_of, exact_cells
 from sparksynth.extract.attaching.ties import category_ruler
 from sparksynth.extract.extract import Extract
 from sparksynth.extract.sample import WEIGHT, sample_cells
@@ -64,7 +64,7 @@ def fit_planned(extract: Extract) -> Chain:
     taken = sample_cells(cells, keys)
     weights = taken[WEIGHT].to_numpy()
     sample = pa.table({key: pa.array(taken[key], pa.string(), from_pandas=True) for key in keys})
-    coder = Coder.of(extract, sample, weights)
+    coder = coder_of(extract, sample, weights)
     plan, fits = fit_plan(_columns(extract, coder, sample, weights))
 
     def tally_some(some: pa.Table) -> list[sparse.csr_matrix]:

@@ -31,30 +31,13 @@ def exact_cells(extract: Extract) -> DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Coder:
-    """From the labels of `exact_cells` to codes and ticks."""
+    """From the labels of `exact_cells` to codes and ticks. It travels to the executors."""
 
     coding: Coding
     scales: Mapping[int, Scale]
     spellings: Mapping[int, Spelling]  # of the columns whose exact values count
     moves: Mapping[int, Moves]
     offsets: Mapping[int, Sequence[str]]  # the common ones, of each column of times that has several
-
-    @classmethod
-    def of(cls, extract: Extract, sample: pa.Table, weights: Array) -> "Coder":
-        coding = extract.whole.coding
-        scales = {coding.names.index(name): scale for name, scale in extract.scales.items()}
-        offsets = {}
-        for i, scale in sorted(scales.items()):
-            if isinstance(scale.spelling, TimeSpelling) and scale.spelling.zone:
-                common = _common_offsets(sample[coding.keys[i]].combine_chunks(), weights, extract.band_rows)
-                if len(common) > 1:
-                    offsets[i] = common
-        spellings = {i: scale.spelling for i, scale in scales.items()}
-        # A relation holds of a rare value itself, and not of the common one that it is moved to.
-        for i in extract.ties.columns(coding.names) - scales.keys():
-            if ruler := category_ruler(coding.fields[i], coding.levels[i]):
-                spellings[i] = ruler.spelling
-        return cls(coding, scales, spellings, extract.whole.moves, offsets)
 
     def __call__(self, cells: pa.Table) -> tuple[Array, dict[int, Array]]:
         """The codes have a row for each column, then for each one's offsets. A rare offset is the commonest."""
@@ -80,6 +63,23 @@ class Coder:
             move = pc.index_in(labels, pa.array(list(moves), pa.string()))
             labels = pc.if_else(move.is_valid(), pa.array(list(moves.values()), pa.string()).take(move), labels)
         return pc.index_in(labels, pa.array(self.coding.levels[column], pa.string())).to_numpy()
+
+
+def coder_of(extract: Extract, sample: pa.Table, weights: Array) -> Coder:
+    coding = extract.whole.coding
+    scales = {coding.names.index(name): scale for name, scale in extract.scales.items()}
+    offsets = {}
+    for i, scale in sorted(scales.items()):
+        if isinstance(scale.spelling, TimeSpelling) and scale.spelling.zone:
+            common = _common_offsets(sample[coding.keys[i]].combine_chunks(), weights, extract.band_rows)
+            if len(common) > 1:
+                offsets[i] = common
+    spellings = {i: scale.spelling for i, scale in scales.items()}
+    # A relation holds of a rare value itself, and not of the common one that it is moved to.
+    for i in extract.ties.columns(coding.names) - scales.keys():
+        if ruler := category_ruler(coding.fields[i], coding.levels[i]):
+            spellings[i] = ruler.spelling
+    return Coder(coding, scales, spellings, extract.whole.moves, offsets)
 
 
 def _common_offsets(labels: pa.Array, weights: Array, least: int) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.drawing import mixed_in_pools
+from sparksynth.model.chain.drawing import Raking, mixed_in_pools, moved_to_totals
 from sparksynth.model.chain.levels import draw_levels, levels_within
 from sparksynth.model.chain.plan import Draw, Plan, Step
 from sparksynth.model.chain.redrawing import Redrawer, Redrawn
@@ -19,10 +19,13 @@ from sparksynth.model.mechanism import Mechanism
 from sparksynth.model.seeds import generator
 from sparksynth.model.variables.bounds import Bounds, bounds_of, breaks
 from sparksynth.model.variables.compounds import Compound
-from sparksynth.model.variables.filling import Filling, even_ranks
+from sparksynth.model.variables.filling import Filling, slices_of
 from sparksynth.model.variables.persons import Persons
 
 _ATTEMPTS = 8  # at a person whom the rules leave no value
+_RAKINGS = 200
+_MOST_RAKED = 100.0
+_NEAR_ENOUGH = 1.0  # persons
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +131,8 @@ class _Attempt:
         if column not in self.noised.fillings:
             return
         levels = self.persons.codes[column].copy()
-        ticks = self.noised.fillings[column].ticks(levels, even_ranks(levels, self.rng), bounds)
+        filling = self.noised.fillings[column]
+        ticks = filling.ticks(levels, filling.ranks(levels, self.rng), bounds)
         self.persons.ticks[column] = ticks
         if not step.compound:
             return
@@ -161,46 +165,69 @@ class _Attempt:
         draw = self.plan.draws[number]
         link = draw.link
         counts = self.noised.counts[number]
+        ruler = self.variables[link.column].ruler
+        filling = self.noised.fillings.get(link.column)
         codes = self.persons.codes
         regressors, scores = self.plan.scored(draw, self.persons, self.cells)
-        levels, strata = draw_levels(
-            link, counts.table, counts.totals if self.is_everyone else None, codes, self.rng
-        )
+
+        raking = Raking(counts.totals, _RAKINGS, _MOST_RAKED, _NEAR_ENOUGH) if self.is_everyone else None
+        levels, strata = draw_levels(link, counts.table, raking, codes, self.rng)
+        if self.is_everyone and filling and link.treats_alike(filling.ruler.bands):
+            levels = moved_to_totals(levels, filling.ruler.bands, counts.totals, self.rng)
         if self.is_everyone:
-            levels = self._steered_levels(number, regressors, levels, strata)
+            levels, strata = self._singled_out(number, regressors, levels, strata)
+        ranks = self._ranks(draw, np.maximum(levels, 0), scores)
+        if self.is_everyone:
+            givers = self._in_order(number, regressors, np.maximum(levels, 0), ranks, strata)
+            levels = levels[givers]
+            ranks = ranks[givers]
         levels = mixed_in_pools(levels, link.pools, codes[link.ruled[:-1]], self.rng)
 
-        ruler = self.variables[link.column].ruler
         if ruler and bounds is not None:
             strays = np.flatnonzero((levels >= 0) & ruler.is_value[levels] & ~bounds.meet(ruler, levels))
             stray_codes = np.ascontiguousarray(codes[:, strays])
             levels[strays] = levels_within(link, counts.table, stray_codes, ruler, bounds.of(strays), self.rng)
         codes[link.column] = np.maximum(levels, 0)
-        if ruler:
-            self.persons.ticks[link.column] = self._values(draw, scores, bounds)
+        if filling:
+            self.persons.ticks[link.column] = filling.ticks(codes[link.column], ranks, bounds)
+        elif ruler:
+            self.persons.ticks[link.column] = ruler.single[codes[link.column]]
         return levels < 0
 
-    def _steered_levels(self, number: int, regressors: Regressors, levels: Array, strata: Array) -> Array:
-        """Each level that is singled out finds its holders in turn, and then the others are put in order."""
+    def _singled_out(
+        self, number: int, regressors: Regressors, levels: Array, strata: Array
+    ) -> tuple[Array, Array]:
+        """The levels, once each that is singled out has found its holders in turn; and the strata without those."""
+        terms = self.plan.terms[self.plan.draws[number].link.column]
+        for turn, level in enumerate(terms.singled):
+            levels = levels[self._givers(number, turn, regressors, strata, UNIT * (levels == level))]
+            strata = np.where(levels == level, -1, strata)
+        return levels, strata
+
+    def _ranks(self, draw: Draw, levels: Array, scores: Array) -> Array:
+        """Of each person within their band."""
+        if not draw.sorting:
+            return np.zeros(len(levels))
+        ranks = self.noised.fillings[draw.link.column].ranks(levels, self.rng)
+        return draw.sorting.sorted_ranks(levels, ranks, draw.link.tree.groups(self.persons.codes), scores[0])
+
+    def _in_order(self, number: int, regressors: Regressors, levels: Array, ranks: Array, strata: Array) -> Array:
+        """For each person, whose value they take."""
         target = self.plan.draws[number].link.column
         terms = self.plan.terms[target]
-        for turn in range(len(terms.singled) + terms.is_ordered):
-            is_last = turn == len(terms.singled)
-            if is_last:
-                strata = np.where(self.variables[target].measured.is_value[levels], strata, -1)
-            outcomes = terms.outcomes[np.maximum(levels, 0) * terms.slices, turn]
-            fitted = np.rint(regressors.times(self.noised.coefficients[number][:, turn]) / GRAIN)
-            misses = self.noised.misses[number][:, turn]
-            levels = levels[steered(regressors, strata, outcomes, fitted, misses, self.rng)]
-            if not is_last:
-                strata = np.where(levels == terms.singled[turn], -1, strata)
-        return levels
+        ruler = self.variables[target].ruler
+        givers = np.arange(len(levels))
+        if not ruler:
+            return givers
+        cells = levels
+        if filling := self.noised.fillings.get(target):
+            cells = slices_of(ruler, levels, filling.ticks(levels, ranks, None))
+        strata = np.where(ruler.is_value[levels], strata, -1)
+        for turn in range(len(terms.singled), terms.outcomes.shape[1]):
+            givers = givers[self._givers(number, turn, regressors, strata, terms.outcomes[cells[givers], turn])]
+        return givers
 
-    def _values(self, draw: Draw, scores: Array, bounds: Bounds | None) -> Array:
-        target = draw.link.column
-        levels = self.persons.codes[target]
-        if not draw.sorting:
-            return self.variables[target].measured.single[levels]
-        groups = draw.link.tree.groups(self.persons.codes)
-        ranks = draw.sorting.sorted_ranks(levels, even_ranks(levels, self.rng), groups, scores[0])
-        return self.noised.fillings[target].ticks(levels, ranks, bounds)
+    def _givers(self, number: int, turn: int, regressors: Regressors, strata: Array, outcomes: Array) -> Array:
+        fitted = np.rint(regressors.times(self.noised.coefficients[number][:, turn]) / GRAIN)
+        misses = self.noised.misses[number][:, turn]
+        return steered(regressors, strata, outcomes.astype(float), fitted, misses, self.rng)

@@ -4,6 +4,8 @@ A stratum is the persons who draw from the same counts. `shares` has those count
 column for each level.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
@@ -12,10 +14,18 @@ from sparksynth.model.arrays import Array, ragged_range, row_ids
 from sparksynth.model.space import Space
 
 _PAIRS_AT_ONCE = 4_000_000  # of a stratum and a level, that are checked against the rules
-_RAKINGS = 20
-_MOST_RAKED = 10.0  # the factor by which a level's shares may grow or shrink
 _WHOLE = 2**24  # about what a stratum's raked shares add up to
 _GOLDEN = 40_503  # of 2**16: its multiples stay as far apart as any can
+
+
+@dataclass(frozen=True)
+class Raking:
+    """How hard a column's `totals` are met."""
+
+    totals: Array
+    rounds: int
+    most_factor: float  # by which a level's shares may grow or shrink
+    near_enough: float = 0.0  # persons, at every level
 
 
 def allowed_shares(rules: Space, table: sparse.csr_matrix, nodes: Array, context: Array) -> sparse.csr_matrix:
@@ -33,18 +43,22 @@ def allowed_shares(rules: Space, table: sparse.csr_matrix, nodes: Array, context
     return sparse.vstack(parts, "csr")
 
 
-def raked(shares: sparse.csr_matrix, persons: Array, totals: Array) -> sparse.csr_matrix:
+def raked(shares: sparse.csr_matrix, persons: Array, raking: Raking) -> sparse.csr_matrix:
     """The shares, with each level's scaled so that the strata's `persons` meet the column's totals.
 
     Synthetic persons do not fall into the groups quite as real ones do. Left alone, that adds up along the chain.
     """
+    totals = raking.totals
     stratum_sums = np.ravel(shares.sum(1))
     wanted = totals * persons[stratum_sums > 0].sum() / max(totals.sum(), 1)
+    transposed = shares.T
     factor = np.ones(len(totals))
-    for _ in range(_RAKINGS):
+    for _ in range(raking.rounds):
         persons_per_share = persons / np.maximum(shares @ factor, 1e-9)
-        expected = factor * (shares.T @ persons_per_share)
-        factor = np.clip(factor * (wanted + 1) / (expected + 1), 1 / _MOST_RAKED, _MOST_RAKED)
+        expected = factor * (transposed @ persons_per_share)
+        if np.abs(expected - wanted).max() < raking.near_enough:
+            break
+        factor = np.clip(factor * (wanted + 1) / (expected + 1), 1 / raking.most_factor, raking.most_factor)
     scaled = shares.data * factor[shares.indices] / np.repeat(stratum_sums, np.diff(shares.indptr))
     # In whole numbers, so that the last digits of this machine's arithmetic change no row. None rounds to 0.
     whole = np.rint(scaled * _WHOLE + 0.75).astype(np.int64)
@@ -109,3 +123,24 @@ def mixed_in_pools(levels: Array, pools: Array, context: Array, rng: Generator) 
     mixed = levels.copy()
     mixed[takers] = levels[givers]
     return mixed
+
+
+def moved_to_totals(levels: Array, bands: Array, totals: Array, rng: Generator) -> Array:
+    """The levels, with those in the `bands`, which rise, moved along them if they are far from their totals.
+
+    Raking cannot give a group a band that nobody in it has, so the nearest bands make up for that.
+    """
+    rank_of_level = np.full(len(totals) + 1, -1)  # the last is for a level of -1
+    rank_of_level[bands] = np.arange(len(bands))
+    ranks = rank_of_level[levels]
+    persons = np.flatnonzero(ranks >= 0)
+    wanted = np.rint(np.cumsum(totals[bands]) * len(persons) / max(totals[bands].sum(), 1))
+    drawn = np.cumsum(np.bincount(ranks[persons], minlength=len(bands)))
+    if not totals[bands].any() or np.abs(drawn - wanted).max() ** 2 <= len(persons) / 4:  # a standard error
+        return levels
+    persons = rng.permutation(persons)
+    moved = levels.copy()
+    moved[persons[np.argsort(ranks[persons], kind="stable")]] = np.repeat(
+        bands, np.diff(wanted, prepend=0).astype(int)
+    )
+    return moved

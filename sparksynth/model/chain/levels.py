@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sparksynth.model.arrays import Array, distinct, ragged_range, row_ids
-from sparksynth.model.chain.drawing import allowed_shares, raked, share_out, spread_order
+from sparksynth.model.chain.drawing import Raking, allowed_shares, raked, share_out, spread_order
 from sparksynth.model.chain.links import Link
 from sparksynth.model.chain.redrawing import GroupCounts
 from sparksynth.model.variables.bounds import Bounds
@@ -14,7 +14,7 @@ _BALANCED_COLUMNS = 8  # the earlier columns by which persons count as alike
 
 
 def draw_levels(
-    link: Link, table: GroupCounts, totals: Array | None, codes: Array, rng: Generator
+    link: Link, table: GroupCounts, raking: Raking | None, codes: Array, rng: Generator
 ) -> tuple[Array, Array]:
     """A level for each person, or -1; and the stratum that they drew it in, or -1 if theirs had none to give.
 
@@ -35,9 +35,9 @@ def draw_levels(
             stratum = node
             shares = table
         is_everyone = len(todo) == len(levels)
-        if totals is not None and is_everyone:
+        if raking and is_everyone:
             persons = np.bincount(stratum, minlength=shares.shape[0])
-            shares = raked(shares, persons, totals)
+            shares = raked(shares, persons, raking)
         order = spread_order(stratum, likeness[todo], rng)
         drawn = share_out(stratum, order, shares, rng)
         levels[todo] = drawn

@@ -30,6 +30,15 @@ class Link:
     ruled: list[int]
     rules: Space | None
 
+    def treats_alike(self, levels: Array) -> bool:
+        """Whether no truth table of its rules allows one of these levels where it forbids another."""
+        for rule in self.rules.constraints if self.rules else ():
+            axis = rule.columns.index(len(self.ruled) - 1)
+            truth = rule.truth.take(levels, axis)
+            if (truth.any(axis) != truth.all(axis)).any():
+                return False
+        return True
+
 
 def least_group(forest: Forest, column: int, links: int) -> float:
     """Weights never pass the persons, so each group has `group_rows` or more."""

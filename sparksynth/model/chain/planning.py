@@ -10,7 +10,7 @@ from sparksynth.model.chain.forest import PREDICTORS, Guide, PooledForest
 from sparksynth.model.chain.links import Link, in_threads, least_group, rules_on
 from sparksynth.model.chain.order import drawing_order
 from sparksynth.model.chain.plan import Draw, Plan, Step, all_cells
-from sparksynth.model.chain.scores.regression import Fit, Regressors, design_of, fit_regression
+from sparksynth.model.chain.scores.regression import Fit, Regressors, design_of, fit_regression, room_for
 from sparksynth.model.chain.scores.sorting import Sorting
 from sparksynth.model.chain.scores.terms import UNIT, Terms, terms_of
 from sparksynth.model.chain.trees import Sample
@@ -24,6 +24,7 @@ from sparksynth.model.variables.tails import Caps, with_tails
 
 _SPREAD_WEIGHT = 0.3  # of the square of an amount's score, among what its tree tells apart
 _HEAP_WEIGHT = 2
+_GROUPS_FOR_A_TERM = (2, 4)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,10 +68,7 @@ def fit_plan(columns: Columns) -> tuple[Plan, list[Fit]]:
     cells = all_cells(sample, variables)
 
     forest = PooledForest(_as_sample(columns, sample, variables), columns.min_group, columns.rows_per_person)
-    terms = [
-        terms_of(variable, cells[i], columns.weights, forest.pools(i), forest.group_rows)
-        for i, variable in enumerate(variables)
-    ]
+    terms = _terms(variables, cells, forest)
     steps, turns = _steps(columns, forest.sample, compounds, variables)
     fitted = in_threads(_Fitter(forest, variables, terms, sample, cells, turns), len(turns))
     plan = Plan(
@@ -90,13 +88,17 @@ def _compounds(columns: Columns, variables: list[Variable]) -> dict[int, Compoun
     """By column. Their parts join the `variables`."""
     sample = Persons.of_columns(columns.codes, columns.ticks, len(variables))
     parting = Parting(columns.names, variables, sample, columns.weights, columns.band_rows, columns.offsets)
-    compounds = {}
-    for column in range(len(columns.names)):
-        if column in columns.ties.follows:
-            compounds[column] = parting.of_follower(column, columns.ties.follows[column])
-        elif variables[column].has_bands and has_days(variables[column]) and (compound := parting.of_time(column)):
-            compounds[column] = compound
-    return compounds
+    follows = columns.ties.follows
+    by_minute = {expression.columns[0] for expression in follows.values() if expression.part == "minute"}
+    compounds: dict[int, Compound | None] = {}
+    for column, name in enumerate(columns.names):
+        if column in follows:
+            compounds[column] = parting.of_follower(column, follows[column])
+        elif variables[column].has_bands and has_days(variables[column]):
+            compounds[column] = parting.of_time(column)
+        elif variables[column].has_bands and name in by_minute:
+            compounds[column] = parting.of_clock(column)
+    return {column: compound for column, compound in compounds.items() if compound}
 
 
 def _give_tails(
@@ -123,6 +125,21 @@ def _as_sample(columns: Columns, persons: Persons, variables: Sequence[Variable]
         holders.append(np.bincount(codes[i], columns.weights, sizes[i]).astype(np.int64))
     orders = [variable.ruler.ranks if variable.ruler else None for variable in variables]
     return Sample(codes, columns.weights, sizes, orders, holders)
+
+
+def _terms(variables: Sequence[Variable], cells: Array, forest: PooledForest) -> list[Terms]:
+    """Where there is no room for them all, a level needs more persons to have one."""
+    weights = forest.sample.weights
+    for groups in _GROUPS_FOR_A_TERM:
+        least = groups * forest.group_rows
+        terms = [terms_of(each, cells[i], weights, forest.pools(i), least) for i, each in enumerate(variables)]
+        if 2 * sum(each.essential for each in terms) <= _room(forest):
+            break
+    return terms
+
+
+def _room(forest: PooledForest) -> int:
+    return room_for(forest.sample.weights.sum() / forest.rows_per_person)
 
 
 def _steps(
@@ -180,9 +197,7 @@ def _for_lead(turn: _Turn, compound: Compound, variables: Sequence[Variable]) ->
 def _for_later_part(
     part: int, earlier: list[int], wanted: list[int], compound: Compound, variables: Sequence[Variable]
 ) -> _Turn:
-    """It has its last level exactly where the lead is apart."""
-    size = variables[part].size
-    truth = compound.is_apart(variables)[:, None] == (np.arange(size) == size - 1)
+    truth = compound.later_levels(part, variables)
     rules = Space(truth.shape, (Constraint((0, 1), truth),))
     return _Turn(part, earlier, [*compound.parts, *wanted], [compound.lead, part], rules)
 
@@ -202,7 +217,7 @@ class _Fitter:
         target = turn.variable
         weights = forest.sample.weights
         telling = forest.most_telling_first(target, turn.earlier)
-        design = design_of(telling, self.terms, weights.sum() / forest.rows_per_person)
+        design = design_of(telling, self.terms, _room(forest))
         regressors = Regressors(design, self.terms, self.cells)
         fit = fit_regression(design, regressors, self.terms[target], self.cells[target], weights)
 
@@ -221,23 +236,27 @@ class _Fitter:
             ruled=turn.ruled,
             rules=turn.rules,
         )
-        sorting = self._sorting(link, guide, scores[0]) if self.variables[target].has_bands else None
+        sorting = self._sorting(link, guide, scores[0], fit.scale) if self.variables[target].has_bands else None
         return Draw(link, fit.regression, sorting), fit
 
-    def _sorting(self, link: Link, guide: Guide, scores: Array) -> Sorting:
-        assert guide.outcomes is not None
+    def _sorting(self, link: Link, guide: Guide, scores: Array, scale: int) -> Sorting:
         target = link.column
+        scales = self.terms[target].scales
+        assert scales is not None
         groups = link.tree.groups(np.vstack([self.forest.sample.codes, guide.scores]))
         levels = self.sample.codes[target]
         bands = np.where(self.variables[target].measured.is_band[levels], levels, -1)
         nodes = len(link.tree.column)
-        return Sorting.fitted(nodes, groups, scores, guide.outcomes[:, 0], bands, self.sample.ticks[target])
+        return Sorting.fitted(
+            nodes, groups, scores, scales[self.cells[target], scale], bands, self.sample.ticks[target]
+        )
 
 
 def _what_to_tell_apart(terms: Terms, cells: Array) -> Array | None:
     """Of an amount: its score, its spread, and its large heaps. A category's tree tells its levels apart."""
-    if terms.score is None:
+    if terms.scales is None:
         return None
-    spread = np.rint(_SPREAD_WEIGHT * terms.score**2 / UNIT)
+    score = terms.scales[:, 0]
+    spread = np.rint(_SPREAD_WEIGHT * score**2 / UNIT)
     heaps = _HEAP_WEIGHT * terms.outcomes[:, : len(terms.singled)]
-    return np.column_stack([terms.score, spread, heaps])[cells]
+    return np.column_stack([score, spread, heaps])[cells]

@@ -10,12 +10,18 @@ from sparksynth.model.columns.times import DAY
 SECOND = 1_000_000  # in microseconds
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
+_MOST_EARLY = 6 * HOUR  # a time of day that is further before another is taken for one of the next day
 _WEEKDAY_OF_DAY_0 = 3  # 1970-01-01 was a Thursday
 
 
 def weekday_of(days: Array) -> Array:
     """From 0 for Monday."""
     return (days + _WEEKDAY_OF_DAY_0) % 7
+
+
+def wrapped(micros: Array) -> Array:
+    """The way from one time of day to another, which may pass midnight."""
+    return (micros + _MOST_EARLY) % DAY - _MOST_EARLY
 
 
 def _start(micros: Array, unit: str) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from sparksynth.errors import InputError, listing
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.times import DAY
-from sparksynth.model.relations.calendar import CLOCK_PARTS, CLOCK_SPANS, MINUTE, PARTS, SPANS
+from sparksynth.model.relations.calendar import CLOCK_PARTS, CLOCK_SPANS, MINUTE, PARTS, SPANS, wrapped
 from sparksynth.model.relations.measures import CLOCK, LABEL, NUMBER, TIME
 
 _WORD = r"[^\W\d]\w*"
@@ -48,7 +48,7 @@ class Term:
     def kind(self, kinds: Mapping[str, str]) -> str:
         return kinds[self.columns[0]] if self.columns and not self.function else NUMBER
 
-    def measures(self, measures: Mapping[str, Array]) -> Array | float:
+    def measures(self, measures: Mapping[str, Array], of_clocks: bool = False) -> Array | float:
         """Without its sign."""
         if not self.columns:
             return self.constant
@@ -56,6 +56,8 @@ class Term:
         if not self.function:
             return arguments[0]
         micros = [np.nan_to_num(argument).astype(np.int64) for argument in arguments]
+        if self.function in SPANS and of_clocks:
+            micros[1] = micros[0] + wrapped(micros[1] - micros[0])
         values = PARTS[self.function](*micros) if self.function in PARTS else SPANS[self.function](*micros)
         return np.where(np.isnan(arguments).any(axis=0), np.nan, values)
 
@@ -125,7 +127,8 @@ class Expression:
         times = np.zeros(len(numbers))
         for term in self.terms:
             total = numbers if term.kind(kinds) == NUMBER else times
-            total += term.sign * term.measures(measures)
+            of_clocks = any(kinds[name] == CLOCK for name in term.columns)
+            total += term.sign * term.measures(measures, of_clocks)
         unit = _UNITS[self._kind_of_times(kinds)]
         return numbers + times / unit if self.kind(kinds) == NUMBER else times + numbers * unit
 

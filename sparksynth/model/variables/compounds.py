@@ -1,7 +1,7 @@
 """A column that is drawn in parts: real values are taken apart, and synthetic ones put together.
 
-Its `lead` counts whole units from its anchor, or with none from 1970. Where the unit is a day, a `clock` has the
-time of day, and a `weekday` picks the day within the lead's band. A person whose level is `apart`, such as missing
+Its `lead` counts whole units from its anchor, or with none from 1970. Where the unit is a day or an hour, a `clock` has
+the rest, and a `weekday` picks the day within the lead's band. A person whose level is `apart`, such as missing
 or a code for "still open", has that as a level of the lead, and the last level of every other part.
 """
 
@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.relations.calendar import weekday_of
+from sparksynth.model.columns.times import DAY
+from sparksynth.model.relations.calendar import weekday_of, wrapped
 from sparksynth.model.relations.measures import NUMBER, kind_of_values
 from sparksynth.model.variables.anchors import Anchor
 from sparksynth.model.variables.bounds import Bounds
@@ -36,6 +37,7 @@ class Compound:
     exact: Sequence[int] = ()  # levels of the lead that many hold, whose values no end of the column may cut
     closed: Sequence[int] = ()  # weekdays that next to nobody has
     is_later: bool = False  # whether next to nobody's time is before their anchor
+    wraps: bool = False  # whether it is a time of day that may lie past midnight from its anchor
 
     @property
     def parts(self) -> list[int]:
@@ -57,7 +59,10 @@ class Compound:
         """The lead and the remainder of each person's value."""
         ticks = persons.ticks_of(self.column, variables[self.column].measured)
         units, remainders = np.divmod(ticks - self.origin, self.unit)
-        return units - self.base(persons, variables), remainders
+        leads = units - self.base(persons, variables)
+        if self.wraps:
+            leads = wrapped(leads * self.unit) // self.unit
+        return leads, remainders
 
     def take_apart(self, persons: Persons, variables: Sequence[Variable]) -> None:
         """Give the persons their parts, but for the offset, from the column."""
@@ -93,6 +98,8 @@ class Compound:
         if bounds is None or part not in (self.lead, self.clock):
             return None
         base = self.base(persons, variables)
+        if self.wraps:  # bounds on the clock keep it within its day
+            bounds = bounds.within(0, DAY - 1)
         if part == self.clock:
             start = (base + persons.ticks[self.lead]) * self.unit + self.origin
             return Bounds(bounds.least - start, bounds.most - start)
@@ -129,6 +136,8 @@ class Compound:
         ticks = (self.base(persons, variables) + persons.ticks[self.lead]) * self.unit + self.origin
         if self.clock is not None:
             ticks = ticks + persons.ticks[self.clock]
+        if self.wraps:
+            ticks = ticks % DAY
         is_exact = np.isin(lead_levels, self.exact)
         if kind_of_values(ruler.spelling) == NUMBER:
             inside = np.clip(
@@ -145,6 +154,20 @@ class Compound:
         persons.codes[self.column] = levels
         persons.ticks[self.column] = np.where(ruler.is_band[levels], ticks, ruler.single[levels])
         return is_lost
+
+    def later_levels(self, part: int, variables: Sequence[Variable]) -> Array:
+        """For each level of the lead, and each of a later part: whether they can go together."""
+        size = variables[part].size
+        truth = self.is_apart(variables)[:, None] == (np.arange(size) == size - 1)
+        if part != self.clock or self.anchor:
+            return truth
+        lead = variables[self.lead].measured
+        clock = variables[part].measured
+        ruler = variables[self.column].measured
+        values_apart = ruler.single[self.apart][ruler.is_value[self.apart]]
+        is_apart = np.isin(lead.single[:, None] * self.unit + clock.single, values_apart)
+        are_single = np.outer(lead.is_value & ~lead.is_band, clock.is_value & ~clock.is_band)
+        return truth & ~(is_apart & are_single)
 
     def overlap(self, variables: Sequence[Variable]) -> Array:
         """For each level of the lead, and each of the column: whether the one can lead to the other."""

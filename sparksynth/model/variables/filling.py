@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from sparksynth.model.arrays import Array, ragged_range
+from sparksynth.model.arrays import Array
 from sparksynth.model.variables.bounds import Bounds
 from sparksynth.model.variables.rulers import Ruler
 from sparksynth.model.variables.tails import Caps
@@ -94,13 +94,10 @@ class Filling:
         places = low + np.clip((_share_at(ranks, bends) * widths).astype(np.int64), first, last)
         return np.where(ruler.is_band[levels], ruler.ticks_at(places), ruler.single[levels])
 
-
-def even_ranks(levels: Array, rng: Generator) -> Array:
-    """A rank from 0 to 1 for each person. Those of a level are evenly spaced, so that their mean is the band's."""
-    shuffled = rng.permutation(len(levels))
-    by_level = shuffled[np.argsort(levels[shuffled].astype(np.min_scalar_type(levels.max())), kind="stable")]
-    persons = np.bincount(levels)
-    level, place = ragged_range(persons)
-    ranks = np.empty(len(levels))
-    ranks[by_level] = (place + rng.random(len(levels))) / persons[level]
-    return ranks
+    def ranks(self, levels: Array, rng: Generator) -> Array:
+        """From 0 to 1, for each person. In a tail they are evenly spaced, or chance would move the whole mean."""
+        ranks = rng.random(len(levels))
+        for tail in np.flatnonzero(self.ruler.lean):
+            persons = rng.permutation(np.flatnonzero(levels == tail))
+            ranks[persons] = (np.arange(len(persons)) + ranks[persons]) / max(len(persons), 1)
+        return ranks

@@ -10,8 +10,9 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.columns.times import DAY, TimeSpelling
-from sparksynth.model.relations.calendar import weekday_of
+from sparksynth.model.relations.calendar import HOUR, weekday_of
 from sparksynth.model.relations.expressions import Expression
+from sparksynth.model.relations.measures import CLOCK, kind_of_values
 from sparksynth.model.variables.anchors import Anchor
 from sparksynth.model.variables.compounds import NO_WEEKDAY, Compound
 from sparksynth.model.variables.persons import Persons, Variable
@@ -19,8 +20,8 @@ from sparksynth.model.variables.rulers import Ruler
 
 _EXACT_SHARE = 0.25  # of the persons with a value, at one difference
 _LONG_GAP = 2 * DAY  # from an anchor, past which a time keeps its own clock
-_MOST_COMMON_DAYS = 1500
-_ON_COMMON_DAYS = 0.8  # of the persons, for each such day to be a level
+_MOST_COMMON_VALUES = 1500
+_ON_COMMON_VALUES = 0.8  # of the persons, for each such value to be a level
 _FEW_VALUES = 8
 
 
@@ -49,10 +50,16 @@ class Parting:
             return replace(compound, weekday=len(self.variables) - 1)
         return compound
 
+    def of_clock(self, column: int) -> Compound | None:
+        """A time of day as its hour and the rest, so that both keep their totals. So do its heaps."""
+        apart = np.flatnonzero(~self.variables[column].measured.is_band)
+        return self._with_parts(Compound(column, None, HOUR, 0, apart, lead=len(self.variables)), has_clock=True)
+
     def of_follower(self, column: int, expression: Expression) -> Compound:
         anchor = self._anchor(column, expression)
         ruler = self.variables[column].measured
         bare = Compound(column, anchor, ruler.step, ruler.origin, np.zeros(0, int), lead=len(self.variables))
+        bare = replace(bare, wraps=kind_of_values(ruler.spelling) == CLOCK)
         differences, _ = bare.split(self.sample, self.variables)
         bare = replace(bare, apart=self._apart(column, differences))
 
@@ -143,9 +150,13 @@ class Parting:
             bare = replace(bare, clock=bare.lead + 1)
         leads = bare.split(self.sample, self.variables)[0][is_together]
 
-        common = [] if bare.anchor else self._common_days(leads, weights)
+        common = [] if bare.anchor else self._common_values(leads, weights)
         lead = self._variable_of(leads, weights, len(bare.apart), common)
-        clock = None if bare.clock is None else self._variable_of(remainders, weights, others=1)
+        clock = (
+            None
+            if bare.clock is None
+            else self._variable_of(remainders, weights, 1, self._common_values(remainders, weights))
+        )
         if not lead or (bare.clock is not None and not clock):
             return None
         self.variables.extend(filter(None, (lead, clock)))
@@ -159,12 +170,12 @@ class Parting:
             offset=self.offsets.get(bare.column),
         )
 
-    def _common_days(self, days: Array, weights: Array) -> list[int]:
-        """Where most persons share their day with a group, each such day keeps its own count, as holidays need."""
-        values, persons = _tally(days, weights)
+    def _common_values(self, ticks: Array, weights: Array) -> list[int]:
+        """Where most share their day or their clock with a group, each keeps its own count, as holidays need."""
+        values, persons = _tally(ticks, weights)
         is_common = persons >= self.least
-        are_enough = persons[is_common].sum() >= _ON_COMMON_DAYS * persons.sum()
-        return values[is_common].tolist() if are_enough and is_common.sum() <= _MOST_COMMON_DAYS else []
+        are_enough = persons[is_common].sum() >= _ON_COMMON_VALUES * persons.sum()
+        return values[is_common].tolist() if are_enough and is_common.sum() <= _MOST_COMMON_VALUES else []
 
     def _variable_of(self, ticks: Array, weights: Array, others: int, keep: Sequence[int] = ()) -> Variable | None:
         """With heaps and bands for these values, and then this many `others`, which are levels but no values."""

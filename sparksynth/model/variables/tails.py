@@ -10,7 +10,7 @@ from sparksynth.model.variables.rulers import Ruler
 
 _SHARES = 4  # nobody gives more than one of this many shares of a band's sum
 _CAPPINGS = 60
-_NOTICEABLE = 0.25  # standard errors, by which drawing in an end must move the mean for it to become a tail
+_NOTICEABLE = 0.1  # standard errors, by which drawing in an end must move the mean for it to become a tail
 _BEYOND = 3  # a tail ends short of the value that this many persons have or pass
 _MEANS = 3  # or at this many times its mean, if that is further
 _STRAY_JUMP = 4

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.core import most_levels_first
+from sparksynth.model.chain.drawing import Raking
 from sparksynth.model.chain.edition1.forest import UnpooledForest
 from sparksynth.model.chain.levels import draw_levels
 from sparksynth.model.chain.links import Link, in_threads, least_group, rules_on
@@ -55,8 +56,8 @@ class Attacher:
             stuck = np.zeros(len(todo), dtype=bool)
             for link, counts in zip(self.links, redrawn, strict=True):
                 # Those who try again are no even sample, so the totals are not theirs to meet.
-                totals = counts.totals if attempt == 0 else None
-                levels, _ = draw_levels(link, counts.table, totals, todo_codes, rng)
+                raking = Raking(counts.totals, rounds=20, most_factor=10.0) if attempt == 0 else None
+                levels, _ = draw_levels(link, counts.table, raking, todo_codes, rng)
                 todo_codes[link.column] = np.maximum(levels, 0)
                 stuck |= levels < 0
             codes[:, todo] = todo_codes

@@ -20,6 +20,7 @@ _BENT_VARIABLES = 8  # the most telling ones, whose curves may bend
 _ROWS_AT_ONCE = 2**14
 PLACES = 256  # of a score, between which a tree may split
 _POWER_ITERATIONS = 30
+_CLEARLY_LESS = 0.8
 _NOISE = 0.5  # standard errors, that are added to each coefficient
 
 
@@ -73,9 +74,13 @@ def _diagonal(tables: Sequence[Array]) -> sparse.csr_matrix:
     return matrix
 
 
-def design_of(telling_first: Sequence[int], terms: Sequence[Terms], persons: float) -> dict[int, int]:
-    """How many regressors each of these variables gives. A small table has room for few."""
-    room = min(_MOST_REGRESSORS, int(persons) // _PERSONS_PER_REGRESSOR)
+def room_for(persons: float) -> int:
+    """The most regressors. More would fit the accidents of a small table, which are its persons."""
+    return min(_MOST_REGRESSORS, int(persons) // _PERSONS_PER_REGRESSOR)
+
+
+def design_of(telling_first: Sequence[int], terms: Sequence[Terms], room: int) -> dict[int, int]:
+    """How many regressors each of these variables gives."""
     design = {}
     for i in telling_first:
         if 0 < terms[i].essential <= room:
@@ -124,6 +129,7 @@ class Fit:
     gram: Array
     spreads: Array  # of each outcome's residuals
     sizes: Array  # of what one person adds to each outcome
+    scale: int  # of an amount: the one that its first score is on
 
     def aim(self, residual_moments: Array, persons: float) -> "Aim":
         """One Newton step, from the moments of the whole table's residuals."""
@@ -172,11 +178,15 @@ def fit_regression(
         some = slice(start, start + _ROWS_AT_ONCE)
         dense = regressors.dense(some)
         gram += dense.T @ (dense if weights.max() == 1 else dense * weights[some, None])
+    scale = 0
+    if target.scales is not None:
+        scales = target.scales[cells]
+        axes = solved(gram, regressors.moments(scales * weights[:, None]), _SCORE_RIDGE)
+        scale = _best_scale(scales - np.rint(regressors.times(axes) / GRAIN), scales, weights)
+        axes = axes[:, list(dict.fromkeys([scale, 0]))]
     outcomes = target.outcomes[cells]
     moments = regressors.moments(outcomes * weights[:, None])
-    if target.score is not None:
-        axes = solved(gram, regressors.moments(target.score[cells] * weights)[:, None], _SCORE_RIDGE)
-    else:
+    if target.scales is None:
         deviations = np.sqrt(_variances(outcomes, weights))
         axes = _principal_axes(solved(gram, moments / np.sqrt(deviations / UNIT + 1e-6), _SCORE_RIDGE), gram)
     scores = np.sort(np.rint(regressors.times(axes) / GRAIN), axis=0)
@@ -185,7 +195,14 @@ def fit_regression(
     regression = Regression(design, solved(gram, moments, _RIDGE), axes, cuts)
     spreads = np.rint(np.sqrt(_variances(regression.residuals(regressors, outcomes), weights)))
     sizes = np.where(np.arange(len(spreads)) < len(target.singled), UNIT, spreads)
-    return Fit(regression, gram, spreads, sizes)
+    return Fit(regression, gram, spreads, sizes, scale)
+
+
+def _best_scale(residuals: Array, scales: Array, weights: Array) -> int:
+    """The normal score, unless the value or its logarithm is clearly nearer to linear in the regressors."""
+    unexplained = _variances(residuals, weights) / np.maximum(_variances(scales, weights), 1)
+    unexplained[0] *= _CLEARLY_LESS
+    return int(unexplained.argmin())
 
 
 def _variances(values: Array, weights: Array) -> Array:

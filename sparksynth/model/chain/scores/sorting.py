@@ -12,6 +12,7 @@ from sparksynth.model.arrays import Array, ragged_range
 from sparksynth.model.chain.scores.steering import normal_quantiles, sort_keys
 from sparksynth.model.chain.scores.terms import UNIT
 
+_FAR = UNIT // 4  # from the mean fit of a band
 _MOST_PERSONS = 2**14  # on whom the sharpness is chosen
 _SHARPNESSES = np.rint(np.cumprod(np.full(40, 1.25)) * 4)  # in sixteenths
 
@@ -34,11 +35,14 @@ class Sorting:
         bands = bands[some]
         fits = scores[some] + corrections[groups[some]]
         deviations = fits - np.rint(np.bincount(bands, fits) / np.maximum(np.bincount(bands), 1))[bands]
+        # Small deviations are mostly the errors of the fit, and a few wild ones must not decide either.
+        shares = np.clip(deviations / _FAR, -1, 1)
+        evidence = np.rint(2**20 * shares * shares * shares)
 
         def agreement(order: Array) -> float:
             sizes = np.bincount(bands)
             band, place = ragged_range(sizes)
-            return float(deviations[order] @ ((2 * place + 1 - sizes[band]) * UNIT // sizes[band]))
+            return float(evidence[order] @ ((2 * place + 1 - sizes[band]) * UNIT // sizes[band]))
 
         wanted = agreement(np.lexsort((ticks[some], bands)))
         chance = np.arange(len(some)) / max(len(some), 1)

@@ -15,7 +15,6 @@ from sparksynth.model.variables.persons import Persons, Variable
 UNIT = 1024  # stands for 1 in an indicator, and for a standard deviation in a score
 _MOST_INDICATORS = 40
 _MOST_TURNS = 12
-_LEAST_GROUPS = 2  # that a level has, to have a term
 _LEAST_SHARE = 0.002
 _HEAP_SHARE = 0.05
 _FEW_VALUES = 20  # each of which then has its own indicator
@@ -28,11 +27,10 @@ class Terms:
     regressors: Array
     essential: int  # the first regressors. The others only bend the curve of an amount
     # The outcomes, in the order in which they are steered: an indicator for each of the levels `singled` out,
-    # and then the score among the other levels, if it `is_ordered`.
+    # then among the other values, if it has any, what the normal score leaves of an amount's curve, and that score.
     outcomes: Array
     singled: Array
-    is_ordered: bool
-    score: Array | None  # of an amount
+    scales: Array | None  # of an amount: its normal score, its value and, if it has one, its logarithm
     slices: int  # cells to a level
 
 
@@ -41,56 +39,60 @@ def cells_of(persons: Persons, index: int, variable: Variable) -> Array:
     return slices_of(variable.measured, levels, persons.ticks[index]) if variable.has_bands else levels
 
 
-def terms_of(variable: Variable, cells: Array, weights: Array, pools: Array, group_rows: int) -> Terms:
-    """From a sample's `cells`."""
+def terms_of(variable: Variable, cells: Array, weights: Array, pools: Array, least: int) -> Terms:
+    """From a sample's `cells`. A level needs at `least` so many persons to have a term."""
     slices = SLICES if variable.has_bands else 1
     level_of_cell = np.repeat(np.arange(variable.size), slices)
     persons = np.bincount(cells, weights, len(level_of_cell))
-    common = _common_levels(variable, np.bincount(level_of_cell, persons), group_rows)
+    common = _common_levels(variable, np.bincount(level_of_cell, persons), least)
     is_held = np.bincount(level_of_cell, persons) > 0
-    # The commonest is left to follow from the others, if they are all there is.
-    if len(common) == is_held.sum() or (not variable.ruler and len(common) and _is_all(common, persons)):
-        common = common[1:]
-    indicators = UNIT * (level_of_cell[:, None] == common[:_MOST_INDICATORS])
-    singled = common[:_MOST_TURNS][::-1]  # the rarest first, or the errors of all the others would fall on it
+    are_all = len(common) == is_held.sum() or (not variable.ruler and _is_all(common, persons))
+    # Of several levels none is a baseline, as the ridge would pull that one toward the mean for all the others.
+    indicated = common[1:] if are_all and len(common) <= 2 else common[:_MOST_INDICATORS]
+    indicators = UNIT * (level_of_cell[:, None] == indicated)
+    # The rarest come first, and the commonest follows from the others, so that their errors fall on it.
+    singled = (common[1:] if are_all else common)[:_MOST_TURNS][::-1]
     outcomes = [UNIT * (level_of_cell == level) for level in singled]
 
     other_levels = is_held.copy()
     other_levels[singled] = False
     if not variable.ruler or not (variable.has_bands or (other_levels & variable.ruler.is_value).sum() > 1):
         table = np.array(outcomes, dtype=float).reshape(len(outcomes), len(persons)).T
-        return Terms(indicators.astype(float), indicators.shape[1], table, singled, False, None, slices)
+        return Terms(indicators.astype(float), indicators.shape[1], table, singled, None, slices)
 
     score = _normal_scores(variable, persons, level_of_cell, pools)
-    level_score = _means(score, persons, level_of_cell)
-    is_other = (other_levels & variable.ruler.is_value)[level_of_cell]
-    outcomes.append(np.rint(level_score - _means(level_score, persons, is_other.astype(int))) * is_other)
-    essential = np.column_stack([score, indicators])
-    bends = _bends(variable, score, persons, level_of_cell, pools) if variable.is_amount else []
+    is_value = variable.ruler.is_value[level_of_cell]
+    curves = _curves(variable, persons, level_of_cell, pools) if variable.is_amount else []
+    hinges = [np.maximum(score - knot * UNIT, 0) * is_value for knot in _KNOTS] if variable.is_amount else []
+    is_other = other_levels[level_of_cell] & is_value
+    centred = (score - _means(score, persons, is_other.astype(int))) * is_other
+    if variable.is_amount:
+        curve = (curves[-1] - _means(curves[-1], persons, is_other.astype(int))) * is_other
+        slope = (persons * curve) @ centred / max((persons * centred) @ centred, 1)
+        outcomes.append(curve - np.rint(slope * centred))
     return Terms(
-        regressors=np.column_stack([essential, *bends]),
-        essential=essential.shape[1],
-        outcomes=np.column_stack(outcomes),
+        regressors=np.column_stack([score, indicators, *curves, *hinges]),
+        essential=1 + indicators.shape[1],
+        outcomes=np.column_stack([*outcomes, centred]),
         singled=singled,
-        is_ordered=True,
-        score=score if variable.is_amount else None,
+        scales=np.column_stack([score, *curves]) if variable.is_amount else None,
         slices=slices,
     )
 
 
 def _is_all(levels: Array, persons: Array) -> bool:
     """Whether those at the other levels are too few to be told from these."""
-    return bool(persons.sum() - persons[levels].sum() < persons[levels].min() / _LEAST_GROUPS)
+    return bool(len(levels) and persons.sum() - persons[levels].sum() < persons[levels].min() / 2)
 
 
-def _common_levels(variable: Variable, persons: Array, group_rows: int) -> Array:
+def _common_levels(variable: Variable, persons: Array, least: int) -> Array:
     """Those that have an indicator, the commonest first. Among many values, only a large heap has one."""
-    least = np.full(len(persons), max(_LEAST_GROUPS * group_rows, _LEAST_SHARE * persons.sum()), dtype=float)
+    needed = np.full(len(persons), max(least, _LEAST_SHARE * persons.sum()), dtype=float)
     ruler = variable.ruler
     if ruler and (ruler.has_bands or (variable.is_amount and ruler.is_value.sum() > _FEW_VALUES)):
-        least[ruler.is_value] = max(least[0], _HEAP_SHARE * persons.sum())
-        least[ruler.is_band] = np.inf
-    common = np.flatnonzero(persons >= least)
+        needed[ruler.is_value] = max(least, _HEAP_SHARE * persons.sum())
+        needed[ruler.is_band] = np.inf
+    common = np.flatnonzero(persons >= needed)
     return common[np.argsort(-persons[common], kind="stable")]
 
 
@@ -121,18 +123,18 @@ def _normal_scores(variable: Variable, persons: Array, level_of_cell: Array, poo
     return _pooled(UNIT * ndtri(shares)[rank], variable, persons, level_of_cell, pools)
 
 
-def _bends(variable: Variable, score: Array, persons: Array, level_of_cell: Array, pools: Array) -> list[Array]:
-    """The value itself, its logarithm if it has one, and hinges of the score."""
+def _curves(variable: Variable, persons: Array, level_of_cell: Array, pools: Array) -> list[Array]:
+    """The value itself, and its logarithm if it has one, each in standard deviations."""
     is_value = variable.measured.is_value[level_of_cell]
     weights = persons * is_value
     middles = _middles(variable).astype(float)
     curves = [middles]
     if weights[middles <= 0].sum() <= _LEAST_SHARE * weights.sum():
         curves.append(np.log(np.maximum(middles, middles[(middles > 0) & (weights > 0)].min(initial=2.0**62))))
-    bends = []
+    standardised = []
     for curve in curves:
         centred = curve - np.average(curve, weights=weights + 1e-9)
         deviation = np.sqrt(np.average(centred**2, weights=weights + 1e-9 * is_value))
         standard = np.clip(centred / max(deviation, 1e-9), -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-        bends.append(_pooled(UNIT * standard, variable, persons, level_of_cell, pools))
-    return [*bends, *(np.maximum(score - knot * UNIT, 0) * is_value for knot in _KNOTS)]
+        standardised.append(_pooled(UNIT * standard, variable, persons, level_of_cell, pools))
+    return standardised
