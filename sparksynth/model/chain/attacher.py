@@ -197,7 +197,7 @@ class _Attempt:
     def _singled_out(
         self, number: int, regressors: Regressors, levels: Array, strata: Array
     ) -> tuple[Array, Array]:
-        """The levels, once each that is singled out has found its holders in turn; and the strata without those."""
+        """The levels, once each that is singled out has found its holders; and the strata without those."""
         terms = self.plan.terms[self.plan.draws[number].link.column]
         for turn, level in enumerate(terms.singled):
             levels = levels[self._givers(number, turn, regressors, strata, UNIT * (levels == level))]

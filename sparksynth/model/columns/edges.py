@@ -20,10 +20,10 @@ _MOST_BANDS = 40  # between the tails
 _STRETCH = 10  # how many times as wide as its neighbour a last band may be
 
 
-def find_heaps(persons: Array, least: int) -> Array:
+def find_heaps(persons: Array, least: int, most_crowd: float) -> Array:
     """Which values many hold: a large share, a crowd, or far more than hold their neighbours."""
     neighbours = _sum_around(np.ones(len(persons)))
-    is_crowded = persons >= min(_HEAP_SHARE * persons.sum(), _CROWD * least)
+    is_crowded = persons >= min(_HEAP_SHARE * persons.sum(), _CROWD * least, most_crowd)
     is_spike = persons * neighbours >= _SPIKE * _sum_around(persons)
     is_heap = (persons >= least) & (is_crowded | is_spike)
     largest_heaps_first = np.argsort(-persons * is_heap, kind="stable")

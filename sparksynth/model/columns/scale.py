@@ -21,6 +21,8 @@ from sparksynth.model.columns.clusters import parted, reach_of_bands
 from sparksynth.model.columns.edges import find_edges, find_grid, find_heaps
 from sparksynth.model.columns.spellings import Spelling, describe_spelling, spelling_from
 
+_CROWD = 500  # rows at one value, which keep their count however large a group is
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -46,7 +48,7 @@ class Scale:
     ) -> "Scale":
         """From the persons at each label. A band or a heap has at `least` so many, unless it is to `keep`."""
         values, other_labels = _read_labels(persons, spelling, least, keep)
-        is_heap = find_heaps(values.persons, least) | values.must_keep
+        is_heap = find_heaps(values.persons, least, _CROWD if may_part else np.inf) | values.must_keep
         step, origin = find_grid(values.ticks, is_heap)
         points, remainders = np.divmod(values.ticks - origin, step)
         on_grid = remainders == 0

@@ -1,8 +1,8 @@
 """A column that is drawn in parts: real values are taken apart, and synthetic ones put together.
 
-Its `lead` counts whole units from its anchor, or with none from 1970. Where the unit is a day or an hour, a `clock` has
-the rest, and a `weekday` picks the day within the lead's band. A person whose level is `apart`, such as missing
-or a code for "still open", has that as a level of the lead, and the last level of every other part.
+Its `lead` counts whole units from its anchor, or else from 1970. Where the unit is a day or an hour, a `clock`
+has the rest, and a `weekday` picks the day within the lead's band. A person whose level is `apart`, such as
+missing or a code for "still open", has that as a level of the lead, and the last level of every other part.
 """
 
 from collections.abc import Sequence

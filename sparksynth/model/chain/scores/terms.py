@@ -27,7 +27,7 @@ class Terms:
     regressors: Array
     essential: int  # the first regressors. The others only bend the curve of an amount
     # The outcomes, in the order in which they are steered: an indicator for each of the levels `singled` out,
-    # then among the other values, if it has any, what the normal score leaves of an amount's curve, and that score.
+    # then among any other values, what the normal score leaves of an amount's logarithm, and that score.
     outcomes: Array
     singled: Array
     scales: Array | None  # of an amount: its normal score, its value and, if it has one, its logarithm
