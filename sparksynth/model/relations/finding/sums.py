@@ -70,13 +70,15 @@ def _turned(formula: Formula, columns: Columns, taken: Collection[str]) -> Formu
         for term, part in parts.items()
         if part.name not in taken and part.distinct_values > 2 and (part.has_value == is_whole).all()
     ]
-    # A column that follows others loses its own heaps, such as a balance of 0.
-    free.sort(key=lambda term: (_is_heaped(parts[term]), -_size(parts[term])))
+    sizes = {term: _size(part) for term, part in parts.items()}
+    largest = max(terms, key=lambda term: sizes[term])
+    # A column that follows others loses its own heaps, such as a balance of 0. A small one loses its whole shape.
+    free.sort(key=lambda term: (_is_heaped(parts[term]), -sizes[term]))
     is_known_alone = not formula.gaps_are_zero and total.has_value[~is_whole].any()
-    largest = max(terms, key=lambda term: _size(parts[term]))
     for term in free:
         # A total with round values, such as a loan, is no result of its parts. One is what is left of it.
-        is_remainder = parts[term].distinct_values >= _FINER * total.distinct_values
+        is_finer = parts[term].distinct_values >= _FINER * total.distinct_values
+        is_remainder = is_finer and sizes[term] > _LARGE * sizes[largest]
         if is_remainder or (is_known_alone and term == largest) or _is_change(parts[term], total):
             return _solved_for(term, formula)
     return formula
