@@ -26,6 +26,7 @@ _MOST_PLACES = 512  # in one ordering of a column. More would cost much time, an
 class Guide:
     scores: Array  # each sampled person's place on each score, with a row for each score
     outcomes: Array | None  # of an amount, with a row for each person
+    free_columns: int  # of the table: those that follow none
 
 
 class PooledForest(Forest):
@@ -57,7 +58,7 @@ class PooledForest(Forest):
         for column in predictors:
             features += self._features(column, self._crosstab(column, classes))
         # With few columns, what one tree copies by accident is much of a record, so its splits must be clearer.
-        clearness = 3 if width <= _FEW_COLUMNS else 1
+        clearness = 3 if guide.free_columns <= _FEW_COLUMNS else 1
         growth = Growth(self._weights, math.ceil(least), clearness, self.rows_per_person)
         criterion = Entropy(classes, self._n_log_n) if guide.outcomes is None else SquaredError(guide.outcomes)
         return grow(features, [*self.sample.codes, *guide.scores], growth, criterion)

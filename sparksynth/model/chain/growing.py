@@ -82,11 +82,12 @@ class SquaredError:
         return gains / (left_weight * (weight - left_weight) * float(weight))
 
     def chance(self, persons: Array, weights: Array, whole: Array, clearness: int) -> float:
-        """In pure noise, a cut gains each outcome's variance times about a chi-squared."""
+        """In pure noise, a cut gains each outcome's variance times about a chi-squared, whose tail is long."""
         weight = weights.sum()
         squares = (self.outcomes[persons].astype(np.int64) ** 2 * weights[:, None]).sum(axis=0)
         variances = np.maximum(squares / weight - (whole / weight) ** 2, 0)
-        return math.fsum(variances) + clearness * math.sqrt(2 * math.fsum(variances**2))
+        deviation = math.sqrt(2 * math.fsum(variances**2))
+        return math.fsum(variances) + clearness * deviation + clearness**2 * variances.max()
 
 
 def _repeated(weights: Array, bins: Array) -> Array | None:

@@ -70,7 +70,8 @@ def fit_plan(columns: Columns) -> tuple[Plan, list[Fit]]:
     forest = PooledForest(_as_sample(columns, sample, variables), columns.min_group, columns.rows_per_person)
     terms = _terms(variables, cells, forest)
     steps, turns = _steps(columns, forest.sample, compounds, variables)
-    fitted = in_threads(_Fitter(forest, variables, terms, sample, cells, turns), len(turns))
+    free_columns = len(columns.names) - len(columns.ties.follows)
+    fitted = in_threads(_Fitter(forest, variables, terms, sample, cells, turns, free_columns), len(turns))
     plan = Plan(
         variables=variables,
         terms=terms,
@@ -111,7 +112,7 @@ def _give_tails(
         if variable.has_bands:
             may_reach = i not in of_times and kind_of_values(variable.measured.spelling) == NUMBER
             values = (sample.codes[i], sample.ticks[i], columns.weights)
-            ruler, caps[i] = with_tails(variable.measured, *values, columns.rows_per_person, may_reach)
+            ruler, caps[i] = with_tails(variable.measured, *values, columns.rows_per_person, columns.band_rows, may_reach)
             variables[i] = replace(variable, ruler=ruler)
     return caps
 
@@ -210,6 +211,7 @@ class _Fitter:
     sample: Persons
     cells: Array
     turns: Sequence[_Turn]
+    free_columns: int
 
     def __call__(self, number: int) -> tuple[Draw, Fit]:
         forest = self.forest
@@ -222,7 +224,8 @@ class _Fitter:
         fit = fit_regression(design, regressors, self.terms[target], self.cells[target], weights)
 
         scores = fit.regression.scores(regressors)
-        guide = Guide(fit.regression.places(scores), _what_to_tell_apart(self.terms[target], self.cells[target]))
+        outcomes = _what_to_tell_apart(self.terms[target], self.cells[target])
+        guide = Guide(fit.regression.places(scores), outcomes, self.free_columns)
         used = {*telling[:PREDICTORS], *turn.wanted}
         predictors = [variable for variable in turn.earlier if variable in used]
         tree = forest.guided_tree(target, predictors, least_group(forest, target, len(self.turns)), guide)

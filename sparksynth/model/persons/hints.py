@@ -14,6 +14,7 @@ _SEX_HEADING = re.compile(r"(^|[\W_])(sex|gender|female|male)($|[\W_])", re.IGNO
 _WEIGHT_HEADING = re.compile(r"weight|wgt|wght|gewicht|poids|ponder|(^|[\W_])wt|wt\d*$|expansion", re.IGNORECASE)
 _BODY_HEADING = re.compile(r"kg|lb|gram|birth|body|baby|^bwt$", re.IGNORECASE)
 _SERIAL = re.compile(r"[^.,]*\d[A-Za-z]?(\.0)?")
+_ON_THE_HOUR = re.compile(r"[ T](\d\d?):00(?!:?[1-9]|:0[1-9])")
 _FINE_FRACTION = re.compile(r"\d{1,5}\.\d{3,}")
 
 
@@ -29,11 +30,18 @@ def hints_of(
         serials=[i for i in columns if _are_serials(labels[i])],
         sexes=[i for i in columns if _is_sex(names[i], labels[i])],
         levels=levels,
+        hours=[i for i in columns if _are_hours(labels[i])],
     )
 
 
 def _are_serials(labels: Collection[str]) -> bool:
     return sum(bool(_SERIAL.fullmatch(label)) for label in labels) > 0.9 * len(labels)
+
+
+def _are_hours(labels: Collection[str]) -> bool:
+    """Dates of birth may be written as midnights, so there must be several hours."""
+    matches = list(filter(None, map(_ON_THE_HOUR.search, labels)))
+    return len(matches) > 0.9 * len(labels) and len({match[1] for match in matches}) > 3
 
 
 def _is_sex(name: str, labels: Collection[str]) -> bool:

@@ -24,6 +24,7 @@ from sparksynth.model.persons.telltales import TELLTALES
 _MOST_JUDGED = 3000  # labels
 _MOST = 0.6  # of the labels, for a pattern to be the column's
 _CROWD = 400  # rows, more than one person is likely to have
+_FEW_VISITS = 40  # rows
 _ROOM = 1000  # possible values for each one in use, from which they are keys and no list of codes
 
 _PHONE = re.compile(r"\+?\(?\d[\d ()./-]{5,18}\d( ?(x|ext\.?) ?\d+)?")
@@ -240,7 +241,10 @@ def _are_full_names(names: list[list[str]], labels: _Labels) -> bool:
     seldom_share_words = len(uses) >= 0.85 * uses.total()
     if len(names) >= 20:
         return max(uses.values()) < len(names) / 2 and bool(are_capitalised or seldom_share_words)
-    return bool(are_capitalised and seldom_share_words and (len(names) >= 6 or labels.is_sparse))
+    # A few common labels such as Dirt_Gravel are how a program writes its categories.
+    are_programs = labels.share(lambda label: "_" in label) == 1 and labels.typical_rows > _FEW_VISITS
+    could_be_few_names = len(names) >= 6 or (labels.is_sparse and not are_programs)
+    return bool(are_capitalised and seldom_share_words and could_be_few_names)
 
 
 def _are_single_names(names: list[list[str]], labels: _Labels) -> bool:

@@ -47,6 +47,7 @@ class Hints:
     serials: Collection[int]  # whose labels end in a whole number
     sexes: Collection[int]
     levels: Sequence[Sequence[str | None]] = ()  # of each column, by code
+    hours: Collection[int] = ()  # whose labels are times on the hour
 
 
 def find_recurrence(rows: Rows, hints: Hints) -> Recurrence | None:
@@ -95,6 +96,8 @@ def _rows_by_key(rows: Rows, column: int, hints: Hints) -> int:
     is_small = could_be_key and typical <= (_HOUSEHOLD_ROWS if is_mixed else _USUAL_ROWS)
     # Pupils who are numbered within each school have waves too, but no one sex.
     could_have_waves = recurs.sum() >= _LEAST_PERSONS and (typical <= _HOUSEHOLD_ROWS or not is_mixed)
+    # So have the flights of one hour, whose numbers never repeat.
+    could_have_waves = could_have_waves and column not in hints.hours
     is_key = (
         bool(constants and column in hints.identifiers)
         or (column in hints.serials and has_one_sex)

@@ -139,16 +139,18 @@ class Compound:
         if self.wraps:
             ticks = ticks % DAY
         is_exact = np.isin(lead_levels, self.exact)
+        has_wrong_sign = np.zeros(len(persons), dtype=bool)
         if kind_of_values(ruler.spelling) == NUMBER:
-            inside = np.clip(
-                ticks, np.delete(ruler.first, self.apart).min(), np.delete(ruler.last, self.apart).max()
-            )
+            lowest = np.delete(ruler.first, self.apart).min()
+            inside = np.clip(ticks, lowest, np.delete(ruler.last, self.apart).max())
             may_be_cut = ~is_exact if bounds is None else ~is_exact & bounds.hold(inside)
             ticks = np.where(may_be_cut, inside, ticks)
+            has_wrong_sign = (ticks < 0) & (lowest >= 0)
 
         levels = ruler.levels_of(ticks)
         is_apart = self.is_apart(variables)[lead_levels]
-        is_lost = ruler.lacks(levels, ticks) & (is_exact | ruler.is_band[levels]) & ~is_apart
+        is_lost = ruler.lacks(levels, ticks) & (is_exact | ruler.is_band[levels])
+        is_lost = (is_lost | has_wrong_sign) & ~is_apart
         first_apart = variables[self.lead].size - len(self.apart)
         levels[is_apart] = self.apart[lead_levels[is_apart] - first_apart]
         persons.codes[self.column] = levels

@@ -37,6 +37,10 @@ class _Outward:
         order = np.argsort(excess, kind="stable")
         return cls(np.maximum(excess[order], 0).astype(float), weights[order], rows_per_person)
 
+    @property
+    def furthest(self) -> int:
+        return int(self.excess[-1])
+
     def cap(self) -> int:
         """The most that keeps each person within their share."""
         shares = _SHARES * self.rows_per_person
@@ -82,13 +86,14 @@ def _coarse(number: int) -> int:
 
 
 def with_tails(
-    ruler: Ruler, levels: Array, ticks: Array, weights: Array, rows_per_person: int, may_reach: bool
+    ruler: Ruler, levels: Array, ticks: Array, weights: Array, rows_per_person: int, least: int, may_reach: bool
 ) -> tuple[Ruler, Caps]:
     """The ruler, with an outer band reaching further if it `may_reach` and the mean needs that."""
     low = ruler.low.copy()
     end = ruler.end.copy()
     lean = ruler.lean.copy()
     caps = Caps(least=low.copy(), most=end - 1)
+    ticks = _on_the_usual_side(ruler, levels, ticks, weights, least)
     places = ruler.places(ticks)
     bands = ruler.bands
     lowest, highest = ruler.places(np.array(ruler.fences))
@@ -101,7 +106,7 @@ def with_tails(
         upward = _Outward.of(places[inside] - low[band], weights[inside], rows_per_person)
         cap = upward.cap()
         if may_reach and band == bands[-1] and upward.lost(width, cap) > noticeable:
-            caps.most[band] = low[band] + cap
+            caps.most[band] = low[band] + min(cap, upward.furthest)
             end[band] = max(min(low[band] + upward.reach(cap), highest), end[band])
             lean[band] = 1
             continue
@@ -109,12 +114,21 @@ def with_tails(
             downward = _Outward.of(end[band] - 1 - places[inside], weights[inside], rows_per_person)
             lower_cap = downward.cap()
             if downward.lost(width, lower_cap) > noticeable:
-                caps.least[band] = end[band] - 1 - lower_cap
+                caps.least[band] = end[band] - 1 - min(lower_cap, downward.furthest)
                 low[band] = min(max(end[band] - downward.reach(lower_cap), lowest), low[band])
                 lean[band] = -1
                 continue
         caps.most[band] = low[band] + min(cap, width - 1)
     return replace(ruler, low=low, end=end, lean=lean), caps
+
+
+def _on_the_usual_side(ruler: Ruler, levels: Array, ticks: Array, weights: Array, least: int) -> Array:
+    """A few values of the other sign, such as ends before their starts, are slips. They make no tail."""
+    in_band = ruler.is_band[levels]
+    for is_across in (ticks < 0, ticks > 0):
+        if weights[in_band & is_across].sum() < least:
+            ticks = np.where(in_band & is_across, np.clip(ticks, ruler.first[levels], ruler.last[levels]), ticks)
+    return ticks
 
 
 def _error_of_sum(ruler: Ruler, levels: Array, ticks: Array, weights: Array) -> float:
