@@ -20,7 +20,7 @@ from sparksynth.extract import attach, sample
 from tests.support import ENGINES, ROOT, read_json, recount_copied, released, rng, shared
 
 pytestmark = pytest.mark.usefixtures("spark")
-GAF = {"model": "gaf", "nu": 0, "sigma": 1, "seed": "fixed", "no_report": True, "overwrite": True}
+GAF = {"model": "gaf", "nu": 0, "sigma": 1, "seed": "fixed:edition=2", "no_report": True, "overwrite": True}
 NEW = {"continuous": ["interviewed", "income", "rent"], "fresh_ids": ["person_id"]}
 FEW = ["region", "district", "age", "sex", "education", "activity", "tenure"]
 
@@ -77,7 +77,8 @@ def test_the_same_table_comes_back_with_new_values(run, people, tmp_path):
 
 @pytest.mark.both
 @pytest.mark.long
-def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("seed", "digest"), [("fixed", "fdc502aa3b208530"), ("fixed:edition=2", "EDITION2")])
+def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_path, monkeypatch, seed, digest):
     """The sample and the blocks are made small, so that they are a part of the table and several."""
     monkeypatch.setattr(sample, "_PERSONS", 1500)
     monkeypatch.setattr(attach, "_BLOCK_ROWS", 1100)
@@ -85,12 +86,13 @@ def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_p
         people[0].take(rng().permutation(4000)), tmp_path / "mixed.parquet", row_group_size=700
     )
     rules = {"structural_zeros": ["activity = 'Working' and income < 100"], "observed_combinations": [FEW[:2]]}
+    rules["seed"] = seed
     table = run(**NEW, **rules, input=tmp_path / "mixed.parquet")[1]
     digests = [
         hashlib.sha256(repr(release.sort_by("person_id").to_pylist()).encode()).hexdigest()[:16]
         for release in (table, run(**NEW, **rules)[1])
     ]
-    assert digests == ["fdc502aa3b208530"] * 2  # a stored seed keeps its rows
+    assert digests == [digest] * 2  # a stored seed keeps its rows
 
 
 @pytest.mark.both
@@ -171,6 +173,15 @@ def test_rows_that_the_rules_leave_no_level_are_counted_or_refused(spark, run):
         ({**NEW, "partition_by": ["income"]}, "partition_by: 'income'"),
         ({**NEW, "observed_combinations": [["income", "sex"]]}, "'income' comes back as new values"),
         ({**NEW, "structural_zeros": ["income < hours * 100"]}, "cannot be kept exactly"),
+        ({**NEW, "structural_zeros": ["income < rent"], "edition": 1}, "from edition 2"),
+        ({**NEW, "structural_zeros": ["income > rent"]}, "real records are inside the structural zero"),
+        ({**NEW, "structural_zeros": ["income > interviewed"]}, "cannot compare 'income', which holds numbers"),
+        ({**NEW, "follows": {"rent": "income", "income": "rent + age"}}, "which is a circle"),
+        ({**NEW, "follows": {"rent": "wealth"}}, "follows: there is no column 'wealth'"),
+        ({**NEW, "follows": {"rent": "person_id"}}, "new identifiers, so it has no value"),
+        ({**NEW, "follows": {"rent": "exit()"}}, "follows: rent = 'exit..': cannot read"),
+        ({**NEW, "follows": {"rent": "interviewed"}}, "holds numbers, and cannot follow dates"),
+        ({**NEW, "follows": {"age": "hours"}, "core": ["age"]}, "'age' is in the core"),
         ({**NEW, "structural_zeros": ["income % 1000 = 30 and age > 90"]}, "cannot be kept exactly"),
         ({**NEW, "structural_zeros": ["day(interviewed) = 29 and age > 90"]}, "cannot be kept exactly"),
     ],
@@ -261,7 +272,7 @@ def test_intervals_of_attached_columns_cover_and_are_named(run, tmp_path):
         population.sample(rng(seed).poisson(2000), random_state=seed).to_parquet(
             tmp_path / "in.parquet", index=False
         )
-        run(input=tmp_path / "in.parquet", core=["district"], seed=seed)
+        run(input=tmp_path / "in.parquet", core=["district"], seed=seed, edition=2)
         found = (release := sparksynth.Release(tmp_path / "run")).totals(["education", "tenure"])
         hits += list((found["estimate"] - truth).abs() <= found["high"] - found["estimate"])
         narrow += list((found["estimate"] - truth).abs() <= found["se"] / 2)

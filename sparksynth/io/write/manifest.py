@@ -74,14 +74,12 @@ def extract_method(records: Records) -> dict[str, Any]:
     core = extract.core.coding.names
     # Of a continuous column the rows show no levels, and its bands are not published.
     rows_show_cells = set(extract.scales).isdisjoint(core)
-    follows = {extract.whole.coding.names[i]: str(expression) for i, expression in extract.ties.follows.items()}
     return {
         **table_method(records.core_draws, extract.edition.number, rows_show_cells),
         "core": core,
         "min_group": extract.min_group,
         "continuous": list(extract.scales),
         "fresh_ids": list(extract.identifiers),
-        **({"follows": follows} if follows else {}),
     }
 
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.drawing import Raking, mixed_in_pools, moved_to_totals
-from sparksynth.model.chain.levels import draw_levels, levels_within
+from sparksynth.model.chain.levels import draw_levels, nearest_within
 from sparksynth.model.chain.plan import Draw, Plan, Step
 from sparksynth.model.chain.redrawing import Redrawer, Redrawn
 from sparksynth.model.chain.scores.regression import GRAIN, Regressors, whole_normals
@@ -121,7 +121,7 @@ class _Attempt:
         elif step.compound:
             is_stuck = self._draw_parts(step.compound, step.draws, bounds)
         else:
-            is_stuck = self._draw(step.draws[0], bounds)
+            is_stuck = self._draw(step.draws[0], bounds, step.often_ties)
         self._note_cells(column)
         return is_stuck
 
@@ -152,7 +152,7 @@ class _Attempt:
         for number in draws:
             part = self.plan.draws[number].link.column
             is_stuck |= self._draw(number, compound.part_bounds(part, bounds, persons, self.variables))
-            if part == compound.weekday or (part == compound.lead and compound.closed):
+            if part == compound.settled_after:
                 compound.settle_day(bounds, persons, self.variables)
             self._note_cells(part)
         return is_stuck | compound.put_together(bounds, persons, self.variables)
@@ -160,8 +160,11 @@ class _Attempt:
     def _note_cells(self, variable: int) -> None:
         self.cells[variable] = cells_of(self.persons, variable, self.variables[variable])
 
-    def _draw(self, number: int, bounds: Bounds | None) -> Array:
-        """One variable's levels and values. Returns whom the rules left no level."""
+    def _draw(self, number: int, bounds: Bounds | None, may_tie: bool = False) -> Array:
+        """One variable's levels and values. Returns whom the rules left no level.
+
+        If it `may_tie`, a value past a bound becomes that bound.
+        """
         draw = self.plan.draws[number]
         link = draw.link
         counts = self.noised.counts[number]
@@ -184,9 +187,11 @@ class _Attempt:
         levels = mixed_in_pools(levels, link.pools, codes[link.ruled[:-1]], self.rng)
 
         if ruler and bounds is not None:
+            if filling and may_tie:
+                free = filling.ticks(np.maximum(levels, 0), ranks, None)
+                ranks = np.select([free > bounds.most, free < bounds.least], [1.0, 0.0], ranks)
             strays = np.flatnonzero((levels >= 0) & ruler.is_value[levels] & ~bounds.meet(ruler, levels))
-            stray_codes = np.ascontiguousarray(codes[:, strays])
-            levels[strays] = levels_within(link, counts.table, stray_codes, ruler, bounds.of(strays), self.rng)
+            levels[strays] = nearest_within(link, codes[:, strays], levels[strays], ruler, bounds.of(strays))
         codes[link.column] = np.maximum(levels, 0)
         if filling:
             self.persons.ticks[link.column] = filling.ticks(codes[link.column], ranks, bounds)

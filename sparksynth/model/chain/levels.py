@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from sparksynth.model.arrays import Array, distinct, ragged_range, row_ids
+from sparksynth.model.arrays import Array, distinct, row_ids
 from sparksynth.model.chain.drawing import Raking, allowed_shares, raked, share_out, spread_order
 from sparksynth.model.chain.links import Link
 from sparksynth.model.chain.redrawing import GroupCounts
@@ -47,28 +47,27 @@ def draw_levels(
     return levels, strata
 
 
-def levels_within(
-    link: Link, table: GroupCounts, codes: Array, ruler: Ruler, bounds: Bounds, rng: Generator
-) -> Array:
-    """For each person, a level that has a value within their bounds, or -1."""
+def nearest_within(link: Link, codes: Array, levels: Array, ruler: Ruler, bounds: Bounds) -> Array:
+    """In place of each of these levels, the nearest that has a value within the person's bounds, or -1.
+
+    To draw again would move the column's mean further.
+    """
+    rising = np.flatnonzero(ruler.is_value)
+    rising = rising[np.argsort(ruler.first[rising] // 2 + ruler.last[rising] // 2, kind="stable")]
+    is_above = ruler.first[levels] > bounds.most
     levels_below = np.searchsorted(np.sort(ruler.last), bounds.least)
     levels_not_above = np.searchsorted(np.sort(ruler.first), bounds.most, "right")
-    node = link.tree.groups(codes)
-    levels = np.full(len(node), -1)
-    todo = np.arange(len(node))
-    while len(todo):
-        context = codes[link.ruled[:-1]][:, todo].T
-        first, stratum = distinct(np.column_stack([node, levels_below[todo], levels_not_above[todo], context]))
-        shares = table[node[first]]
-        if link.rules:
-            shares = allowed_shares(link.rules, table, node[first], context[first])
-        stratum_of_entry, _ = ragged_range(np.diff(shares.indptr))
-        shares.data = shares.data * bounds.of(todo[first][stratum_of_entry]).meet(ruler, shares.indices)
-        shares.eliminate_zeros()
-        drawn = share_out(stratum, spread_order(stratum, stratum, rng), shares, rng)
-        levels[todo] = drawn
-        todo, node = _fallen_back(link, todo[drawn < 0], node[drawn < 0])
-    return levels
+    context = codes[link.ruled[:-1]].T
+    first, stratum = distinct(np.column_stack([is_above, levels_below, levels_not_above, context]))
+
+    person = np.repeat(first, len(rising))
+    level = np.tile(rising, len(first))
+    is_allowed = bounds.of(person).meet(ruler, level)
+    if link.rules:
+        is_allowed &= link.rules.contains(np.column_stack([context[person], level]))
+    is_allowed = is_allowed.reshape(len(first), len(rising))
+    nearest = np.where(is_above[first], rising[::-1][is_allowed[:, ::-1].argmax(1)], rising[is_allowed.argmax(1)])
+    return np.where(is_allowed.any(axis=1), nearest, -1)[stratum]
 
 
 def _fallen_back(link: Link, persons: Array, node: Array) -> tuple[Array, Array]:

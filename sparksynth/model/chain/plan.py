@@ -35,6 +35,7 @@ class Step:
     compound: Compound | None
     draws: Sequence[int]  # among the plan's
     comparisons: Sequence[Comparison]  # with the columns before it
+    often_ties: bool  # whether a group of persons have the same value as in one of those
 
 
 @dataclass(frozen=True, eq=False)

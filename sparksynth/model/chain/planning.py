@@ -14,7 +14,7 @@ from sparksynth.model.chain.scores.regression import Fit, Regressors, design_of,
 from sparksynth.model.chain.scores.sorting import Sorting
 from sparksynth.model.chain.scores.terms import UNIT, Terms, terms_of
 from sparksynth.model.chain.trees import Sample
-from sparksynth.model.relations.comparisons import Ties
+from sparksynth.model.relations.comparisons import Comparison, Ties
 from sparksynth.model.relations.measures import NUMBER, kind_of_values
 from sparksynth.model.space import Constraint, Space
 from sparksynth.model.variables.compounds import Compound
@@ -112,7 +112,9 @@ def _give_tails(
         if variable.has_bands:
             may_reach = i not in of_times and kind_of_values(variable.measured.spelling) == NUMBER
             values = (sample.codes[i], sample.ticks[i], columns.weights)
-            ruler, caps[i] = with_tails(variable.measured, *values, columns.rows_per_person, columns.band_rows, may_reach)
+            ruler, caps[i] = with_tails(
+                variable.measured, *values, columns.rows_per_person, columns.band_rows, may_reach
+            )
             variables[i] = replace(variable, ruler=ruler)
     return caps
 
@@ -174,10 +176,18 @@ def _steps(
                 its_turns.append(_for_later_part(part, list(earlier), wanted, compound, variables))
                 earlier.append(part)
         earlier.append(column)
+        often_ties = any(_ties(columns, comparison, variables) >= columns.band_rows for comparison in comparisons)
         draws = range(len(turns), len(turns) + len(its_turns))
-        steps.append(Step(column, column not in attached, compound, list(draws), comparisons))
+        steps.append(Step(column, column not in attached, compound, list(draws), comparisons, often_ties))
         turns += its_turns
     return steps, turns
+
+
+def _ties(columns: Columns, comparison: Comparison, variables: Sequence[Variable]) -> float:
+    """The sampled persons whose two values are the same, but for zeros."""
+    sample = Persons(columns.codes, columns.ticks)
+    left = sample.measures(comparison.left, variables)
+    return columns.weights[(left == sample.measures(comparison.right, variables)) & (left != 0)].sum()
 
 
 def _for_lead(turn: _Turn, compound: Compound, variables: Sequence[Variable]) -> _Turn:

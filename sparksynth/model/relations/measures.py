@@ -15,6 +15,7 @@ NUMBER = "numbers"
 TIME = "dates or times"
 CLOCK = "times of day"
 LABEL = "labels"  # which have no measure
+_FAR = 2.0**61  # ticks
 
 
 def kind_of_values(spelling: Spelling | None) -> str:
@@ -38,7 +39,7 @@ def measures_of(spelling: Spelling, ticks: Array, is_value: Array | bool = True)
 def nearest_ticks(spelling: Spelling, measures: Array) -> Array:
     """Of measures that are all values. A time is in the month that it falls in, if ticks are months."""
     if isinstance(spelling, TimeSpelling):
-        micros = np.rint(measures).astype(np.int64)
+        micros = np.rint(np.clip(measures, -_FAR, _FAR)).astype(np.int64)
         if spelling.monthly:
             return micros.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
         return micros
@@ -46,4 +47,4 @@ def nearest_ticks(spelling: Spelling, measures: Array) -> Array:
         ticks = measures * float(10**spelling.decimals)
     else:
         ticks = measures / float(10**-spelling.decimals)
-    return np.rint(np.clip(ticks, -(2.0**61), 2.0**61)).astype(np.int64)
+    return np.rint(np.clip(ticks, -_FAR, _FAR)).astype(np.int64)

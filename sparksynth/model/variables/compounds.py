@@ -44,6 +44,13 @@ class Compound:
         """In the order in which they are drawn."""
         return [part for part in (self.lead, self.weekday, self.clock, self.offset) if part is not None]
 
+    @property
+    def settled_after(self) -> int | None:
+        """The part after which the day is settled, if it needs that."""
+        if self.weekday is not None:
+            return self.weekday
+        return self.lead if self.closed else None
+
     def is_apart(self, variables: Sequence[Variable]) -> Array:
         """For each level of the lead."""
         return ~variables[self.lead].measured.is_value

@@ -44,6 +44,7 @@ class Parting:
     def of_time(self, column: int) -> Compound | None:
         """None if too few persons have a value that is not apart."""
         bare = Compound(column, None, DAY, 0, self._apart(column, None), lead=len(self.variables))
+        bare = replace(bare, closed=self._closed_weekdays(column, self._is_together(bare)))
         compound = self._with_parts(bare, has_clock=True)
         if compound and self.variables[compound.lead].has_bands:
             self.variables.append(Variable(NO_WEEKDAY + 1))

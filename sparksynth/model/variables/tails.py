@@ -13,7 +13,8 @@ _CAPPINGS = 60
 _NOTICEABLE = 0.1  # standard errors, by which drawing in an end must move the mean for it to become a tail
 _BEYOND = 3  # a tail ends short of the value that this many persons have or pass
 _MEANS = 3  # or at this many times its mean, if that is further
-_STRAY_JUMP = 4
+_STRAY_JUMP = 3
+_MOST_STRAYS = 0.7  # of a band
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,12 @@ class _Outward:
     excess: Array
     weights: Array
     rows_per_person: int
+    least: int  # rows, of a group
 
     @classmethod
-    def of(cls, excess: Array, weights: Array, rows_per_person: int) -> "_Outward":
+    def of(cls, excess: Array, weights: Array, rows_per_person: int, least: int) -> "_Outward":
         order = np.argsort(excess, kind="stable")
-        return cls(np.maximum(excess[order], 0).astype(float), weights[order], rows_per_person)
+        return cls(np.maximum(excess[order], 0).astype(float), weights[order], rows_per_person, least)
 
     @property
     def furthest(self) -> int:
@@ -71,12 +73,14 @@ class _Outward:
         return math.fsum(np.minimum(self.excess, cap) * self.weights)
 
     def _before_strays(self) -> float:
-        """A far value that several persons share is a code, such as 99999, and must not make a tail."""
-        values, value_of = np.unique(self.excess, return_inverse=True)
-        holders = np.bincount(value_of, self.weights)
-        past_a_jump = (values[1:] > _STRAY_JUMP * (values[:-1] + 1)) & (holders[1:] > self.rows_per_person)
-        is_outer = np.cumsum(holders)[:-1] > holders.sum() / 2
-        return values[:-1][past_a_jump & is_outer].min(initial=np.inf)
+        """Fewer than a group who lie far past the rest must make no tail, or it would give their total away.
+
+        That also keeps out a stray code, such as 99999.
+        """
+        past_a_jump = self.excess[1:] > _STRAY_JUMP * (self.excess[:-1] + 1)
+        persons_past = self.weights.sum() - np.cumsum(self.weights)[:-1]
+        are_few = persons_past < min(self.least, self.weights.sum() * _MOST_STRAYS)
+        return self.excess[:-1][past_a_jump & are_few].min(initial=np.inf)
 
 
 def _coarse(number: int) -> int:
@@ -103,7 +107,7 @@ def with_tails(
         width = int(end[band] - low[band])
         if not inside.any():
             continue
-        upward = _Outward.of(places[inside] - low[band], weights[inside], rows_per_person)
+        upward = _Outward.of(places[inside] - low[band], weights[inside], rows_per_person, least)
         cap = upward.cap()
         if may_reach and band == bands[-1] and upward.lost(width, cap) > noticeable:
             caps.most[band] = low[band] + min(cap, upward.furthest)
@@ -111,7 +115,7 @@ def with_tails(
             lean[band] = 1
             continue
         if may_reach and band == bands[0]:
-            downward = _Outward.of(end[band] - 1 - places[inside], weights[inside], rows_per_person)
+            downward = _Outward.of(end[band] - 1 - places[inside], weights[inside], rows_per_person, least)
             lower_cap = downward.cap()
             if downward.lost(width, lower_cap) > noticeable:
                 caps.least[band] = end[band] - 1 - min(lower_cap, downward.furthest)

@@ -154,7 +154,9 @@ def test_the_first_split_of_an_amount_leaves_the_least_squared_error():
     age, noise = random.integers(12, size=(2, 3000))
     amount = np.rint(100 * (random.normal(size=3000) + (age > 4) / 4 + noise / 30))
     forest = EDITIONS[2].forest(sample_of(age, noise, amount > 0, ordered=(0, 1)), 25)
-    tree = forest.guided_tree(2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=amount[:, None], free_columns=9))
+    tree = forest.guided_tree(
+        2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=amount[:, None], free_columns=9)
+    )
 
     def error_left(goes_right):
         return sum(len(side) * side.var() for side in (amount[goes_right], amount[~goes_right]))
