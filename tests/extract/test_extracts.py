@@ -173,7 +173,7 @@ def test_rows_that_the_rules_leave_no_level_are_counted_or_refused(spark, run):
         ({**NEW, "partition_by": ["income"]}, "partition_by: 'income'"),
         ({**NEW, "observed_combinations": [["income", "sex"]]}, "'income' comes back as new values"),
         ({**NEW, "structural_zeros": ["income < hours * 100"]}, "cannot be kept exactly"),
-        ({**NEW, "structural_zeros": ["income < rent"], "edition": 1}, "from edition 2"),
+        ({**NEW, "structural_zeros": ["income < hours"], "edition": 1}, "from edition 2"),
         ({**NEW, "structural_zeros": ["income > rent"]}, "real records are inside the structural zero"),
         ({**NEW, "structural_zeros": ["income > interviewed"]}, "cannot compare 'income', which holds numbers"),
         ({**NEW, "follows": {"rent": "income", "income": "rent + age"}}, "which is a circle"),

@@ -233,6 +233,8 @@ class _Attempt:
         return givers
 
     def _givers(self, number: int, turn: int, regressors: Regressors, strata: Array, outcomes: Array) -> Array:
+        if not self.plan.draws[number].regression.is_steered[turn]:
+            return np.arange(len(strata))
         fitted = np.rint(regressors.times(self.noised.coefficients[number][:, turn]) / GRAIN)
         misses = self.noised.misses[number][:, turn]
         return steered(regressors, strata, outcomes.astype(float), fitted, misses, self.rng)

@@ -3,6 +3,8 @@
 A crosstab has the persons by level, in its rows, and by the target's class.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -35,12 +37,25 @@ def n_log_n_table(most: int) -> Array:
 
 def association(crosstab: sparse.csr_matrix, n_log_n: Array) -> int:
     """Mutual information, times the persons, less about what chance would give."""
+    information, degrees_of_freedom = _information(crosstab, n_log_n)
+    return information - degrees_of_freedom * HALF_A_NAT
+
+
+def is_clear(crosstab: sparse.csr_matrix, n_log_n: Array, clearness: int, rows_per_person: int) -> bool:
+    """Whether the information passes that of pure noise by this many standard deviations."""
+    information, degrees_of_freedom = _information(crosstab, n_log_n)
+    by_chance = degrees_of_freedom + math.isqrt(2 * degrees_of_freedom * clearness**2)
+    return information > rows_per_person * by_chance * HALF_A_NAT
+
+
+def _information(crosstab: sparse.csr_matrix, n_log_n: Array) -> tuple[int, int]:
+    """And its degrees of freedom."""
     by_level = np.ravel(crosstab.sum(1))
     by_class = np.ravel(crosstab.sum(0))
     jointly = n_log_n[crosstab.data].sum() + n_log_n[by_class.sum()]
     apart = n_log_n[by_level].sum() + n_log_n[by_class].sum()
     degrees_of_freedom = (int(np.count_nonzero(by_level)) - 1) * (len(by_class) - 1)
-    return int(jointly - apart) - min(degrees_of_freedom, crosstab.nnz) * HALF_A_NAT
+    return int(jointly - apart), min(degrees_of_freedom, crosstab.nnz)
 
 
 def principal_ranks(crosstab: sparse.csr_matrix) -> list[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.features import association, n_log_n_table, principal_ranks
+from sparksynth.model.chain.features import association, is_clear, n_log_n_table, principal_ranks
 from sparksynth.model.chain.growing import Entropy, Growth, SquaredError, grow
 from sparksynth.model.chain.pools import pools_of
 from sparksynth.model.chain.scores.regression import PLACES
@@ -16,7 +16,8 @@ from sparksynth.model.chain.trees import Feature, Forest, Sample, Tree, differen
 
 _CLASSES = 300  # of the target's pools, the commonest are told apart in choosing splits
 PREDICTORS = 18
-_FEW_COLUMNS = 8
+_WARY_CLEARNESS = 3
+_FEW_POOLS = 8
 _LEAST_ALIKE = 50
 _ALIKE_PER_LEVEL = 4
 _MOST_PLACES = 512  # in one ordering of a column. More would cost much time, and add little
@@ -26,7 +27,7 @@ _MOST_PLACES = 512  # in one ordering of a column. More would cost much time, an
 class Guide:
     scores: Array  # each sampled person's place on each score, with a row for each score
     outcomes: Array | None  # of an amount, with a row for each person
-    free_columns: int  # of the table: those that follow none
+    is_wary: bool  # whether only what is clearly more than chance may be used
 
 
 class PooledForest(Forest):
@@ -54,11 +55,10 @@ class PooledForest(Forest):
         """A tree whose leaves each weigh at `least` so much. It reads its scores after the last column."""
         classes = self._classes(target)
         width = len(self.sample.sizes)
+        clearness = _WARY_CLEARNESS if guide.is_wary else 1
         features = [Feature(width + i, np.arange(PLACES)) for i in range(len(guide.scores))]
         for column in predictors:
-            features += self._features(column, self._crosstab(column, classes))
-        # With few columns, what one tree copies by accident is much of a record, so its splits must be clearer.
-        clearness = 3 if guide.free_columns <= _FEW_COLUMNS else 1
+            features += self._features(column, self._crosstab(column, classes), guide.is_wary)
         growth = Growth(self._weights, math.ceil(least), clearness, self.rows_per_person)
         criterion = Entropy(classes, self._n_log_n) if guide.outcomes is None else SquaredError(guide.outcomes)
         return grow(features, [*self.sample.codes, *guide.scores], growth, criterion)
@@ -77,11 +77,17 @@ class PooledForest(Forest):
         shape = (self._pools[column].max() + 1, classes.max() + 1)
         return sparse.csr_matrix((self._weights, (self._pool_by_person(column), classes)), shape=shape)
 
-    def _features(self, column: int, crosstab: sparse.csr_matrix) -> list[Feature]:
+    def _features(self, column: int, crosstab: sparse.csr_matrix, is_wary: bool) -> list[Feature]:
         """The column's pools in their natural order, if they have one, and in orders that suit the target."""
         natural = None if self.sample.orders[column] is None else np.arange(crosstab.shape[0])
+        # Many pools can always be put in an order that suits the target, even if they tell nothing of it.
+        is_doubtful = is_wary and crosstab.shape[0] > _FEW_POOLS
+        if is_doubtful and not is_clear(crosstab, self._n_log_n, _WARY_CLEARNESS, self.rows_per_person):
+            orders = [np.arange(crosstab.shape[0])]
+        else:
+            orders = different_orders([natural, *principal_ranks(crosstab)])
         features = []
-        for order in different_orders([natural, *principal_ranks(crosstab)]):
+        for order in orders:
             places = order * _MOST_PLACES // max(order.max() + 1, _MOST_PLACES)
             features.append(Feature(column, places[self._pools[column]]))
         return features

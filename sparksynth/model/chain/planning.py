@@ -24,6 +24,8 @@ from sparksynth.model.variables.tails import Caps, with_tails
 
 _SPREAD_WEIGHT = 0.3  # of the square of an amount's score, among what its tree tells apart
 _HEAP_WEIGHT = 2
+_FEW_COLUMNS = 8
+_FEW_ROWS = 2  # for each person
 _GROUPS_FOR_A_TERM = (2, 4)
 
 
@@ -71,7 +73,9 @@ def fit_plan(columns: Columns) -> tuple[Plan, list[Fit]]:
     terms = _terms(variables, cells, forest)
     steps, turns = _steps(columns, forest.sample, compounds, variables)
     free_columns = len(columns.names) - len(columns.ties.follows)
-    fitted = in_threads(_Fitter(forest, variables, terms, sample, cells, turns, free_columns), len(turns))
+    # With few columns, or a person's many rows, what a fit copies by accident is much of a record.
+    is_wary = free_columns <= _FEW_COLUMNS or columns.rows_per_person > _FEW_ROWS
+    fitted = in_threads(_Fitter(forest, variables, terms, sample, cells, turns, is_wary), len(turns))
     plan = Plan(
         variables=variables,
         terms=terms,
@@ -221,7 +225,7 @@ class _Fitter:
     sample: Persons
     cells: Array
     turns: Sequence[_Turn]
-    free_columns: int
+    is_wary: bool
 
     def __call__(self, number: int) -> tuple[Draw, Fit]:
         forest = self.forest
@@ -231,11 +235,12 @@ class _Fitter:
         telling = forest.most_telling_first(target, turn.earlier)
         design = design_of(telling, self.terms, _room(forest))
         regressors = Regressors(design, self.terms, self.cells)
-        fit = fit_regression(design, regressors, self.terms[target], self.cells[target], weights)
+        wary = forest.rows_per_person * self.is_wary
+        fit = fit_regression(design, regressors, self.terms[target], self.cells[target], weights, wary)
 
         scores = fit.regression.scores(regressors)
         outcomes = _what_to_tell_apart(self.terms[target], self.cells[target])
-        guide = Guide(fit.regression.places(scores), outcomes, self.free_columns)
+        guide = Guide(fit.regression.places(scores), outcomes, self.is_wary)
         used = {*telling[:PREDICTORS], *turn.wanted}
         predictors = [variable for variable in turn.earlier if variable in used]
         tree = forest.guided_tree(target, predictors, least_group(forest, target, len(self.turns)), guide)

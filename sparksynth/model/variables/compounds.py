@@ -92,11 +92,18 @@ class Compound:
 
     def own_bounds(self, bounds: Bounds | None, persons: Persons, variables: Sequence[Variable]) -> Bounds | None:
         """The column's bounds, with those that its parts alone would not keep."""
-        if not self.is_later or self.anchor is None:
+        if self.anchor is None:
             return bounds
-        has_anchor = ~np.isnan(self.anchor.measures(persons, variables))
-        anchors = np.where(has_anchor, self.anchor.ticks(persons, variables), -FAR)
-        return (bounds or Bounds.open(len(persons))).within(anchors, FAR)
+        ruler = variables[self.column].measured
+        ends = ruler.single[self.apart][ruler.is_value[self.apart]]
+        ends = ends[ends > np.delete(ruler.last, self.apart).max()]
+        if len(ends) and not self.exact and not self.wraps:  # such as the last day of a study, or a top code
+            bounds = (bounds or Bounds.open(len(persons))).within(-FAR, int(ends.min()) - 1)
+        if self.is_later:
+            has_anchor = ~np.isnan(self.anchor.measures(persons, variables))
+            anchors = np.where(has_anchor, self.anchor.ticks(persons, variables), -FAR)
+            bounds = (bounds or Bounds.open(len(persons))).within(anchors, FAR)
+        return bounds
 
     def part_bounds(
         self, part: int, bounds: Bounds | None, persons: Persons, variables: Sequence[Variable]

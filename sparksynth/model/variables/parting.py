@@ -125,14 +125,14 @@ class Parting:
         return np.flatnonzero(is_apart)
 
     def _is_explained(self, column: int, level: int, differences: Array) -> bool:
-        """Whether most holders of a heap differ from their anchors as others do."""
+        """Whether most holders of a heap have the very difference that most others have, as a total of 0 does."""
         levels = self.sample.codes[column]
         holds = levels == level
-        in_bands = np.sort(differences[self.variables[column].measured.is_band[levels]])
-        if not holds.any() or not len(in_bands):
+        in_bands = self.variables[column].measured.is_band[levels]
+        if not holds.any() or not in_bands.any():
             return True
-        trimmed = len(in_bands) // 20
-        is_usual = (differences[holds] >= in_bands[trimmed]) & (differences[holds] <= in_bands[-1 - trimmed])
+        values, persons = _tally(differences[in_bands], self.weights[in_bands])
+        is_usual = np.isin(differences[holds], values[persons >= _EXACT_SHARE * persons.sum()])
         return bool(self.weights[holds][is_usual].sum() > 0.75 * self.weights[holds].sum())
 
     def _is_together(self, compound: Compound) -> Array:

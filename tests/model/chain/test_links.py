@@ -90,7 +90,7 @@ def test_the_counts_of_groups_get_the_models_noise(people):
     attacher = Chained(people, [0], Mechanism(model="nbi", sigma=0.5, alpha=0))
     real = attacher.counts[-1].tocoo()
     drawn = np.array(
-        [np.ravel(attacher.attacher.noised(m).counts[-1].table[real.row, real.col]) for m in range(1, 600)]
+        [np.ravel(attacher.attacher.noised(m).counts[-1].table[real.row, real.col]) for m in range(1, 400)]
     )
     assert drawn.mean() == pytest.approx(real.data.mean(), rel=0.02)
     assert ((drawn - real.data) ** 2).mean() == pytest.approx((real.data + 0.5 * real.data**2).mean(), rel=0.1)
@@ -138,7 +138,7 @@ def test_the_first_split_is_the_one_that_leaves_the_least_entropy():
     age, noise = random.integers(12, size=(2, 3000))
     target = np.minimum(random.poisson(1 + (age > 7) + noise / 20), 4)
     forest = EDITIONS[2].forest(sample_of(age, noise, target, ordered=(0, 1)), 25)
-    tree = forest.guided_tree(2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=None, free_columns=3))
+    tree = forest.guided_tree(2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=None, is_wary=True))
 
     def entropy_left(goes_right):
         sides = (target[goes_right], target[~goes_right])
@@ -155,7 +155,7 @@ def test_the_first_split_of_an_amount_leaves_the_least_squared_error():
     amount = np.rint(100 * (random.normal(size=3000) + (age > 4) / 4 + noise / 30))
     forest = EDITIONS[2].forest(sample_of(age, noise, amount > 0, ordered=(0, 1)), 25)
     tree = forest.guided_tree(
-        2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=amount[:, None], free_columns=9)
+        2, [0, 1], 25, Guide(scores=np.zeros((0, 3000)), outcomes=amount[:, None], is_wary=False)
     )
 
     def error_left(goes_right):

@@ -1,5 +1,6 @@
 """The ridge regression of one variable's outcomes on the earlier variables' regressors."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ _BENT_VARIABLES = 8  # the most telling ones, whose curves may bend
 _ROWS_AT_ONCE = 2**14
 PLACES = 256  # of a score, between which a tree may split
 _POWER_ITERATIONS = 30
+_CLEARNESS = 3  # standard deviations
 _CLEARLY_LESS = 0.8
 _NOISE = 0.5  # standard errors, that are added to each coefficient
 
@@ -108,6 +110,7 @@ class Regression:
     coefficients: Array  # a column for each outcome
     axes: Array  # the coefficients of each score
     cuts: Sequence[Array]  # of each score, between its places
+    is_steered: Array  # for each outcome
 
     def scores(self, regressors: Regressors) -> Array:
         """With a row for each."""
@@ -170,32 +173,50 @@ def whole_normals(rng: Generator, shape: tuple[int, ...]) -> Array:
 
 
 def fit_regression(
-    design: Mapping[int, int], regressors: Regressors, target: Terms, cells: Array, weights: Array
+    design: Mapping[int, int], regressors: Regressors, target: Terms, cells: Array, weights: Array, wary: int
 ) -> Fit:
-    """On a sample, whose persons are in these `cells` of the target."""
+    """On a sample, whose persons are in these `cells` of the target.
+
+    A fit that is `wary` counts that many rows as one person, and uses no outcome that chance could explain as well.
+    """
+    gram = _gram(regressors, weights)
+    outcomes = target.outcomes[cells]
+    moments = regressors.moments(outcomes * weights[:, None])
+    coefficients = solved(gram, moments, _RIDGE)
+    variances = _variances(outcomes, weights)
+    left = _variances(outcomes - np.rint(regressors.times(coefficients) / GRAIN), weights)
+    is_steered = np.ones(len(left), dtype=bool)
+    if wary:
+        freedom = regressors.count - 1
+        by_chance = freedom + _CLEARNESS * math.sqrt(2 * freedom) + _CLEARNESS**2
+        is_steered = (variances - left) * weights.sum() > wary * by_chance * variances
+
+    scale = 0
+    if target.scales is None:
+        alike = moments / np.sqrt(np.sqrt(variances) / UNIT + 1e-6)
+        axes = _principal_axes(solved(gram, alike, _SCORE_RIDGE)[:, is_steered], gram)
+    else:
+        scales = target.scales[cells]
+        axes = solved(gram, regressors.moments(scales * weights[:, None]), _SCORE_RIDGE)
+        scale = _best_scale(scales - np.rint(regressors.times(axes) / GRAIN), scales, weights)
+        axes = axes[:, list(dict.fromkeys([scale, 0]))] * is_steered.any()
+    scores = np.sort(np.rint(regressors.times(axes) / GRAIN), axis=0)
+    marks = np.arange(1, PLACES) * len(scores) // PLACES
+    regression = Regression(
+        design, coefficients, axes, [np.unique(score[marks]) for score in scores.T], is_steered
+    )
+    spreads = np.rint(np.sqrt(left))
+    sizes = np.where(np.arange(len(spreads)) < len(target.singled), UNIT, spreads)
+    return Fit(regression, gram, spreads, sizes, scale)
+
+
+def _gram(regressors: Regressors, weights: Array) -> Array:
     gram = np.zeros((regressors.count, regressors.count))
     for start in range(0, len(weights), _ROWS_AT_ONCE):
         some = slice(start, start + _ROWS_AT_ONCE)
         dense = regressors.dense(some)
         gram += dense.T @ (dense if weights.max() == 1 else dense * weights[some, None])
-    scale = 0
-    if target.scales is not None:
-        scales = target.scales[cells]
-        axes = solved(gram, regressors.moments(scales * weights[:, None]), _SCORE_RIDGE)
-        scale = _best_scale(scales - np.rint(regressors.times(axes) / GRAIN), scales, weights)
-        axes = axes[:, list(dict.fromkeys([scale, 0]))]
-    outcomes = target.outcomes[cells]
-    moments = regressors.moments(outcomes * weights[:, None])
-    if target.scales is None:
-        deviations = np.sqrt(_variances(outcomes, weights))
-        axes = _principal_axes(solved(gram, moments / np.sqrt(deviations / UNIT + 1e-6), _SCORE_RIDGE), gram)
-    scores = np.sort(np.rint(regressors.times(axes) / GRAIN), axis=0)
-    marks = np.arange(1, PLACES) * len(scores) // PLACES
-    cuts = [np.unique(score[marks]) for score in scores.T]
-    regression = Regression(design, solved(gram, moments, _RIDGE), axes, cuts)
-    spreads = np.rint(np.sqrt(_variances(regression.residuals(regressors, outcomes), weights)))
-    sizes = np.where(np.arange(len(spreads)) < len(target.singled), UNIT, spreads)
-    return Fit(regression, gram, spreads, sizes, scale)
+    return gram
 
 
 def _best_scale(residuals: Array, scales: Array, weights: Array) -> int:
