@@ -52,7 +52,9 @@ def figures(scores, real, unseen, fakes):
 
 
 def line(title, ours, cart):
-    pairs = (f"{one:.{digits}f} | {other:.{digits}f}" for one, other, digits in zip(ours, cart, (2, 2, 3), strict=True))
+    pairs = (
+        f"{one:.{digits}f} | {other:.{digits}f}" for one, other, digits in zip(ours, cart, (2, 2, 3), strict=True)
+    )
     return f"| {title} | {' | '.join(pairs)} |"
 
 

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from sparksynth import limits
 from sparksynth.errors import InputError
 from sparksynth.model.chain.core import crowded_core, margin_space
-from sparksynth.model.chain.trees import Forest
+from sparksynth.model.chain.grouping.trees import Forest
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.histogram import Histogram
 from sparksynth.model.relations.comparisons import Ties

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sparksynth.model.chain.editions import Edition
-from sparksynth.model.chain.trees import Forest
+from sparksynth.model.chain.grouping.trees import Forest
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.relations.comparisons import Ties
 from sparksynth.table.coding import Coding

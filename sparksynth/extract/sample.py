@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.trees import Sample
+from sparksynth.model.chain.grouping.trees import Sample
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.scale import Scale
 from sparksynth.table.frames import SIZE, cell_hash, fetched

@@ -14,7 +14,7 @@ from sparksynth.extract.pairs import stacked
 from sparksynth.extract.records import Records
 from sparksynth.extract.sample import coded_sample
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.trees import Sample
+from sparksynth.model.chain.grouping.trees import Sample
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.columns.spellings import Spelling, spelling_of
 from sparksynth.model.figures.near import places_of

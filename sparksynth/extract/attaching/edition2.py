@@ -16,8 +16,8 @@ from sparksynth.extract.extract import Extract
 from sparksynth.extract.sample import WEIGHT, sample_cells
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.attacher import Attacher
-from sparksynth.model.chain.plan import Plan
-from sparksynth.model.chain.planning import Columns, fit_plan
+from sparksynth.model.chain.plan import Columns, Plan
+from sparksynth.model.chain.planning import fit_plan
 from sparksynth.model.chain.tallies import Tallies, shapes_of, tally
 from sparksynth.model.columns.codes import are_codes
 from sparksynth.model.mechanism import Mechanism

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from sparksynth.model.arrays import distinct
-from sparksynth.model.chain.trees import Forest
+from sparksynth.model.chain.grouping.trees import Forest
 from sparksynth.model.space import Combinations, Constraint, Space
 
 ALONE = 0.002  # the share of the persons who may be alone in their cell of a core that is chosen for them

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from sparksynth.model.chain.edition1.forest import UnpooledForest
-from sparksynth.model.chain.forest import PooledForest
-from sparksynth.model.chain.trees import Forest
+from sparksynth.model.chain.grouping.forest import PooledForest
+from sparksynth.model.chain.grouping.trees import Forest
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.core import projected, renumbered
-from sparksynth.model.chain.trees import Forest, Tree
+from sparksynth.model.chain.grouping.trees import Forest, Tree
 from sparksynth.model.space import Space
 
 _GROUP_CELLS = 10_000_000  # groups times levels, over all the links

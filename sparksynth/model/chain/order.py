@@ -6,7 +6,7 @@ import numpy as np
 
 from sparksynth.model.arrays import Array, row_ids
 from sparksynth.model.chain.core import most_levels_first
-from sparksynth.model.chain.trees import Sample
+from sparksynth.model.chain.grouping.trees import Sample
 from sparksynth.model.relations.comparisons import Ties
 from sparksynth.model.space import Space
 

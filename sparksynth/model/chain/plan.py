@@ -1,20 +1,40 @@
 """The whole chain as a sample shows it: the variables, and a step for each column, in the order of the draw."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sparksynth.model.arrays import Array
 from sparksynth.model.chain.links import Link
-from sparksynth.model.chain.scores.regression import Regression, Regressors
+from sparksynth.model.chain.scores.regression import Regression
+from sparksynth.model.chain.scores.regressors import Regressors
 from sparksynth.model.chain.scores.sorting import Sorting
 from sparksynth.model.chain.scores.terms import Terms, cells_of
-from sparksynth.model.relations.comparisons import Comparison
+from sparksynth.model.relations.comparisons import Comparison, Ties
 from sparksynth.model.space import Space
 from sparksynth.model.variables.compounds import Compound
 from sparksynth.model.variables.persons import Persons, Variable
 from sparksynth.model.variables.tails import Caps
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Columns:
+    """An extract's columns, and a sample of its persons."""
+
+    names: Sequence[str]
+    variables: Sequence[Variable]  # the columns, then their `offsets`
+    offsets: Mapping[int, int]  # for each column of times that has several, their variable
+    holders: Sequence[Array]  # the persons at each level of each column, in the whole table
+    codes: Array
+    ticks: dict[int, Array]
+    weights: Array
+    core: Sequence[int]
+    space: Space
+    ties: Ties
+    min_group: int
+    rows_per_person: int
+    band_rows: int
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ import pyarrow as pa
 
 from sparksynth import Mechanism
 from sparksynth.model.chain.attacher import Attacher
-from sparksynth.model.chain.planning import Columns, fit_plan
+from sparksynth.model.chain.plan import Columns
+from sparksynth.model.chain.planning import fit_plan
 from sparksynth.model.chain.tallies import Tallies, tally
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.scale import Scale

@@ -8,9 +8,9 @@ from sparksynth import Mechanism
 from sparksynth.model.chain.core import crowded_core
 from sparksynth.model.chain.edition1 import attacher as edition1
 from sparksynth.model.chain.editions import EDITIONS
-from sparksynth.model.chain.features import n_log_n_table
-from sparksynth.model.chain.forest import Guide
-from sparksynth.model.chain.trees import Sample
+from sparksynth.model.chain.grouping.features import n_log_n_table
+from sparksynth.model.chain.grouping.forest import Guide
+from sparksynth.model.chain.grouping.trees import Sample
 from sparksynth.model.columns.identifiers import permuted
 from sparksynth.model.space import Constraint, Space
 from sparksynth.model.variables.persons import Variable

@@ -15,7 +15,7 @@ from scipy.special import xlogy
 
 from sparksynth.errors import InputError
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.trees import Feature, Forest, Sample, Tree, different_orders
+from sparksynth.model.chain.grouping.trees import Feature, Forest, Sample, Tree, different_orders
 
 if TYPE_CHECKING:
     from sklearn.tree._tree import Tree as FittedTree

@@ -3,7 +3,7 @@
 In reading order:
 
 - `terms` gives each variable its regressors, and the outcomes that are regressed when it is drawn.
-- `regression` fits those outcomes on the earlier variables. Its fitted values are a tree's scores.
+- `regression` fits those outcomes on earlier `regressors`. Its fitted values are a tree's scores.
 - `steering` deals what a group drew among its persons, so that the synthetic regression is the real one.
 - `sorting` says who lies low in a band and who high.
 

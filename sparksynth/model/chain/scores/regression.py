@@ -6,95 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy import linalg, sparse
+from scipy import linalg
 
 from sparksynth.model.arrays import Array
+from sparksynth.model.chain.scores.regressors import Regressors
 from sparksynth.model.chain.scores.terms import UNIT, Terms
 from sparksynth.model.variables.persons import SCORES
 
 GRAIN = 2**14  # stands for 1 in a coefficient
 _RIDGE = 0.5  # persons
 _SCORE_RIDGE = 5.0
-_MOST_REGRESSORS = 400
-_PERSONS_PER_REGRESSOR = 8
-_BENT_VARIABLES = 8  # the most telling ones, whose curves may bend
 _ROWS_AT_ONCE = 2**14
 PLACES = 256  # of a score, between which a tree may split
 _POWER_ITERATIONS = 30
 _CLEARNESS = 3  # standard deviations
 _CLEARLY_LESS = 0.8
 _NOISE = 0.5  # standard errors, that are added to each coefficient
-
-
-class Regressors:
-    """Some persons' regressors, the first of which is a constant. They are looked up, and never all held."""
-
-    def __init__(self, design: Mapping[int, int], terms: Sequence[Terms], cells: Array) -> None:
-        """The `design` has how many regressors each variable gives, and `cells` a row for each variable."""
-        self.tables = [
-            np.full((1, 1), float(UNIT)),
-            *(terms[i].regressors[:, :count] for i, count in design.items()),
-        ]
-        self.starts = np.cumsum([0, *map(len, self.tables)])
-        persons = cells.shape[1]
-        self.cells = np.zeros((persons, len(self.tables)), dtype=np.int32)
-        self.cells[:, 1:] = (cells[list(design)] + self.starts[1:-1, None].astype(np.int32)).T
-        pointers = np.arange(persons + 1) * len(self.tables)
-        entries = (np.ones(self.cells.size), self.cells.ravel(), pointers)
-        self.in_cells = sparse.csr_matrix(entries, (persons, self.starts[-1]))
-        self.of_cells = _diagonal(self.tables)
-
-    @property
-    def count(self) -> int:
-        return self.of_cells.shape[1]
-
-    def times(self, coefficients: Array) -> Array:
-        """Each person's sum. It is exact, as all the terms are whole numbers."""
-        return self.in_cells @ (self.of_cells @ coefficients)
-
-    def moments(self, values: Array) -> Array:
-        """The sum of each regressor times these values, which have a row for each person."""
-        return self.of_cells.T @ (self.in_cells.T @ values)
-
-    def dense(self, persons: Array | slice) -> Array:
-        cells = self.cells[persons] - self.starts[:-1]
-        return np.hstack([table[cells[:, i]] for i, table in enumerate(self.tables)])
-
-
-def _diagonal(tables: Sequence[Array]) -> sparse.csr_matrix:
-    """As SciPy's `block_diag`, in a small part of its time."""
-    widths = [table.shape[1] for table in tables]
-    lefts = np.cumsum([0, *widths])
-    columns = [
-        np.tile(np.arange(left, left + table.shape[1]), len(table))
-        for left, table in zip(lefts, tables, strict=False)
-    ]
-    pointers = np.append(0, np.cumsum(np.repeat(widths, [len(table) for table in tables])))
-    values = np.concatenate([table.ravel() for table in tables])
-    matrix = sparse.csr_matrix((values, np.concatenate(columns), pointers), (len(pointers) - 1, lefts[-1]))
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def room_for(persons: float) -> int:
-    """The most regressors. More would fit the accidents of a small table, which are its persons."""
-    return min(_MOST_REGRESSORS, int(persons) // _PERSONS_PER_REGRESSOR)
-
-
-def design_of(telling_first: Sequence[int], terms: Sequence[Terms], room: int) -> dict[int, int]:
-    """How many regressors each of these variables gives."""
-    design = {}
-    for i in telling_first:
-        if 0 < terms[i].essential <= room:
-            design[i] = terms[i].essential
-            room -= design[i]
-    bendable = [i for i in design if terms[i].regressors.shape[1] > design[i]]
-    for i in bendable[:_BENT_VARIABLES]:
-        more = terms[i].regressors.shape[1] - design[i]
-        if more <= room:
-            design[i] += more
-            room -= more
-    return dict(sorted(design.items()))
 
 
 def solved(gram: Array, moments: Array, ridge: float) -> Array:
@@ -177,7 +104,7 @@ def fit_regression(
 ) -> Fit:
     """On a sample, whose persons are in these `cells` of the target.
 
-    A fit that is `wary` counts that many rows as one person, and uses no outcome that chance could explain as well.
+    A fit that is `wary` counts that many rows as one person, and uses no outcome that chance could explain.
     """
     gram = _gram(regressors, weights)
     outcomes = target.outcomes[cells]

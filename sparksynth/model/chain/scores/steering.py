@@ -13,7 +13,7 @@ from scipy import linalg
 from scipy.special import ndtri
 
 from sparksynth.model.arrays import Array, ragged_range
-from sparksynth.model.chain.scores.regression import Regressors
+from sparksynth.model.chain.scores.regressors import Regressors
 from sparksynth.model.chain.scores.terms import UNIT
 
 _ROUNDS = 6

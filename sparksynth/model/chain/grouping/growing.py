@@ -12,8 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.features import HALF_A_NAT
-from sparksynth.model.chain.trees import Feature, Tree
+from sparksynth.model.chain.grouping.features import HALF_A_NAT
+from sparksynth.model.chain.grouping.trees import Feature, Tree
 
 _SPLITTABLE = 6  # times the least group. Splits of smaller nodes mostly fit noise, and so tell of persons
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.features import association, is_clear, n_log_n_table, principal_ranks
-from sparksynth.model.chain.growing import Entropy, Growth, SquaredError, grow
-from sparksynth.model.chain.pools import pools_of
+from sparksynth.model.chain.grouping.features import association, is_clear, n_log_n_table, principal_ranks
+from sparksynth.model.chain.grouping.growing import Entropy, Growth, SquaredError, grow
+from sparksynth.model.chain.grouping.pools import pools_of
+from sparksynth.model.chain.grouping.trees import Feature, Forest, Sample, Tree, different_orders
 from sparksynth.model.chain.scores.regression import PLACES
-from sparksynth.model.chain.trees import Feature, Forest, Sample, Tree, different_orders
 
 _CLASSES = 300  # of the target's pools, the commonest are told apart in choosing splits
 PREDICTORS = 18
