@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from sparksynth.assess.fidelity.levels import OTHERS
 from sparksynth.errors import plural
 
 _MOST_NAMED = 3
@@ -91,8 +92,8 @@ def column_gap(entry: dict[str, Any]) -> str:
     synthetic = gap["synthetic"]
     match entry["worst"]:
         case "worst_level":
-            subject = {"weekday": "a weekday", "hour": "an hour of the day"}.get(gap.get("part"), "a level")
-            return f"{subject} has {share(synthetic)} of the rows, against {share(original)}"
+            subject = _level_has(gap, entry["continuous"])
+            return f"{subject} {share(synthetic)} of the rows, against {share(original)} in the original"
         case "shape":
             return f"the shape differs, by {share(abs(synthetic - original))} of the values"
         case "sd":
@@ -106,6 +107,17 @@ def column_gap(entry: dict[str, Any]) -> str:
 def share(value: float) -> str:
     """With the digits that a small share needs."""
     return f"{value:.0%}" if value >= 0.095 or value == 0 else f"{100 * value:.2g}%"
+
+
+def _level_has(gap: dict[str, Any], is_continuous: bool) -> str:
+    """The kind of level, with its verb."""
+    if part := gap.get("part"):
+        return "a weekday has" if part == "weekday" else "an hour of the day has"
+    if gap["level"] is None:
+        return "the missing values have"
+    if gap["level"] == OTHERS:
+        return "the ordinary values (neither common nor missing) have" if is_continuous else "the rare levels have"
+    return "a common value has" if is_continuous else "a level has"
 
 
 def _is_drawn_whole(figures: dict[str, Any]) -> bool:

@@ -63,6 +63,19 @@ def test_stays_spells_totals_and_ages_agree(tmp_path):
     assert (rows["age"] == age_at(born, died)).all()
 
 
+def test_a_total_holds_beside_codes_for_no_answer(tmp_path):
+    random = rng()
+    table = persons(random, ROWS).rename(columns={"income": "pay"})
+    table["extras"] = random.lognormal(7, 0.7, ROWS).round(2)
+    table["total"] = (table["pay"] + table["extras"]).round(2)
+    table.loc[random.random(ROWS) < 0.1, ["pay", "total"]] = -9
+
+    _, rows = unedited(tmp_path, table)
+    has_code = rows["pay"] == -9
+    assert has_code.mean() == pytest.approx(0.1, abs=0.02) and (has_code == (rows["total"] == -9)).all()
+    assert (rows["total"] - rows["pay"] - rows["extras"])[~has_code].abs().max() < 0.001
+
+
 def test_times_keep_their_hours_weekdays_and_offsets(tmp_path):
     random = rng()
     workdays = pd.bdate_range("2022-01-01", "2023-12-31")

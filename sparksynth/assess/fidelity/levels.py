@@ -86,7 +86,8 @@ def _worst(labels: Sequence[Label], counts: Both, samples: Samples) -> dict[str,
     real_share = real / real_total
     synthetic_share = synthetic / synthetic_total
     is_large = np.abs(synthetic_share - real_share) >= np.minimum(_LARGE_CHANGE * real_share, _LARGE_GAP)
-    worst = np.lexsort((beyond.round(6), is_large & (beyond >= FAR)))[-1]
+    is_named = np.array([label != OTHERS for label in labels])  # in a tie, the others only mirror that level
+    worst = np.lexsort((is_named, beyond.round(6), is_large & (beyond >= FAR)))[-1]
     return {
         "level": labels[worst],
         **gap(real_share[worst], synthetic_share[worst], beyond[worst], is_large[worst]),

@@ -14,7 +14,7 @@ import pyarrow as pa
 from sparksynth.model.arrays import Array
 from sparksynth.model.columns.codes import CODE_NAME, KEY_NAME, MANY_LEVELS, WholeNumbers
 from sparksynth.model.columns.identifiers import can_identify
-from sparksynth.model.columns.numbers import NumberSpelling
+from sparksynth.model.columns.numbers import NumberSpelling, looks_like_an_amount
 from sparksynth.model.columns.packed import EPOCHS, PackedSpelling
 from sparksynth.model.columns.spellings import Spelling, are_values, spelling_of
 from sparksynth.model.columns.times import TimeSpelling
@@ -27,6 +27,7 @@ LEFT_OUT = "left out"
 
 _SCATTERED = 0.2  # of the persons, in rare levels
 _MEETINGS = 20  # of two records at one value, that chance would give
+_TRIED_LABELS = 500
 _SHORT_SCALE = 12  # from the least to the greatest of whole numbers, such as counts or scores
 
 
@@ -91,7 +92,7 @@ class _Column:
 
     @property
     def named_as_key(self) -> bool:
-        return bool(KEY_NAME.search(self.name)) and can_identify(self.sql_type)
+        return bool(KEY_NAME.search(self.name)) and can_identify(self.sql_type) and not _are_amounts(self.labels)
 
     @property
     def named_as_code(self) -> bool:
@@ -146,6 +147,8 @@ def kind_of(name: str, sql_type: str, persons: Mapping[str, float], tally: Tally
 
 def as_key_of_persons(kind: Kind, name: str, sql_type: str, persons: Mapping[str, float], tally: Tally) -> Kind:
     """The kind of a column that tells whose a row is. A date of birth or a household's income does that too."""
+    if _are_amounts(list(persons)):
+        return kind
     if kind.role == CONTINUOUS:
         lengths = set(map(len, persons))
         numbers = [int(label) for label in persons if label.isdecimal()]
@@ -163,6 +166,11 @@ def key_kind(reason: str, sql_type: str, tally: Tally, unsure: bool = False) -> 
     """Every row gets a fresh identifier, so one that many rows lack is left out."""
     is_general = tally.varied_records > 0.8 * (tally.records + tally.missing)
     return Kind(IDENTIFIER if is_general and can_identify(sql_type) else LEFT_OUT, reason, unsure)
+
+
+def _are_amounts(labels: list[str]) -> bool:
+    tried = labels[:: 1 + len(labels) // _TRIED_LABELS]
+    return 2 * sum(map(looks_like_an_amount, tried)) > len(tried)
 
 
 def _scattered_labels(column: _Column) -> Kind | None:
@@ -197,6 +205,8 @@ def _named_identifier(column: _Column) -> Kind | None:
 def _text(column: _Column) -> Kind | None:
     if column.holds_values:
         return None
+    if column.tally.mostly_rare and _are_amounts(column.labels):
+        return Kind(LEFT_OUT, "amounts, but too many are spelt unlike the rest", unsure=True)
     if column.tally.unique and not column.wordy and can_identify(column.sql_type):
         return key_kind("nearly every record has its own", column.sql_type, column.tally)
     persons = column.persons
@@ -222,7 +232,7 @@ def _written_as_amounts(column: _Column) -> Kind | None:
     spelling = column.spelling
     if not isinstance(spelling, NumberSpelling):
         return None
-    if spelling.prefix or spelling.suffix or spelling.grouped:
+    if spelling.has_marks_of_amounts:
         return Kind(CONTINUOUS, "amounts, going by how they are written")
     if spelling.decimals > 0:
         return Kind(CONTINUOUS, "amounts, with fractions", unsure=column.share_seldom_seen < 0.02)

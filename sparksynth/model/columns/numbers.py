@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksynth.model.arrays import Array
+from sparksynth.model.columns.signs import PLAIN_MINUS, negative_form, with_plain_minus
 
 _MARKS = ((".", ""), (".", ","), (",", ""), (",", "."), (",", " "), (".", " "), (".", "'"))  # decimal, thousands
 _AFFIXED = re.compile(r"-?([$€£¥] ?)?[-0-9.,' ]*[0-9]( ?[$€£¥%])?")  # its groups are a prefix and a suffix
@@ -19,7 +20,10 @@ SPACES = " \u00a0\u2007\u2008\u2009\u200a\u202f"  # ordinary, no-break, figure, 
 _CURRENCY = r"[$€£¥₹₽₩₺₪]|R\$|kr\.?|zł|Kč|Ft|lei|CHF|CZK|DKK|EUR|GBP|NOK|PLN|SEK|USD"
 _TYPESET = re.compile(rf"-?((?:{_CURRENCY})[{SPACES}]?)?[-0-9.,'’{SPACES}]*[0-9]([{SPACES}]?(?:{_CURRENCY}|%))?")
 _GROUP_MARK = re.compile(f"(?<=[0-9])[’{SPACES}](?=[0-9]{{3}})")
+_WITH_CURRENCY = re.compile(rf"\W*(?:{_CURRENCY})\W*[0-9][0-9\W]*|[0-9\W]*[0-9]\W*(?:{_CURRENCY}|%)\W*")
+_WITH_CENTS = re.compile(rf"\W*[0-9]+(?:[.,'’{SPACES}][0-9]{{3}})*[.,](?:[1-9][0-9]?|0[1-9])[^0-9]{{0,4}}")
 _EXACT_DIGITS = 15  # that a double holds
+_LONGEST_AMOUNT = 30  # characters
 _MOST_DECIMALS = 200
 _MOST_TICKS = 2.0**61
 
@@ -35,6 +39,8 @@ class NumberSpelling:
     grouped: bool = False  # whether the thousands are marked
     width: int = 1  # of the whole part, padded with zeros
     any_space: bool = False  # whether one kind of space is read as another
+    negative: str = PLAIN_MINUS  # the form of a number below 0
+    sign_inside: bool = False  # whether the prefix and the suffix stand outside that form
 
     @classmethod
     def candidates(cls, texts: list[str]) -> Iterator["NumberSpelling"]:
@@ -52,11 +58,26 @@ class NumberSpelling:
             marks += _MARKS
         return (cls(mark, thousands, prefix, suffix, any_space=True) for mark, thousands in marks)
 
+    @classmethod
+    def signed_candidates(cls, texts: list[str]) -> Iterator["NumberSpelling"]:
+        """As both of those, if the negatives have brackets, a minus behind them or a typographer's minus."""
+        form, is_inside = negative_form(texts)
+        if form == PLAIN_MINUS:
+            return
+        plain_texts = with_plain_minus(pa.array(texts, pa.string()), form).to_pylist()
+        for spelling in (*cls.candidates(plain_texts), *cls.typeset_candidates(plain_texts)):
+            yield replace(spelling, negative=form, sign_inside=is_inside)
+
+    @property
+    def has_marks_of_amounts(self) -> bool:
+        return bool(self.prefix or self.suffix or self.grouped) or self.negative != PLAIN_MINUS
+
     def refined(self, texts: list[str], digits: int) -> "NumberSpelling":
         """With the resolution and the padding of these numbers, to this many significant digits at most.
 
         Each is settled by most of the texts, so that a few odd labels have no say.
         """
+        texts = with_plain_minus(pa.array(texts, pa.string()), self.negative).to_pylist()
         magnitudes = np.abs(self.values(pa.array(texts, pa.string())))
         decimals = _decimals_needed(magnitudes, digits)
         wholes, fractions = self._written_digits(texts)
@@ -86,8 +107,12 @@ class NumberSpelling:
         if self.mark != "." or self.thousands:
             marks = str.maketrans({".": self.mark, ",": self.thousands})
             texts = [text.translate(marks) for text in texts]
-        signs = np.where(ticks < 0, "-", "").tolist()
-        return [f"{sign}{self.prefix}{text}{self.suffix}" for sign, text in zip(signs, texts, strict=True)]
+        positive = f"{self.prefix}#{self.suffix}"
+        negative = (
+            positive.replace("#", self.negative) if self.sign_inside else self.negative.replace("#", positive)
+        )
+        forms = np.where(ticks < 0, negative, positive).tolist()
+        return [form.replace("#", text) for form, text in zip(forms, texts, strict=True)]
 
     def positions(self, ticks: Array) -> Array:
         """The values, for the axis of a figure."""
@@ -97,6 +122,7 @@ class NumberSpelling:
         """Each text as a float, or NaN if it is no number in this spelling."""
         if self.any_space:
             return self._with_plain_spaces().values(pc.replace_substring_regex(texts, f"[{SPACES}]", " "))
+        texts = with_plain_minus(texts, self.negative)
         for affix in filter(None, (self.prefix, self.suffix)):
             texts = pc.replace_substring(texts, affix, "", max_replacements=1)
         is_number = pc.match_substring_regex(texts, self._number_regex)
@@ -142,6 +168,11 @@ class NumberSpelling:
         marks = set(SPACES if self.any_space and self.thousands in SPACES else self.thousands)
         marked = sum(not marks.isdisjoint(text.strip(self.prefix + self.suffix)) for text in large_numbers)
         return 2 * marked > len(large_numbers)
+
+
+def looks_like_an_amount(text: str) -> bool:
+    """Whether it has a currency or cents, even if no spelling reads it."""
+    return len(text) <= _LONGEST_AMOUNT and bool(_WITH_CURRENCY.fullmatch(text) or _WITH_CENTS.fullmatch(text))
 
 
 def _commonest_affixes(texts: list[str], affixed: re.Pattern[str]) -> tuple[str, ...]:

@@ -39,6 +39,8 @@ _LATER_FIELDS = (
     "first_year",
     "whole_days",
     "clock_mark",
+    "negative",
+    "sign_inside",
 )
 
 
@@ -142,7 +144,8 @@ def _better_than(usual: Spelling, trial: list[str], date_format: str | None) -> 
         times = [each for each in patterns_in(trial) if not _may_be_a_code(each, array)]
     year_first = [] if order else [each for each in times if FIELDS.findall(each.pattern)[:1] == ["yy"]]
     others = [each for each in times if each not in year_first]
-    candidates: list[Spelling] = [usual, *others, *NumberSpelling.typeset_candidates(trial)]
+    numbers = [*NumberSpelling.typeset_candidates(trial), *NumberSpelling.signed_candidates(trial)]
+    candidates: list[Spelling] = [usual, *others, *numbers]
     best = max(candidates, key=lambda spelling: _count_read(spelling, array))
     best = next((each for each in year_first if _is_likelier(each, best, array)), best)
     return None if best is usual else best
@@ -178,4 +181,4 @@ def _are_bare(spelling: Spelling, is_value: Array) -> bool:
     """Whether they are numbers with none of the marks of an amount."""
     if not isinstance(spelling, NumberSpelling) or is_value.mean() < 0.5:
         return False
-    return not (spelling.prefix or spelling.suffix or spelling.grouped) and spelling.mark == "."
+    return not spelling.has_marks_of_amounts and spelling.mark == "."

@@ -142,7 +142,10 @@ class TimeSpelling:
     @property
     def wording(self) -> str:
         """How it is spelt, for a reader."""
-        return f"spelt {self.pattern}{self.after_clock}" if self.pattern else "spelt as a time of day"
+        if not self.pattern:
+            return "spelt as a time of day"
+        clock = " with a time of day" if self.clock else ""
+        return f"spelt {self.pattern}{self.after_clock}{clock}"
 
     def _parts(self, texts: pa.Array) -> Parts:
         is_usual_zone = re.fullmatch(f"({_USUAL_ZONE})?", self.zone)

@@ -96,7 +96,7 @@ class _Labels:
             return self.typical_rows < 3 or bool((ticks[is_value] % (60 * SECOND) == 0).mean() >= _MOST)
         if isinstance(spelling, TimeSpelling):
             return True
-        return spelling.decimals > 0 or bool(spelling.prefix or spelling.suffix or spelling.grouped)
+        return spelling.decimals > 0 or spelling.has_marks_of_amounts
 
     def share(self, test: Callable[[str], object]) -> float:
         return sum(map(bool, map(test, self.judged))) / len(self.judged)

@@ -133,7 +133,7 @@ def _end_of_span(each: Tallied, found: Survey) -> tuple[str, Expression] | None:
     if term is None or term.function not in SPANS:
         return None
     start, end = (found.sample[name] for name in term.columns)
-    both = start.has_value & end.has_value
+    both = each.relation.judged(found.sample)
     is_tighter = spread((end.measures - start.measures)[both]) < spread(end.measures[both])
     return (end.name, Expression((Term(1, (start.name,)),))) if is_tighter and end.is_continuous else None
 

@@ -51,7 +51,7 @@ class RuleWriter:
             return None
         if field.type in _NUMBER_TYPES:
             return _quoted(name)
-        is_plain = spelling.mark == "." and not (spelling.thousands or spelling.prefix or spelling.suffix)
+        is_plain = spelling.mark == "." and not (spelling.thousands or spelling.has_marks_of_amounts)
         return f"try_cast({_quoted(name)} AS double)" if is_plain and field.type == STRING else None
 
     def _beyond(self, condition: Beyond) -> str | None:

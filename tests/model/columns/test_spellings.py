@@ -116,6 +116,23 @@ def test_any_space_may_mark_the_thousands(space, mark, suffix):
     assert spelling.spell(ticks) == texts
 
 
+@pytest.mark.parametrize(
+    ("positive", "negative"),
+    [("#", "(#)"), ("$#", "($#)"), ("$#", "$(#)"), ("#", "#-"), ("# €", "#- €"), ("#", "\u2212#")],
+)
+def test_a_negative_amount_comes_back_as_accountants_and_printers_write_it(positive, negative):
+    texts = [(negative if amount < 0 else positive).replace("#", f"{abs(amount):,.2f}") for amount in AMOUNTS]
+    spelling, is_value = spelling_of(Counter(texts), "string")
+    ticks, _ = spelling.ticks(pa.array(texts))
+    assert is_value.all() and spelling.positions(ticks) == pytest.approx(AMOUNTS)
+    assert spelling.spell(ticks) == texts
+
+
+def test_a_lone_code_in_brackets_is_no_negative_number():
+    spelling, _ = spelling_of(Counter([*map(str, range(100, 400)), "(9)"]), "string")
+    assert spelling.ticks(pa.array(["(9)", "120"]))[1].tolist() == [False, True]
+
+
 def test_spaces_may_be_mixed():
     texts = [f"{1000 + 7 * i:,}".replace(",", " \u00a0\u00a0\u202f"[i % 4]) for i in range(200)]
     spelling, is_value = spelling_of(Counter(texts), "string")

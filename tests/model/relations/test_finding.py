@@ -64,6 +64,13 @@ def test_a_total_is_found_among_slips_and_with_a_part_that_few_have():
     )
 
 
+def test_a_total_is_found_though_a_code_stands_in_for_many_of_its_values():
+    random = rng()
+    a, b = amounts(random), amounts(random, 5)
+    found = sentences(total=with_slips((a + b).round(2), 200, -9), a=with_slips(a, 200, -9), b=b)
+    assert found[0] == "total is a + b, where none of them has a code"
+
+
 def test_totals_of_totals_are_sums_of_the_smallest_parts_and_a_change_is_a_difference():
     random = rng()
     a, b, c = amounts(random), amounts(random), amounts(random)

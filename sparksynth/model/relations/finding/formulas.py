@@ -20,6 +20,7 @@ class Formula(Relation):
     offset: float = 0.0
     tolerance: float = 0.0  # for rounding
     gaps_are_zero: bool = False  # or else it says nothing of a row that lacks a term
+    stand_ins: tuple[tuple[str, tuple[float, ...]], ...] = ()  # by column. It says nothing of a row that has one
 
     exceptions = 0.05
 
@@ -31,11 +32,13 @@ class Formula(Relation):
     def sentence(self) -> str:
         constant = " plus a constant" if abs(self.offset) > self.tolerance else ""
         rounding = ", but for rounding" if self.tolerance else ""
-        return f"{written(self.column)} is {self.expression}{constant}{rounding}"
+        codes = ", where none of them has a code" if self.stand_ins else ""
+        return f"{written(self.column)} is {self.expression}{constant}{rounding}{codes}"
 
     def judged(self, columns: Columns) -> Array:
         needed = [self.column] if self.gaps_are_zero else self.names
-        return np.all([columns[name].has_value for name in needed], axis=0)
+        lacks_codes = [~np.isin(columns[name].measures, codes) for name, codes in self.stand_ins]
+        return np.all([*(columns[name].has_value for name in needed), *lacks_codes], axis=0)
 
     def broken(self, columns: Columns) -> Array:
         return self.judged(columns) & self.misses(columns[self.column].measures, self.expected(columns))

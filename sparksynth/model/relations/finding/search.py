@@ -1,6 +1,7 @@
 """All the relations of a sample."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sparksynth.model.relations.finding.formulas import Formula
 from sparksynth.model.relations.finding.gaps import find_gaps
 from sparksynth.model.relations.finding.orders import find_closeness, find_orders
 from sparksynth.model.relations.finding.relation import Evidence, Relation
+from sparksynth.model.relations.finding.stand_ins import stand_ins_of, without
 from sparksynth.model.relations.finding.sums import find_sums
 
 _MOST_ROWS = 20_000
@@ -54,6 +56,26 @@ def _searched(sample: Sequence[Column]) -> Columns:
 
 
 def _derived(columns: Columns, evidence: Evidence) -> list[Formula | NamedPart]:
+    plain = _dates_and_sums(columns, evidence)
+    return [*plain, *_hidden_by_codes(columns, plain, evidence)]
+
+
+def _hidden_by_codes(
+    columns: Columns, plain: Sequence[Formula | NamedPart], evidence: Evidence
+) -> Iterator[Formula]:
+    """They are sought second, as what looks like a code may be a true value."""
+    stand_ins = {name: stand_ins_of(column, evidence) for name, column in columns.items()}
+    if not any(stand_ins.values()):
+        return
+    uncoded = {name: without(column, stand_ins[name]) for name, column in columns.items()}
+    for found in _dates_and_sums(uncoded, evidence):
+        its_codes = tuple((name, stand_ins[name]) for name in found.names if stand_ins[name])
+        is_known = any(each.column == found.column or set(each.names) == set(found.names) for each in plain)
+        if isinstance(found, Formula) and its_codes and not is_known:
+            yield replace(found, stand_ins=its_codes)
+
+
+def _dates_and_sums(columns: Columns, evidence: Evidence) -> list[Formula | NamedPart]:
     dates = find_dates(columns, evidence)
     return [*dates, *find_sums(columns, {relation.column: relation.expression for relation in dates}, evidence)]
 
