@@ -77,7 +77,9 @@ def test_the_same_table_comes_back_with_new_values(run, people, tmp_path):
 
 @pytest.mark.both
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "digest"), [("fixed", "fdc502aa3b208530"), ("fixed:edition=2", "EDITION2")])
+@pytest.mark.parametrize(
+    ("seed", "digest"), [("fixed", "fdc502aa3b208530"), ("fixed:edition=2", "d89de7ab9d8990f6")]
+)
 def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_path, monkeypatch, seed, digest):
     """The sample and the blocks are made small, so that they are a part of the table and several."""
     monkeypatch.setattr(sample, "_PERSONS", 1500)
@@ -173,7 +175,6 @@ def test_rows_that_the_rules_leave_no_level_are_counted_or_refused(spark, run):
         ({**NEW, "partition_by": ["income"]}, "partition_by: 'income'"),
         ({**NEW, "observed_combinations": [["income", "sex"]]}, "'income' comes back as new values"),
         ({**NEW, "structural_zeros": ["income < hours * 100"]}, "cannot be kept exactly"),
-        ({**NEW, "structural_zeros": ["income < hours"], "edition": 1}, "from edition 2"),
         ({**NEW, "structural_zeros": ["income > rent"]}, "real records are inside the structural zero"),
         ({**NEW, "structural_zeros": ["income > interviewed"]}, "cannot compare 'income', which holds numbers"),
         ({**NEW, "follows": {"rent": "income", "income": "rent + age"}}, "which is a circle"),
@@ -190,6 +191,14 @@ def test_what_cannot_work_gets_one_message(run, tmp_path, settings, words):
     with pytest.raises(InputError, match=words):
         run(**settings)
     assert not list(tmp_path.iterdir())
+
+
+def test_edition_1_refuses_a_rule_between_two_continuous_columns(run, tmp_path):
+    least = rng().integers(1000, size=500)
+    table = pa.table({"sex": least % 2, "least": least, "most": least + 1})
+    pyarrow.parquet.write_table(table, path := tmp_path / "ranges.parquet")
+    with pytest.raises(InputError, match="from edition 2"):
+        run(input=path, continuous=["least", "most"], structural_zeros=["most < least"], seed="old")
 
 
 def test_a_continuous_column_of_the_core_takes_its_own_bands(run, people):

@@ -53,7 +53,7 @@ def test_a_seed_that_records_none_keeps_edition_1_under_any_gate(run):
 
 
 def test_edition_2_gives_a_seed_its_rows_on_any_engine_and_processor(run):
-    assert run(seed="pinned", min_holders=10)[1] == "848dc11d064790b70fc01dea301936ff"
+    assert run(seed="pinned", min_holders=10)[1] == "9a2ecd154ff8ee5649b43a12b8846743"
 
 
 @pytest.mark.once

@@ -101,6 +101,18 @@ def test_times_keep_their_hours_weekdays_and_offsets(tmp_path):
     assert (rows["seen"].str[-6:] == rows["site"].map(offsets)).all()
 
 
+def test_an_hour_that_fewer_than_a_group_have_stays_a_level_of_its_own_column(tmp_path):
+    random = rng()
+    table = persons(random, ROWS).drop(columns="income")
+    table["hour"] = np.where(np.arange(ROWS) < 18, 23, random.integers(6, 23, ROWS))
+    table["leaves"] = [f"{hour:02}:{random.integers(60):02}" for hour in table["hour"]]
+
+    _, rows = unedited(tmp_path, table)
+    assert (rows["leaves"].str[:2].astype(int) == rows["hour"]).all()
+    gaps = rows["hour"].value_counts().sub(table["hour"].value_counts(), fill_value=0)
+    assert gaps.abs().max() <= 8
+
+
 def test_points_stay_in_their_wards_and_a_long_tail_keeps_its_mean(tmp_path):
     random = rng()
     count = 4000

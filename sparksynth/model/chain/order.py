@@ -11,12 +11,18 @@ from sparksynth.model.relations.comparisons import Ties
 from sparksynth.model.space import Space
 
 _MANY_LEVELS = 200
+_MANY_CATEGORIES = 50  # of a column that has no bands
 _FEWER = 4  # times as few levels
 _NEARLY = 0.5  # of the way from chance to always, that two persons of one level agree on the other column
 
 
 def drawing_order(
-    sample: Sample, attached: Collection[int], anchors: dict[int, list[int]], ties: Ties, space: Space
+    sample: Sample,
+    attached: Collection[int],
+    banded: Collection[int],
+    anchors: dict[int, list[int]],
+    ties: Ties,
+    space: Space,
 ) -> list[int]:
     """Most levels first, but each column after its `anchors`, and where it can, after those that it goes by."""
     by_levels = most_levels_first(sample.sizes, attached)
@@ -31,7 +37,7 @@ def drawing_order(
             waiting += earlier
         return other in seen
 
-    for column, earlier in _wishes(sample, by_levels, ties, space):
+    for column, earlier in (*_wishes(ties, space), *_coarser_pairs(sample, by_levels, banded, ties)):
         if column in before and not comes_after(earlier, column):
             before[column].append(earlier)
 
@@ -48,7 +54,7 @@ def drawing_order(
     return order
 
 
-def _wishes(sample: Sample, columns: Sequence[int], ties: Ties, space: Space) -> Iterator[tuple[int, int]]:
+def _wishes(ties: Ties, space: Space) -> Iterator[tuple[int, int]]:
     """Pairs of a column and one that had better come before it."""
     for comparison in ties.comparisons:  # a value can be held within bounds only once it is known that they apply
         for column in comparison.columns[2:]:
@@ -57,9 +63,18 @@ def _wishes(sample: Sample, columns: Sequence[int], ties: Ties, space: Space) ->
     for listed in space.lists:  # a follower cannot choose its level to suit another's
         for follower in set(listed.columns).intersection(ties.follows):
             yield from ((column, follower) for column in listed.columns)
+
+
+def _coarser_pairs(
+    sample: Sample, columns: Sequence[int], banded: Collection[int], ties: Ties
+) -> Iterator[tuple[int, int]]:
+    """Pairs of a column and a coarser one that it nearly determines."""
+    sizes = sample.sizes
     for column in columns:
         for other in columns:
-            is_coarser = _MANY_LEVELS < sample.sizes[column] >= _FEWER * sample.sizes[other]
+            is_far_coarser = _MANY_LEVELS < sizes[column] >= _FEWER * sizes[other]
+            are_categories = column not in banded and other not in banded
+            is_coarser = is_far_coarser or (are_categories and _MANY_CATEGORIES < sizes[other] < sizes[column])
             if is_coarser and other not in ties.follows and nearly_determines(sample, column, other):
                 yield column, other
 

@@ -57,15 +57,16 @@ def _compounds(columns: Columns, variables: list[Variable]) -> dict[int, Compoun
     sample = Persons.of_columns(columns.codes, columns.ticks, len(variables))
     parting = Parting(columns.names, variables, sample, columns.weights, columns.band_rows, columns.offsets)
     follows = columns.ties.follows
-    by_minute = {expression.columns[0] for expression in follows.values() if expression.part == "minute"}
     compounds: dict[int, Compound | None] = {}
     for column, name in enumerate(columns.names):
+        parts = {follower: each.part for follower, each in follows.items() if name in each.columns}
         if column in follows:
             compounds[column] = parting.of_follower(column, follows[column])
         elif variables[column].has_bands and has_days(variables[column]):
             compounds[column] = parting.of_time(column)
-        elif variables[column].has_bands and name in by_minute:
-            compounds[column] = parting.of_clock(column)
+        elif variables[column].has_bands and {"hour", "minute"} & set(parts.values()):
+            of_hours = [follower for follower, part in parts.items() if part == "hour"]
+            compounds[column] = parting.of_clock(column, of_hours)
     return {column: compound for column, compound in compounds.items() if compound}
 
 

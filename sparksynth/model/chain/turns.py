@@ -31,7 +31,8 @@ def steps_of(
 ) -> tuple[list[Step], list[Turn]]:
     anchors = {column: list(c.anchor.columns.values()) for column, c in compounds.items() if c.anchor}
     attached = set(range(len(columns.names))) - set(columns.core)
-    order = drawing_order(sample, attached, anchors, columns.ties, columns.space)
+    banded = {column for column in attached if variables[column].has_bands}
+    order = drawing_order(sample, attached, banded, anchors, columns.ties, columns.space)
     space = replace(columns.space, sizes=tuple(sample.sizes))
 
     steps = []

@@ -51,10 +51,20 @@ class Parting:
             return replace(compound, weekday=len(self.variables) - 1)
         return compound
 
-    def of_clock(self, column: int) -> Compound | None:
-        """A time of day as its hour and the rest, so that both keep their totals. So do its heaps."""
+    def of_clock(self, column: int, of_hours: Sequence[int]) -> Compound | None:
+        """A time of day as its hour and the rest, so that both keep their totals. So do its heaps.
+
+        The columns `of_hours` follow its hour. An hour that is a level of theirs stays one, however few have it.
+        """
         apart = np.flatnonzero(~self.variables[column].measured.is_band)
-        return self._with_parts(Compound(column, None, HOUR, 0, apart, lead=len(self.variables)), has_clock=True)
+        bare = Compound(column, None, HOUR, 0, apart, lead=len(self.variables))
+        hours, _ = bare.split(self.sample, self.variables)
+        is_level = np.zeros(len(hours), dtype=bool)
+        for follower in of_hours:
+            if self.variables[follower].ruler and not self.variables[follower].has_bands:
+                is_level |= self.sample.measures(follower, self.variables) == hours
+        kept = np.unique(hours[is_level & self._is_together(bare)]).tolist()
+        return self._with_parts(bare, has_clock=True, kept_leads=kept)
 
     def of_follower(self, column: int, expression: Expression) -> Compound:
         anchor = self._anchor(column, expression)
@@ -143,7 +153,7 @@ class Parting:
         persons = np.bincount(weekday_of(ticks // DAY), self.weights[is_together], 7)
         return np.flatnonzero(persons < min(self.least, persons.max() / 10)).tolist()
 
-    def _with_parts(self, bare: Compound, has_clock: bool) -> Compound | None:
+    def _with_parts(self, bare: Compound, has_clock: bool, kept_leads: Sequence[int] = ()) -> Compound | None:
         is_together = self._is_together(bare)
         weights = self.weights[is_together]
         remainders = bare.split(self.sample, self.variables)[1][is_together]
@@ -152,7 +162,7 @@ class Parting:
         leads = bare.split(self.sample, self.variables)[0][is_together]
 
         common = [] if bare.anchor else self._common_values(leads, weights)
-        lead = self._variable_of(leads, weights, len(bare.apart), common)
+        lead = self._variable_of(leads, weights, len(bare.apart), [*common, *kept_leads])
         clock = (
             None
             if bare.clock is None

@@ -125,3 +125,10 @@ def test_the_few_levelled_column_is_drawn_before_one_that_nearly_determines_it()
     codes = [np.arange(PERSONS) % 2, plane, carrier, origin]
     plan = attacher_of(codes, {}, [Variable(size) for size in (2, 600, 12, 30)], [0]).plan
     assert [step.column for step in plan.steps] == [0, 2, 1, 3]
+
+
+def test_of_two_categories_of_many_levels_the_one_that_the_other_determines_is_drawn_first():
+    route = rng().integers(100, size=PERSONS)
+    codes = [np.arange(PERSONS) % 2, route, route % 60]
+    plan = attacher_of(codes, {}, [Variable(size) for size in (2, 100, 60)], [0]).plan
+    assert [step.column for step in plan.steps] == [0, 2, 1]
