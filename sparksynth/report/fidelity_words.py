@@ -158,7 +158,7 @@ def _column_mend(columns: Entries, figures: dict[str, Any]) -> str:
         elif entry["continuous"]:
             advice.append("List an amount's special values under `keep`, or lower --min-group.")
         else:
-            advice.append("Put a category in --core, or recode it into fewer levels.")
+            advice.append("Recode a category into fewer levels, or put it in --core and out of `follows`.")
     return " ".join(dict.fromkeys(advice))
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import sparksynth
 from tests.made_up import persons, words
-from tests.support import rng
+from tests.support import read_json, rng
 
 pytestmark = pytest.mark.usefixtures("spark")
 ROWS = 3000
@@ -101,16 +101,19 @@ def test_times_keep_their_hours_weekdays_and_offsets(tmp_path):
     assert (rows["seen"].str[-6:] == rows["site"].map(offsets)).all()
 
 
-def test_an_hour_that_fewer_than_a_group_have_stays_a_level_of_its_own_column(tmp_path):
+def test_hours_and_minutes_that_fewer_than_a_group_have_stay_levels_of_their_own_columns(tmp_path):
     random = rng()
     table = persons(random, ROWS).drop(columns="income")
-    table["hour"] = np.where(np.arange(ROWS) < 18, 23, random.integers(6, 23, ROWS))
-    table["leaves"] = [f"{hour:02}:{random.integers(60):02}" for hour in table["hour"]]
+    table["hour"] = np.concatenate([np.repeat([1, 3, 23], 18), random.integers(6, 23, ROWS - 54)])
+    table["minute"] = random.permutation(np.append(np.repeat([0, 59], 18), random.integers(1, 59, ROWS - 36)))
+    table["leaves"] = table["hour"].map("{:02}:".format) + table["minute"].map("{:02}".format)
 
     _, rows = unedited(tmp_path, table)
-    assert (rows["leaves"].str[:2].astype(int) == rows["hour"]).all()
-    gaps = rows["hour"].value_counts().sub(table["hour"].value_counts(), fill_value=0)
-    assert gaps.abs().max() <= 8
+    assert (rows["leaves"] == rows["hour"].map("{:02}:".format) + rows["minute"].map("{:02}".format)).all()
+    for name in ("hour", "minute"):
+        gaps = rows[name].value_counts().sub(table[name].value_counts(), fill_value=0)
+        assert gaps.abs().max() <= 10
+    assert read_json(tmp_path / "run/private/metrics.json")["verdict"]["grade"] == "low"
 
 
 def test_points_stay_in_their_wards_and_a_long_tail_keeps_its_mean(tmp_path):

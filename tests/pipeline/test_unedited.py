@@ -227,6 +227,20 @@ def test_a_few_persons_with_many_rows_do_not_pass_for_crowds(tmp_path, has_key):
 
 
 @pytest.mark.once
+def test_one_persons_many_rows_make_no_heaps_of_their_amount_and_birthday(tmp_path):
+    random = rng()
+    table = pd.DataFrame(
+        {name: random.integers(size, size=2000) for name, size in zip("abc", (6, 2, 4), strict=True)}
+    )
+    table["d"] = random.lognormal(10, 0.5, 2000).astype(int)
+    table["e"] = (np.datetime64("1950-01-01") + random.integers(18_000, size=2000)).astype(str)
+    table.loc[:29] = [2, 1, 1, 487_653, "1931-03-17"]
+    job = Job(tmp_path, table.assign(f=random.lognormal(4, 1, 2000).round(2))).init()
+    assert job.unedited()["verdict"]["cause"] == "recurring rows"
+    assert job.leaked(["487653", "1931-03-17"]) == []
+
+
+@pytest.mark.once
 def test_a_word_for_having_no_contact_is_not_one_person(tmp_path):
     random = rng()
     table = persons(random, 1000).assign(x=given_by_few(random, SECRETS["email"](random, 5), 1000, "none"))

@@ -176,4 +176,5 @@ def unanimous_groups(real: Real) -> Unanimity | None:
     if original.weighting or not keys or real.sampled_rows.share < 1:
         return None
     missing = [levels.index(None) if None in levels else None for levels in original.coding.levels]
-    return find_unanimity(real.sampled_rows, keys, missing, least)
+    parts = real.ties.parts_of_times(original.coding.names)
+    return find_unanimity(real.sampled_rows, keys, missing, least, parts)

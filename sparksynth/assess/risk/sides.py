@@ -19,6 +19,7 @@ from sparksynth.model.columns.scale import Scale
 from sparksynth.model.columns.spellings import Spelling, spelling_of
 from sparksynth.model.figures.near import places_of
 from sparksynth.model.persons.pairs import Rows
+from sparksynth.model.relations.comparisons import Ties
 from sparksynth.table.coding import Coding
 from sparksynth.table.draw.replicates import Draws
 from sparksynth.table.original import Original
@@ -32,15 +33,16 @@ class Real:
     scales: Mapping[str, Scale]
     core: Sequence[int]  # empty, unless columns are attached to it
     take_sample: Callable[[], Sample]
+    ties: Ties
 
     @classmethod
     def of_table(cls, table: Original) -> "Real":
-        return cls(table, {}, (), lambda: coded_sample(table, {}))
+        return cls(table, {}, (), lambda: coded_sample(table, {}), Ties())
 
     @classmethod
     def of_extract(cls, extract: Extract) -> "Real":
         core = extract.core_columns if extract.attached else ()
-        return cls(extract.whole, extract.scales, core, lambda: extract.forest.sample)
+        return cls(extract.whole, extract.scales, core, lambda: extract.forest.sample, extract.ties)
 
     @property
     def persons(self) -> int:

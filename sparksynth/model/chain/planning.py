@@ -65,8 +65,7 @@ def _compounds(columns: Columns, variables: list[Variable]) -> dict[int, Compoun
         elif variables[column].has_bands and has_days(variables[column]):
             compounds[column] = parting.of_time(column)
         elif variables[column].has_bands and {"hour", "minute"} & set(parts.values()):
-            of_hours = [follower for follower, part in parts.items() if part == "hour"]
-            compounds[column] = parting.of_clock(column, of_hours)
+            compounds[column] = parting.of_clock(column, parts)
     return {column: compound for column, compound in compounds.items() if compound}
 
 

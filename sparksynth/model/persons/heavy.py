@@ -128,7 +128,7 @@ class _Search:
         stands_out = has_all[~is_inside].sum() <= is_inside.sum()
         has_second_mark = self.is_fine and (self.is_shared[:, place] & (self.other_holders[:, place] < FEW)).any()
         never_varies = bool(self.sexes) and has_all[is_inside].all() and has_all[~is_inside].mean() < _SELDOM
-        least_traits = _LEAST_TRAITS if self.sexes else _LEAST_TRAITS + 1
+        least_traits = _LEAST_TRAITS if self.sexes or has_second_mark else _LEAST_TRAITS + 1
         return len(has_trait) >= least_traits and bool(stands_out or has_second_mark or never_varies)
 
 

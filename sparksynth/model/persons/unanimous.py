@@ -1,6 +1,6 @@
 """Small groups whose members all share an uncommon value. A true release shows that of each of them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,8 +22,13 @@ class Unanimity:
     persons: int
 
 
-def find_unanimity(rows: Rows, keys: Collection[int], missing: list[int | None], least: int) -> Unanimity | None:
-    """The pair of columns that shows most. `missing` has each column's code for that, which discloses nothing."""
+def find_unanimity(
+    rows: Rows, keys: Collection[int], missing: list[int | None], least: int, parts: Mapping[int, int]
+) -> Unanimity | None:
+    """The pair of columns that shows most.
+
+    `missing` has each column's code for that, which discloses nothing. Nor do the `parts` of a time, of that time.
+    """
     found = []
     for key in keys:
         sizes = rows.level_counts[key]
@@ -31,6 +36,8 @@ def find_unanimity(rows: Rows, keys: Collection[int], missing: list[int | None],
         if sizes[is_small].sum() < _LEAST_SHARE * len(rows):
             continue
         for target in range(len(rows.codes)):
+            if parts.get(key) == target:
+                continue
             shown = _unanimous_levels(rows, key, target, missing[target]) & is_small
             if shown.sum() > 1 and sizes[shown].sum() >= _LEAST_SHARE * len(rows):
                 found.append(Unanimity(key, target, int(shown.sum()), int(sizes[shown].sum())))

@@ -47,3 +47,7 @@ class Ties:
         anchors = {names.index(name) for expression in self.follows.values() for name in expression.columns}
         compared = {column for comparison in self.comparisons for column in (comparison.left, comparison.right)}
         return {*self.follows, *anchors, *compared}
+
+    def parts_of_times(self, names: Sequence[str]) -> dict[int, int]:
+        """For each column that follows a part of a time, such as its hour, that time's column."""
+        return {column: names.index(each.columns[0]) for column, each in self.follows.items() if each.part}

@@ -10,7 +10,7 @@ from sparksynth.model.arrays import Array
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.scale import Scale
 from sparksynth.model.columns.times import DAY, TimeSpelling
-from sparksynth.model.relations.calendar import HOUR, weekday_of
+from sparksynth.model.relations.calendar import HOUR, MINUTE, weekday_of
 from sparksynth.model.relations.expressions import Expression
 from sparksynth.model.relations.measures import CLOCK, kind_of_values
 from sparksynth.model.variables.anchors import Anchor
@@ -51,20 +51,29 @@ class Parting:
             return replace(compound, weekday=len(self.variables) - 1)
         return compound
 
-    def of_clock(self, column: int, of_hours: Sequence[int]) -> Compound | None:
+    def of_clock(self, column: int, followers: Mapping[int, str | None]) -> Compound | None:
         """A time of day as its hour and the rest, so that both keep their totals. So do its heaps.
 
-        The columns `of_hours` follow its hour. An hour that is a level of theirs stays one, however few have it.
+        Its `followers` each follow a part of it. An hour or a minute that is their level stays one, however rare.
         """
         apart = np.flatnonzero(~self.variables[column].measured.is_band)
         bare = Compound(column, None, HOUR, 0, apart, lead=len(self.variables))
-        hours, _ = bare.split(self.sample, self.variables)
-        is_level = np.zeros(len(hours), dtype=bool)
-        for follower in of_hours:
-            if self.variables[follower].ruler and not self.variables[follower].has_bands:
-                is_level |= self.sample.measures(follower, self.variables) == hours
-        kept = np.unique(hours[is_level & self._is_together(bare)]).tolist()
-        return self._with_parts(bare, has_clock=True, kept_leads=kept)
+        is_together = self._is_together(bare)
+        hours, remainders = bare.split(self.sample, self.variables)
+        kept_hours = hours[is_together & self._is_level(hours, "hour", followers)]
+        is_kept_minute = is_together & self._is_level(remainders // MINUTE, "minute", followers)
+        has_seconds = (remainders[is_together] % MINUTE).any()
+        kept_minutes = remainders[is_kept_minute & ~has_seconds]
+        return self._with_parts(bare, True, np.unique(kept_hours).tolist(), np.unique(kept_minutes).tolist())
+
+    def _is_level(self, values: Array, part: str, followers: Mapping[int, str | None]) -> Array:
+        """Whether a category that follows this part has each sampled person's value of it."""
+        is_level = np.zeros(len(values), dtype=bool)
+        for follower, its_part in followers.items():
+            variable = self.variables[follower]
+            if its_part == part and variable.ruler and not variable.has_bands:
+                is_level |= self.sample.measures(follower, self.variables) == values
+        return is_level
 
     def of_follower(self, column: int, expression: Expression) -> Compound:
         anchor = self._anchor(column, expression)
@@ -153,7 +162,9 @@ class Parting:
         persons = np.bincount(weekday_of(ticks // DAY), self.weights[is_together], 7)
         return np.flatnonzero(persons < min(self.least, persons.max() / 10)).tolist()
 
-    def _with_parts(self, bare: Compound, has_clock: bool, kept_leads: Sequence[int] = ()) -> Compound | None:
+    def _with_parts(
+        self, bare: Compound, has_clock: bool, kept_leads: Sequence[int] = (), kept_clocks: Sequence[int] = ()
+    ) -> Compound | None:
         is_together = self._is_together(bare)
         weights = self.weights[is_together]
         remainders = bare.split(self.sample, self.variables)[1][is_together]
@@ -163,11 +174,10 @@ class Parting:
 
         common = [] if bare.anchor else self._common_values(leads, weights)
         lead = self._variable_of(leads, weights, len(bare.apart), [*common, *kept_leads])
-        clock = (
-            None
-            if bare.clock is None
-            else self._variable_of(remainders, weights, 1, self._common_values(remainders, weights))
-        )
+        clock = None
+        if bare.clock is not None:
+            kept = [*self._common_values(remainders, weights), *kept_clocks]
+            clock = self._variable_of(remainders, weights, 1, kept)
         if not lead or (bare.clock is not None and not clock):
             return None
         self.variables.extend(filter(None, (lead, clock)))

@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from sparksynth.model.relations.finding import sums
 from sparksynth.model.relations.finding.columns import Column
 from sparksynth.model.relations.finding.search import find_relations
 from tests.support import rng
@@ -77,6 +78,15 @@ def test_totals_of_totals_are_sums_of_the_smallest_parts_and_a_change_is_a_diffe
     found = sentences(all=(a + b + c).round(2), both=(a + b).round(2), a=a, b=b, c=c)
     assert found == ["both is a + b", "all is a + b + c"]
     assert sentences(a=a, b=b, change=(a - b).round(2))[0] == "change is a - b"
+
+
+def test_small_terms_that_nearly_cancel_are_no_parts_of_a_large_sum():
+    random = rng()
+    a, b = amounts(random).round(), amounts(random).round()
+    year = random.integers(1940, 2000, ROWS)
+    age = 2022 - year + random.integers(2, size=ROWS)
+    terms = np.column_stack([a, b, year, age])
+    assert sums._pruned(np.array([1, 1, -1, -1]), terms, a + b, 1.0).tolist() == [1, 1, 0, 0]
 
 
 def test_a_sum_may_be_rounded_or_lack_a_part():

@@ -127,6 +127,7 @@ def _sum_for(column: Column, parts: Sequence[_Part], columns: Columns, evidence:
         if not signs.any() or signs.tobytes() in tried:
             continue
         tried.add(signs.tobytes())
+        signs = _pruned(signs, terms, column.measures[rows], column.tick)
         signs = _mended(signs, terms, column.measures[rows], column.tick)
         if signs.any() and (formula := _formula(column, parts, signs, columns, evidence)):
             return formula
@@ -155,6 +156,17 @@ def _fits(terms: Array, values: Array) -> Iterator[Array]:
             return
         yield coefficients[1:] * scales[-1] / scales[:-1]
         is_kept = errors <= np.quantile(errors, _KEPT)
+
+
+def _pruned(signs: Array, terms: Array, values: Array, tick: float) -> Array:
+    """Less its smallest terms, if that makes it more exact. They may nearly cancel, as an age and its year do."""
+    used = np.flatnonzero(signs)
+    smallest_first = used[np.argsort(terms[:, used].std(axis=0), kind="stable")]
+    candidates = np.tile(signs, (len(used), 1))
+    for dropped, candidate in enumerate(candidates):
+        candidate[smallest_first[:dropped]] = 0
+    exact = _rows_alike(values[:, None] - terms @ candidates.T, tick)
+    return candidates[exact.argmax()] if exact.max() > len(values) / 2 else signs
 
 
 def _mended(signs: Array, terms: Array, values: Array, tick: float) -> Array:
