@@ -78,7 +78,7 @@ def test_the_same_table_comes_back_with_new_values(run, people, tmp_path):
 @pytest.mark.both
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("seed", "digest"), [("fixed", "fdc502aa3b208530"), ("fixed:edition=2", "d89de7ab9d8990f6")]
+    ("seed", "digest"), [("fixed", "fdc502aa3b208530"), ("fixed:edition=2", "1f538710975b4026")]
 )
 def test_a_seed_gives_its_rows_on_any_engine_and_in_any_order(run, people, tmp_path, monkeypatch, seed, digest):
     """The sample and the blocks are made small, so that they are a part of the table and several."""

@@ -113,6 +113,8 @@ def test_hours_and_minutes_that_fewer_than_a_group_have_stay_levels_of_their_own
     for name in ("hour", "minute"):
         gaps = rows[name].value_counts().sub(table[name].value_counts(), fill_value=0)
         assert gaps.abs().max() <= 10
+    # Minutes that were dealt out evenly within each hour would hit more real persons than a sample does.
+    assert rows["leaves"].nunique() == pytest.approx(table["leaves"].nunique(), rel=0.025)
     assert read_json(tmp_path / "run/private/metrics.json")["verdict"]["grade"] == "low"
 
 

@@ -72,6 +72,7 @@ class Fitter:
             earlier=turn.earlier,
             ruled=turn.ruled,
             rules=turn.rules,
+            is_later_part=turn.is_later_part,
         )
         sorting = self._sorting(link, guide, scores[0], fit.scale) if self.variables[target].has_bands else None
         return Draw(link, fit.regression, sorting), fit

@@ -28,7 +28,7 @@ def draw_levels(
     while len(todo):
         if link.rules:
             # Persons of one node differ in what the rules allow them, so each context is a stratum.
-            context = codes[link.ruled[:-1]][:, todo].T
+            context = link.contexts(codes)[todo]
             first, stratum = distinct(np.column_stack([node, context]))
             shares = allowed_shares(link.rules, table, node[first], context[first])
         else:
@@ -82,7 +82,7 @@ def _likeness(link: Link, codes: Array, rng: Generator) -> Array:
     """Each person's cell on a few of the earlier columns, taken at random while the cells stay large enough."""
     columns = []
     cells = 1
-    for column in rng.permutation(link.earlier)[:_BALANCED_COLUMNS]:
+    for column in rng.permutation(link.balanced)[:_BALANCED_COLUMNS]:
         finer_cells = cells * (int(codes[column].max()) + 1)
         if finer_cells * link.least_alike <= codes.shape[1]:
             columns.append(column)

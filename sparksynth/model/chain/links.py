@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from sparksynth.model.arrays import Array
+from sparksynth.model.arrays import Array, distinct
 from sparksynth.model.chain.core import projected, renumbered
 from sparksynth.model.chain.grouping.trees import Forest, Tree
 from sparksynth.model.space import Space
@@ -29,6 +29,23 @@ class Link:
     earlier: list[int]
     ruled: list[int]
     rules: Space | None
+    is_later_part: bool = False  # of a time. Its one rule is on the lead and itself
+
+    @property
+    def balanced(self) -> list[int]:
+        """The columns over whose levels its own may be spread evenly.
+
+        Minutes that were spread so over each hour would leave fewer gaps than a sample, and so hit more persons.
+        """
+        return [column for column in self.earlier if not (self.is_later_part and column == self.ruled[0])]
+
+    def contexts(self, codes: Array) -> Array:
+        """For each person, a row of what the rules go by. Leads that they treat alike count as one."""
+        contexts = codes[self.ruled[:-1]].T
+        if not (self.is_later_part and self.rules):
+            return contexts
+        first_alike, kind_of_lead = distinct(self.rules.constraints[0].truth.astype(int))
+        return first_alike[kind_of_lead][contexts]
 
     def treats_alike(self, levels: Array) -> bool:
         """Whether no truth table of its rules allows one of these levels where it forbids another."""

@@ -24,6 +24,7 @@ class Turn:
     wanted: list[int]  # that its tree must be able to use
     ruled: list[int]
     rules: Space | None
+    is_later_part: bool = False  # of a compound. Its one rule is then on the lead and itself
 
 
 def steps_of(
@@ -92,4 +93,4 @@ def _for_later_part(
 ) -> Turn:
     truth = compound.later_levels(part, variables)
     rules = Space(truth.shape, (Constraint((0, 1), truth),))
-    return Turn(part, earlier, [*compound.parts, *wanted], [compound.lead, part], rules)
+    return Turn(part, earlier, [*compound.parts, *wanted], [compound.lead, part], rules, is_later_part=True)
