@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -67,8 +67,10 @@ def check_columns(original: Sequence[str], synthetic: Sequence[str]) -> None:
         raise InputError(f"the columns do not match: {'; '.join(differences)}.{advice}")
 
 
-def align(original: Original, replicates: Sequence[Counts], restore: Restore, cache: Cache) -> Aligned:
-    """The replicates must be prepared as the original is."""
+def align(
+    original: Original, rules: Sequence[str], replicates: Sequence[Counts], restore: Restore, cache: Cache
+) -> Aligned:
+    """The replicates must be prepared as the original is. Its `rules` are those that levels alone decide."""
     synthetic, synthetic_fields = _stacked(replicates, original.coding, restore)
     persons_by_label = summarise(synthetic, original.coding.names, range(len(synthetic_fields))).persons
 
@@ -86,7 +88,8 @@ def align(original: Original, replicates: Sequence[Counts], restore: Restore, ca
 
     space = original.space
     if coding.sizes != original.coding.sizes:
-        space = possible_cells(original.cells, coding, original.instructions.declared)
+        declared = replace(original.instructions.declared, structural_zeros=rules)
+        space = possible_cells(original.cells, coding, declared)
     coded = coding.encode(synthetic, [REPLICATE, SIZE], codes_by_column)
     pairs = cache.keep(_paired(original, coded, len(replicates)))
     persons = list(map(_by_code, persons_by_label, codes_by_column))

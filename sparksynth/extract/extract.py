@@ -25,6 +25,7 @@ class Extract:
     scales: Mapping[str, Scale]  # of the continuous columns
     identifiers: Mapping[str, Sequence[str]]  # the forms of each one's real values
     fields: Sequence[Field]  # of the release, in order
+    level_rules: Sequence[str]  # the structural zeros that levels alone decide. The rest are among the `ties`
     ties: Ties
     min_group: int
     band_rows: int  # the fewest in a band or a heap

@@ -84,6 +84,7 @@ def learn(counts: Counts, instructions: Instructions, roles: Roles, cache: Cache
         scales=scales,
         identifiers=forms,
         fields=[prepared_fields.get(column.name, column) for column in input_fields],
+        level_rules=level_rules,
         ties=ties,
         min_group=roles.min_group,
         band_rows=band_rows,

@@ -134,6 +134,24 @@ def test_points_stay_in_their_wards_and_a_long_tail_keeps_its_mean(tmp_path):
     assert rows["spend"].mean() == pytest.approx(table["spend"].mean(), abs=table["spend"].sem())
 
 
+def test_a_rule_between_amounts_goes_with_the_file_to_evaluate_and_to_the_analyst(tmp_path):
+    random = rng()
+    table = persons(random, 1000).rename(columns={"income": "whole"})
+    table["part"] = np.minimum(random.lognormal(10, 0.7, 1000).round(), table["whole"])
+    settings, _ = unedited(tmp_path, table)
+    assert settings["structural_zeros"] == ["`whole` < `part`"]
+    assert sparksynth.Release(tmp_path / "run/release").means(["part"])["estimate"][0] == pytest.approx(
+        table["part"].mean(), rel=0.05
+    )
+
+    other = table.assign(part=random.permutation(table["part"]), group=[*table["group"][1:], "unheard of"])
+    other.to_csv(tmp_path / "other.csv", index=False)
+    job = {"synthetic": tmp_path / "other.csv", "output": tmp_path / "check", "max_excess": 1, "no_report": True}
+    figures = sparksynth.run("evaluate", config=tmp_path / "job.toml", **job)
+    (broken,) = figures["fidelity"]["relations"]
+    assert broken["far"] and broken["synthetic"] == pytest.approx((other["part"] > other["whole"]).mean())
+
+
 def test_a_table_that_is_drawn_whole_keeps_one_flag_of_a_set(tmp_path):
     random = rng()
     table = persons(random, ROWS).drop(columns="income")

@@ -49,7 +49,8 @@ def compare_with_table(
         with progress.stage("Counting the synthetic rows"):
             counted = _counted(candidate, table, (), cache)
             prepared = [prepare(counts, steps, again=True).counts for counts in counted]
-            aligned = align(table, prepared, candidate.restore, cache)
+            rules = table.instructions.declared.structural_zeros
+            aligned = align(table, rules, prepared, candidate.restore, cache)
         with progress.stage("Measuring"):
             unseen = _as_original(holdout, table, {}) if holdout else None
             evaluation = evaluate_table(aligned, measures, candidate.mechanism, unseen)
@@ -99,7 +100,7 @@ def _checked(
 def _aligned(extract: Extract, counted: Iterable[Counts], candidate: Candidate, cache: Cache) -> Aligned:
     steps = candidate.steps_to_match(extract.whole)
     prepared = [prepare_in_bands(counts, steps, extract.scales, again=True).counts for counts in counted]
-    return align(extract.whole, prepared, candidate.restore, cache)
+    return align(extract.whole, extract.level_rules, prepared, candidate.restore, cache)
 
 
 def _as_original(holdout: Counts, original: Original, scales: Mapping[str, Scale]) -> DataFrame:
