@@ -18,6 +18,7 @@ from sparksynth.table.domain import possible_cells
 from sparksynth.table.frames import DRAWN, RECORDS, REPLICATE, SIZE, Cache
 from sparksynth.table.labels import STRING, Field, Label, in_order, respelt
 from sparksynth.table.original import Original
+from sparksynth.table.sql.rules import is_too_large
 from sparksynth.table.summary import summarise
 
 Restore = Callable[[str], str]  # undoes an escaping of names and labels
@@ -88,7 +89,9 @@ def align(
 
     space = original.space
     if coding.sizes != original.coding.sizes:
-        declared = replace(original.instructions.declared, structural_zeros=rules)
+        # Another tool may give a column of counts a new fraction in every row.
+        tabled = [rule for rule in rules if not is_too_large(coding, rule)]
+        declared = replace(original.instructions.declared, structural_zeros=tabled)
         space = possible_cells(original.cells, coding, declared)
     coded = coding.encode(synthetic, [REPLICATE, SIZE], codes_by_column)
     pairs = cache.keep(_paired(original, coded, len(replicates)))

@@ -140,7 +140,7 @@ def test_a_rule_between_amounts_goes_with_the_file_to_evaluate_and_to_the_analys
     table["part"] = np.minimum(random.lognormal(10, 0.7, 1000).round(), table["whole"])
     settings, _ = unedited(tmp_path, table)
     assert settings["structural_zeros"] == ["`whole` < `part`"]
-    assert sparksynth.Release(tmp_path / "run/release").means(["part"])["estimate"][0] == pytest.approx(
+    assert sparksynth.Release(tmp_path / "run/release").means(["part"])["estimate"].item() == pytest.approx(
         table["part"].mean(), rel=0.05
     )
 
@@ -150,6 +150,18 @@ def test_a_rule_between_amounts_goes_with_the_file_to_evaluate_and_to_the_analys
     figures = sparksynth.run("evaluate", config=tmp_path / "job.toml", **job)
     (broken,) = figures["fidelity"]["relations"]
     assert broken["far"] and broken["synthetic"] == pytest.approx((other["part"] > other["whole"]).mean())
+
+
+def test_a_table_whose_new_labels_outgrow_a_rule_is_still_evaluated(tmp_path):
+    random = rng()
+    table = pd.DataFrame({"open": random.integers(20, size=5000)})
+    table["held"] = table["open"] + random.integers(10, size=5000)
+    table.to_csv(tmp_path / "real.csv", index=False)
+    (table + random.random(table.shape)).to_csv(tmp_path / "other.csv", index=False)
+    job = {"input": tmp_path / "real.csv", "synthetic": tmp_path / "other.csv", "output": tmp_path / "check"}
+    rule = "try_cast(held AS double) < try_cast(open AS double)"
+    figures = sparksynth.run("evaluate", **job, structural_zeros=[rule], no_report=True)
+    assert "unmatched labels" in [finding["kind"] for finding in figures["findings"]]
 
 
 def test_a_table_that_is_drawn_whole_keeps_one_flag_of_a_set(tmp_path):

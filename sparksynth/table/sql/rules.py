@@ -20,17 +20,26 @@ from sparksynth.table.sql.views import View, with_views
 _CELLS_PER_TASK = 1_000_000
 
 
+def is_too_large(coding: Coding, sql: str) -> bool:
+    """Whether the predicate's columns have too many combinations of levels for a truth table."""
+    return math.prod(coding.sizes[i] for i in _named_columns(coding, sql)) > limits.RULE_CELLS
+
+
+def _named_columns(coding: Coding, sql: str) -> tuple[int, ...]:
+    words = names_in(sql)
+    return tuple(i for i, name in enumerate(coding.names) if name.lower() in words)
+
+
 def truth_table(spark: SparkSession, coding: Coding, sql: str, what: str) -> Constraint:
     """Where the predicate is true. Null counts as not true, as in a WHERE clause."""
-    words = names_in(sql)
-    columns = tuple(i for i, name in enumerate(coding.names) if name.lower() in words)
+    columns = _named_columns(coding, sql)
     named = coding.subset(columns)
     meant, views = with_views(sql, {field.name: field.variable for field in named.fields})
     viewed, sources = _coding_with_views(named, views)
     view_fields = viewed.fields[len(columns) :]
     holds = condition(_empty_frame(spark, [*coding.fields, *view_fields]), sql, what, meant)
     cells = math.prod(named.sizes)
-    if cells > limits.RULE_CELLS:
+    if is_too_large(coding, sql):
         raise InputError(
             f"{what} {sql!r} names columns with {cells:,} combinations of levels, and the limit on rule size is "
             f"{limits.RULE_CELLS:,}. Split it into rules on fewer columns, or use a table of permitted "
