@@ -3,4 +3,5 @@
 source "$(dirname "$0")/environment.sh"
 ensure_java
 ensure_environment .venv -e ".[dev,formats,local]"
+export OPENBLAS_NUM_THREADS=1  # each worker has one core
 exec .venv/bin/python -m pytest -n 2 --dist loadgroup "$@"

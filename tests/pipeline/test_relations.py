@@ -63,6 +63,7 @@ def test_stays_spells_totals_and_ages_agree(tmp_path):
     assert (rows["age"] == age_at(born, died)).all()
 
 
+@pytest.mark.once
 def test_a_total_holds_beside_codes_for_no_answer(tmp_path):
     random = rng()
     table = persons(random, ROWS).rename(columns={"income": "pay"})
@@ -101,6 +102,7 @@ def test_times_keep_their_hours_weekdays_and_offsets(tmp_path):
     assert (rows["seen"].str[-6:] == rows["site"].map(offsets)).all()
 
 
+@pytest.mark.once
 def test_hours_and_minutes_that_fewer_than_a_group_have_stay_levels_of_their_own_columns(tmp_path):
     random = rng()
     table = persons(random, ROWS).drop(columns="income")
@@ -134,6 +136,7 @@ def test_points_stay_in_their_wards_and_a_long_tail_keeps_its_mean(tmp_path):
     assert rows["spend"].mean() == pytest.approx(table["spend"].mean(), abs=table["spend"].sem())
 
 
+@pytest.mark.once
 def test_a_rule_between_amounts_goes_with_the_file_to_evaluate_and_to_the_analyst(tmp_path):
     random = rng()
     table = persons(random, 1000).rename(columns={"income": "whole"})
@@ -152,6 +155,7 @@ def test_a_rule_between_amounts_goes_with_the_file_to_evaluate_and_to_the_analys
     assert broken["far"] and broken["synthetic"] == pytest.approx((other["part"] > other["whole"]).mean())
 
 
+@pytest.mark.once
 def test_a_table_whose_new_labels_outgrow_a_rule_is_still_evaluated(tmp_path):
     random = rng()
     table = pd.DataFrame({"open": random.integers(20, size=5000)})
