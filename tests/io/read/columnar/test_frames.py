@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import json
+import re
 import uuid
 from collections import Counter
 from decimal import Decimal
@@ -16,7 +17,6 @@ import pytest
 import sparksynth
 from sparksynth import InputError
 from sparksynth.io.stores.locating import locate
-from sparksynth.report import figures
 from tests.support import copy_of, read_cells, read_json, released
 
 pytestmark = pytest.mark.both
@@ -72,25 +72,17 @@ def test_a_duration_is_released_as_one_and_an_unnamed_index_is_not(spark, tmp_pa
     assert read_cells(spark, path)[0] == ["wait", "area", "wave"]
 
 
-def test_ordered_categories_are_levels_and_keep_their_order(spark, tmp_path, monkeypatch):
+def test_ordered_categories_are_levels_and_keep_their_order(spark, tmp_path):
     order = ["poor", "fair", "good", "excellent"]
-    health = pd.Categorical(["good", "poor", "excellent", None] * 5, order, ordered=True)
+    health = pd.Categorical(["good", "poor", "excellent", None] * 15, order, ordered=True)
     path = tmp_path / "t.parquet"
     run = tmp_path / "run"
     pd.DataFrame({"health": health}).to_parquet(path)
     assert copy_of(path, run)["cells"] == {"total": 5, "structural": 0, "nonzero": 4}
     assert read_json(run / "release/manifest.json")["levels"] == {"health": ["poor", "good", "excellent"]}
-    plots = []
-    svg = figures.svg
-
-    def recording_svg(figure):
-        plots.extend(figure.axes)
-        return svg(figure)
-
-    monkeypatch.setattr(figures, "svg", recording_svg)
     assert "expected" in sparksynth.run("evaluate", input=path, synthetic=run, output=tmp_path / "check")
-    tick_labels = [plot.get_yticklabels()[:4] for plot in plots]
-    assert any([label.get_text() for label in labels] == order for labels in tick_labels)
+    drawn = re.findall(r">(\w+)</text>", (tmp_path / "check/report.html").read_text())
+    assert [label for label in drawn if label in order] == ["poor", "good", "excellent"]
 
 
 @pytest.mark.parametrize("write", [pyarrow.parquet.write_table, pyarrow.orc.write_table], ids=["parquet", "orc"])
