@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
 
 import sparksynth
 from sparksynth.assess.fidelity import sampling
@@ -62,6 +61,8 @@ def test_a_run_checks_its_exact_values_and_evaluate_agrees(spark, command, staff
 
 @pytest.mark.once
 def test_another_tools_table_gets_warnings_and_the_regression(spark, command, staff, tmp_path):
+    import statsmodels.formula.api as smf
+
     folder, real = staff
     fake = real.assign(pay=rng().permutation(real["pay"].to_numpy()))[12:]
     fake[["owner", "pay", "job", "age"]].rename(columns=str.upper).to_parquet(tmp_path / "fake.parquet")
