@@ -1,11 +1,13 @@
 """Small array helpers shared by the samplers."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Item = TypeVar("Item")
 
 INT64_ROOM = 2**62  # whole numbers below this are safe in an int64
 
@@ -14,6 +16,11 @@ def floats(*values: ArrayLike) -> list[Array]:
     """The values as float arrays of one shape, with at least one dimension."""
     arrays = [np.atleast_1d(np.asarray(value, dtype=float)) for value in values]
     return list(np.broadcast_arrays(*arrays))
+
+
+def thinned(items: Sequence[Item], most: int) -> list[Item]:
+    """At `most` so many, evenly spaced from the first."""
+    return list(items[:: 1 + len(items) // most])
 
 
 def row_ids(rows: Array) -> Array:

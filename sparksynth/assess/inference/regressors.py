@@ -12,7 +12,7 @@ from scipy import sparse
 
 from sparksynth import limits
 from sparksynth.errors import InputError
-from sparksynth.model.arrays import Array
+from sparksynth.model.arrays import Array, thinned
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.names import folded, positions
 
@@ -78,7 +78,7 @@ class Labels:
 def number_spelling(labels: Sequence[str | None], is_declared: bool = False) -> NumberSpelling | None:
     """The spelling of a column of numbers, or None for any other. One that `is_declared` may have many words."""
     texts = [text.strip() for text in labels if text and text.strip().lower() not in _NO_VALUE]
-    trial = Labels(list(sorted(texts)[:: 1 + len(texts) // _TRIAL_LABELS]), np.zeros(0, dtype=int))
+    trial = Labels(thinned(sorted(texts), _TRIAL_LABELS), np.zeros(0, dtype=int))
 
     def numbers_read(spelling: NumberSpelling) -> int:
         return int(np.isfinite(trial.values(spelling)).sum())

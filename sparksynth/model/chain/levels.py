@@ -22,13 +22,14 @@ def draw_levels(
     """
     likeness = _likeness(link, codes, rng)
     node = link.tree.groups(codes)
+    contexts = link.contexts(codes)
     levels = np.full(len(node), -1)
     strata = levels
     todo = np.arange(len(node))
     while len(todo):
         if link.rules:
             # Persons of one node differ in what the rules allow them, so each context is a stratum.
-            context = link.contexts(codes)[todo]
+            context = contexts[todo]
             first, stratum = distinct(np.column_stack([node, context]))
             shares = allowed_shares(link.rules, table, node[first], context[first])
         else:

@@ -11,7 +11,7 @@ from itertools import compress
 import numpy as np
 import pyarrow as pa
 
-from sparksynth.model.arrays import Array
+from sparksynth.model.arrays import Array, thinned
 from sparksynth.model.columns.codes import CODE_NAME, KEY_NAME, MANY_LEVELS, WholeNumbers
 from sparksynth.model.columns.identifiers import can_identify
 from sparksynth.model.columns.numbers import NumberSpelling, looks_like_an_amount
@@ -169,7 +169,7 @@ def key_kind(reason: str, sql_type: str, tally: Tally, unsure: bool = False) -> 
 
 
 def _are_amounts(labels: list[str]) -> bool:
-    tried = labels[:: 1 + len(labels) // _TRIED_LABELS]
+    tried = thinned(labels, _TRIED_LABELS)
     return 2 * sum(map(looks_like_an_amount, tried)) > len(tried)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from sparksynth.limits import FEW
-from sparksynth.model.arrays import Array
+from sparksynth.model.arrays import Array, thinned
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.packed import PackedSpelling
 from sparksynth.model.columns.packed_signs import packed_spelling
@@ -106,7 +106,7 @@ def spelling_from(described: Mapping[str, Any]) -> Spelling:
 
 
 def _trial(texts: list[str]) -> list[str]:
-    return texts[:: 1 + len(texts) // _TRIAL_LABELS]
+    return thinned(texts, _TRIAL_LABELS)
 
 
 def _significant_digits(sql_type: str) -> int:

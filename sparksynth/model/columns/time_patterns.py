@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from sparksynth.model.arrays import Array
+from sparksynth.model.arrays import Array, thinned
 from sparksynth.model.columns.time_fields import clock_regex
 from sparksynth.model.columns.time_words import MONTH_NUMBERS, MONTHS, SHORT_MONTHS, WEEKDAYS
 from sparksynth.model.columns.times import ANY_ZONE, FIELDS, TimeSpelling
@@ -65,7 +65,7 @@ _DETAILS: tuple[list[dict[str, Any]], ...] = (
 
 def patterns_in(texts: list[str]) -> Iterator[TimeSpelling]:
     """A spelling for each way to read the commonest outline of these texts."""
-    tried = [text for text in _some(texts, _MOST_OUTLINED) if len(text) <= _LONGEST]
+    tried = [text for text in thinned(texts, _MOST_OUTLINED) if len(text) <= _LONGEST]
     mark = max(_TIMED, key=lambda mark: sum(bool(_TIMED[mark].fullmatch(text)) for text in tried))
     matches = [match for text in tried if (match := _TIMED[mark].fullmatch(text) or _DATED.fullmatch(text))]
     if not matches:
@@ -84,10 +84,6 @@ def patterns_in(texts: list[str]) -> Iterator[TimeSpelling]:
 
 def _commonest(things: Iterable[Thing]) -> Thing:
     return Counter(things).most_common(1)[0][0]
-
-
-def _some(texts: list[str], most: int) -> list[str]:
-    return texts[:: 1 + len(texts) // most]
 
 
 def _outline(date: str) -> str | None:
@@ -130,7 +126,7 @@ def _language(texts: list[str]) -> str:
 
 def as_most_are_written(spelling: TimeSpelling, texts: list[str]) -> TimeSpelling:
     """With the details that give most of these values back as they are, so that a few odd ones have no say."""
-    tried = np.array(_some(texts, _MOST_TRIED), dtype=object)
+    tried = np.array(thinned(texts, _MOST_TRIED), dtype=object)
     if spelling.clock and np.mean([spelling.clock_mark in text for text in tried]) <= _STRAY_TIMES:
         spelling = replace(spelling, joint="", clock=0, half="", short_hours=False, whole_days=True)
     ticks, _ = spelling.ticks(pa.array(tried, pa.string()))

@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from sparksynth.limits import FEW
+from sparksynth.model.arrays import thinned
 from sparksynth.model.columns.packed import EPOCHS, SECOND, PackedSpelling
 from sparksynth.model.columns.spellings import spelling_of
 from sparksynth.model.columns.times import TimeSpelling
@@ -77,7 +78,7 @@ class _Labels:
     def judged(self) -> list[str]:
         """An even sample of them."""
         labels = sorted(self.rows)
-        return [label.strip() for label in labels[:: 1 + len(labels) // _MOST_JUDGED]]
+        return [label.strip() for label in thinned(labels, _MOST_JUDGED)]
 
     @cached_property
     def typical_rows(self) -> float:

@@ -44,8 +44,12 @@ def association(crosstab: sparse.csr_matrix, n_log_n: Array) -> int:
 def is_clear(crosstab: sparse.csr_matrix, n_log_n: Array, clearness: int, rows_per_person: int) -> bool:
     """Whether the information passes that of pure noise by this many standard deviations."""
     information, degrees_of_freedom = _information(crosstab, n_log_n)
-    by_chance = degrees_of_freedom + math.isqrt(2 * degrees_of_freedom * clearness**2)
-    return information > rows_per_person * by_chance * HALF_A_NAT
+    return information > rows_per_person * information_of_noise(degrees_of_freedom, clearness)
+
+
+def information_of_noise(degrees_of_freedom: int, clearness: int) -> int:
+    """So many standard deviations past its mean. In nats, twice the information of noise is about chi-squared."""
+    return HALF_A_NAT * (degrees_of_freedom + math.isqrt(2 * degrees_of_freedom * clearness**2))
 
 
 def _information(crosstab: sparse.csr_matrix, n_log_n: Array) -> tuple[int, int]:

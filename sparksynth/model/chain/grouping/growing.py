@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from sparksynth.model.arrays import Array
-from sparksynth.model.chain.grouping.features import HALF_A_NAT
+from sparksynth.model.chain.grouping.features import information_of_noise
 from sparksynth.model.chain.grouping.trees import Feature, Tree
 
 _SPLITTABLE = 6  # times the least group. Splits of smaller nodes mostly fit noise, and so tell of persons
@@ -59,9 +59,7 @@ class Entropy:
         return self.n_log_n[weight] - self.n_log_n[whole].sum() - entropy
 
     def chance(self, persons: Array, weights: Array, whole: Array, clearness: int) -> float:
-        """In pure noise, twice the gain of a cut, in nats, is about chi-squared."""
-        degrees_of_freedom = len(whole) - 1
-        return HALF_A_NAT * (degrees_of_freedom + math.isqrt(2 * degrees_of_freedom * clearness**2))
+        return information_of_noise(len(whole) - 1, clearness)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparksynth.model.arrays import Array
+from sparksynth.model.arrays import Array, thinned
 from sparksynth.model.columns.numbers import NumberSpelling
 from sparksynth.model.columns.spellings import Spelling, spelling_of
 from sparksynth.model.relations.measures import kind_of_values, measures_of
@@ -41,7 +41,7 @@ class Column:
         held = sorted((label, rows) for label, rows in zip(column.labels, column.holders, strict=True) if label)
         if not held or sql_type in ("boolean", "binary"):
             return column
-        spelling, is_value = spelling_of(dict(held[:: 1 + len(held) // _SPELT_LABELS]), sql_type)
+        spelling, is_value = spelling_of(dict(thinned(held, _SPELT_LABELS)), sql_type)
         return (
             cls(name, column.labels, column.codes, spelling, is_continuous) if is_value.mean() >= 0.5 else column
         )
